@@ -1,0 +1,52 @@
+//! Exact counts of the integer points of Presburger sets, as functions of their parameters.
+//!
+//! ```
+//! use polypack_counting::{Format, count};
+//! use polypack_presburger::{Budget, Int, Problem};
+//!
+//! let budget = Budget::default();
+//! let triangle = Problem::parse("[N] -> { [i, j] : 0 <= i <= j < N }", &budget)?;
+//! let size = count(triangle.set(), 1, &budget)?;
+//! assert_eq!(
+//!     size.show(triangle.space(), Format::Floors, &budget)?,
+//!     "[N] -> { 1/2*N^2 + 1/2*N : N >= 1 }"
+//! );
+//! assert_eq!(size.evaluate(&[Int::from(7)]).to_string(), "28");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod barvinok;
+mod bernoulli;
+mod c_function;
+mod chambers;
+mod cones;
+mod diophantine;
+mod format;
+mod merge;
+mod periodic;
+mod piecewise;
+#[doc(hidden)]
+mod polynomial;
+mod series;
+#[doc(hidden)]
+mod summation;
+mod union;
+mod vertices;
+
+pub use diophantine::BoundedEquation;
+pub use format::Format;
+pub use piecewise::{Piecewise, count, count_range};
+pub use series::Series;
+
+/// What polypack's other crates and tests build on. It may change in any release.
+#[doc(hidden)]
+pub mod kernel {
+    pub use crate::format::show_polynomial;
+    pub use crate::piecewise::{Piece, count_by};
+    pub use crate::polynomial::{Monomial, Polynomial};
+    pub use crate::summation::Method;
+    pub use crate::union::{disjoint_pieces, inclusion_exclusion};
+}

@@ -1,0 +1,255 @@
+//! Piecewise quasi-polynomials, and counting and summing, which produce them.
+
+use crate::merge::{merge, overlay};
+use crate::polynomial::Polynomial;
+use crate::summation::{Method, sum_over_polytope};
+use crate::union::signed_sum;
+use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
+use polypack_presburger::{
+    Budget, Error, Function, Int, Map, ParseError, Problem, Ratio, Result, Set,
+};
+
+/// A function of integer arguments: a polynomial in them and in floors of them on each of some
+/// disjoint Z-polytopes, and zero elsewhere.
+#[derive(Clone, Debug)]
+pub struct Piecewise {
+    floors: Floors,
+    pieces: Vec<Piece>,
+}
+
+/// A value, over the floors of its [`Piecewise`], and where it applies.
+#[doc(hidden)]
+#[derive(Clone, Debug)]
+pub struct Piece {
+    pub domain: ZPolytope,
+    pub value: Polynomial,
+}
+
+/// The number of points of `set`, as a function of its first `parameters` variables.
+pub fn count(set: &Set, parameters: usize, budget: &Budget) -> Result<Piecewise> {
+    count_by(set, parameters, Method::Cheapest, budget)
+}
+
+/// The number of outputs of `map`, as a function of its parameters and inputs.
+pub fn count_range(map: &Map, budget: &Budget) -> Result<Piecewise> {
+    count(map.pairs(), map.arguments(), budget)
+}
+
+#[doc(hidden)]
+pub fn count_by(
+    set: &Set,
+    parameters: usize,
+    method: Method,
+    budget: &Budget,
+) -> Result<Piecewise> {
+    set.variables_after(parameters)?;
+    let mut floors = Floors::new(parameters);
+    let mut terms = Vec::new();
+    for (multiplicity, polytope) in signed_sum(set, parameters, budget)? {
+        terms.extend(sum_over_polytope(
+            &polytope,
+            &Polynomial::constant(multiplicity),
+            &mut floors,
+            method,
+            budget,
+        )?);
+    }
+    Piecewise::of_terms(floors, terms, budget)
+}
+
+impl Piecewise {
+    /// Reads a polynomial with integer coefficients, such as `i * floor(j/2) + N^2`, in the
+    /// parameters and variables of `problem`.
+    pub fn parse_polynomial(
+        text: &str,
+        problem: &Problem,
+        budget: &Budget,
+    ) -> Result<Piecewise, ParseError> {
+        let (floors, products) = problem.parse_polynomial(text, budget)?;
+        let expand = |factors: &Vec<Affine>| {
+            factors.iter().try_fold(Polynomial::constant(1), |product, factor| {
+                product.times(&factor.into(), budget)
+            })
+        };
+        let addends: Vec<Polynomial> = products.iter().map(expand).collect::<Result<_>>()?;
+        Ok(Piecewise::everywhere(floors, Polynomial::sum(&addends)))
+    }
+
+    /// The number of arguments.
+    pub fn dims(&self) -> usize {
+        self.floors.dims()
+    }
+
+    /// The exact value at `point`.
+    ///
+    /// # Panics
+    /// If `point` has fewer coordinates than the function has arguments.
+    pub fn evaluate(&self, point: &[Int]) -> Ratio {
+        match self.pieces.iter().find(|piece| piece.domain.contains(point)) {
+            Some(piece) => piece.value.evaluate(&self.floors.extend_point(point)),
+            None => Int::ZERO.into(),
+        }
+    }
+
+    /// The sum of two functions of the same arguments.
+    pub fn add(&self, other: &Piecewise, budget: &Budget) -> Result<Piecewise> {
+        let (floors, theirs) = self.align(other, budget)?;
+        Piecewise::of_terms(floors, [self.pieces.clone(), theirs].concat(), budget)
+    }
+
+    /// The product of two functions of the same arguments.
+    pub fn multiply(&self, other: &Piecewise, budget: &Budget) -> Result<Piecewise> {
+        let (floors, theirs) = self.align(other, budget)?;
+        let mut pieces = Vec::new();
+        for (mine, theirs) in itertools::iproduct!(&self.pieces, &theirs) {
+            if let Some(domain) = mine.domain.intersect(&theirs.domain).inhabited(budget)? {
+                pieces.push(Piece { domain, value: mine.value.times(&theirs.value, budget)? });
+            }
+        }
+        Piecewise::of_disjoint(floors, pieces, budget)
+    }
+
+    /// This applied to the values of `inner`, and zero where that has none. If `inner` has too few
+    /// values, its first arguments, the parameters, are passed on ahead of them.
+    pub fn compose(&self, inner: &Function, budget: &Budget) -> Result<Piecewise> {
+        let passed =
+            self.dims().checked_sub(inner.outputs()).filter(|&passed| passed <= inner.inputs());
+        let passed = passed.ok_or_else(|| {
+            Error::Invalid("the inner function's values do not fit the outer's arguments".into())
+        })?;
+        let mut floors = Floors::new(inner.inputs());
+        let mut pieces = Vec::new();
+        for (Branch { domain: source, values }, piece) in
+            itertools::iproduct!(inner.branches(), &self.pieces)
+        {
+            let arguments = [Affine::columns(0..passed), values.clone()].concat();
+            let mut domain = source.clone();
+            let inside =
+                domain.floors.adopt(&piece.domain.floors, &piece.domain.system, arguments.clone());
+            domain.system.extend(inside);
+            if let Some(domain) = domain.inhabited(budget)? {
+                let columns = floors.import(
+                    &source.floors,
+                    Affine::columns(0..inner.inputs()),
+                    &source.floors.needed_by(values),
+                );
+                let arguments =
+                    arguments.iter().map(|argument| argument.compose(&columns)).collect();
+                pieces.push(Piece {
+                    domain,
+                    value: piece.value.transfer(&self.floors, &mut floors, arguments, budget)?,
+                });
+            }
+        }
+        Piecewise::of_disjoint(floors, pieces, budget)
+    }
+
+    /// The sum of this function over the points of `set`, as a function of the first `parameters`
+    /// variables.
+    pub fn sum_over(&self, set: &Set, parameters: usize, budget: &Budget) -> Result<Piecewise> {
+        set.variables_after(parameters)?;
+        let mut floors = Floors::new(parameters);
+        let mut terms = Vec::new();
+        for piece in &self.pieces {
+            let inside = set.intersect(&piece.domain.clone().into(), budget)?;
+            for (multiplicity, mut polytope) in signed_sum(&inside, parameters, budget)? {
+                let weight = piece.value.transfer(
+                    &self.floors,
+                    &mut polytope.floors,
+                    Affine::columns(0..self.dims()),
+                    budget,
+                )?;
+                let weight = weight.scaled(&multiplicity, &Int::ONE);
+                terms.extend(sum_over_polytope(
+                    &polytope,
+                    &weight,
+                    &mut floors,
+                    Method::Cheapest,
+                    budget,
+                )?);
+            }
+        }
+        Piecewise::of_terms(floors, terms, budget)
+    }
+
+    /// This function's floors, extended, and the other's pieces over them.
+    fn align(&self, other: &Piecewise, budget: &Budget) -> Result<(Floors, Vec<Piece>)> {
+        if self.dims() != other.dims() {
+            return Err(Error::Invalid(format!(
+                "the functions have {} and {} arguments",
+                self.dims(),
+                other.dims()
+            )));
+        }
+        let mut floors = self.floors.clone();
+        let mut pieces = other.pieces.clone();
+        for piece in &mut pieces {
+            piece.value = piece.value.transfer(
+                &other.floors,
+                &mut floors,
+                Affine::columns(0..self.dims()),
+                budget,
+            )?;
+        }
+        Ok((floors, pieces))
+    }
+}
+
+#[doc(hidden)]
+impl Piecewise {
+    pub fn everywhere(floors: Floors, value: Polynomial) -> Piecewise {
+        let piece =
+            (!value.is_zero()).then(|| Piece { domain: ZPolytope::universe(floors.dims()), value });
+        Piecewise { floors, pieces: piece.into_iter().collect() }
+    }
+
+    /// The sum of pieces that may overlap.
+    pub fn of_terms(floors: Floors, terms: Vec<Piece>, budget: &Budget) -> Result<Piecewise> {
+        Piecewise::of_disjoint(floors, overlay(terms, budget)?, budget)
+    }
+
+    pub fn of_disjoint(
+        mut floors: Floors,
+        pieces: Vec<Piece>,
+        budget: &Budget,
+    ) -> Result<Piecewise> {
+        Ok(Piecewise { pieces: merge(pieces, &mut floors, budget)?, floors })
+    }
+
+    pub fn floors(&self) -> &Floors {
+        &self.floors
+    }
+
+    pub fn pieces(&self) -> &[Piece] {
+        &self.pieces
+    }
+
+    /// This function with its arguments replaced by affine forms in `dims` new ones.
+    pub fn substitute(
+        &self,
+        dims: usize,
+        arguments: Vec<Affine>,
+        budget: &Budget,
+    ) -> Result<Piecewise> {
+        let branch = Branch { domain: ZPolytope::universe(dims), values: arguments };
+        self.compose(&Function::new(dims, self.dims(), vec![branch]), budget)
+    }
+
+    /// A function, as simple as can be found, with the same values within `context`.
+    pub fn gist(&self, context: &ZPolytope, budget: &Budget) -> Result<Piecewise> {
+        let mut pieces = Vec::new();
+        for Piece { domain, value } in &self.pieces {
+            pieces.extend(
+                domain
+                    .intersect(context)
+                    .inhabited(budget)?
+                    .map(|domain| Piece { domain, value: value.clone() }),
+            );
+        }
+        let mut simpler = Piecewise::of_disjoint(self.floors.clone(), pieces, budget)?;
+        for piece in &mut simpler.pieces {
+            piece.domain = piece.domain.gist(context, budget)?;
+        }
+        Ok(simpler)
+    }
+}

@@ -1,0 +1,62 @@
+//! The `polypack` command.
+
+#![forbid(unsafe_code)]
+
+mod engines;
+mod input;
+
+use clap::{Parser, Subcommand};
+use std::io::{BufWriter, ErrorKind, Write};
+use std::process::ExitCode;
+
+/// Exact counting of integer points, and what it tells about loops.
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  polypack count '[N] -> { [i, j] : 0 <= i <= j < N }'
+  polypack count --at N=7 '[N] -> { [i, j] : 0 <= i <= j < N }'
+  polypack points --list '{ [x, y] : 3x + 5y = 30 and x, y >= 0 }'
+  polypack lexmin '[N] -> { [i] : 3i >= N }'
+  polypack series '[n] -> { [i, j] : 0 <= i <= j <= n }'";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Count the points of a set, or the outputs of a map for each input
+    Count(engines::Count),
+    /// Split a set into disjoint triangular pieces, or list its points
+    Points(engines::Points),
+    /// Find the lexicographically least point of a set, or output of a map
+    Lexmin(engines::Lexmin),
+    /// Give the rational generating function of a count
+    Series(engines::Series),
+}
+
+fn main() -> ExitCode {
+    let mut out = BufWriter::new(std::io::stdout().lock());
+    let outcome = match Arguments::parse().command {
+        Command::Count(command) => engines::run(&command, &mut out),
+        Command::Points(command) => engines::run(&command, &mut out),
+        Command::Lexmin(command) => engines::run(&command, &mut out),
+        Command::Series(command) => engines::run(&command, &mut out),
+    };
+    match outcome.and_then(|code| Ok(out.flush().map(|()| code)?)) {
+        Ok(code) => code,
+        Err(error)
+            if error
+                .downcast_ref::<std::io::Error>()
+                .is_some_and(|io| io.kind() == ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("polypack: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
