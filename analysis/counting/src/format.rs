@@ -49,7 +49,7 @@ impl Piecewise {
             Format::Periodic => {
                 show_periodic(&with_fractions(value, self.floors(), budget)?, &printer, budget)
             }
-            _ => Ok(show_polynomial(value, |column| printer.column(column))),
+            _ => Ok(show_bracketed(value, &printer)),
         };
         Ok(match format {
             Format::C => crate::c_function::show(self, &names),
@@ -104,6 +104,22 @@ fn with_fractions(value: &Polynomial, floors: &Floors, budget: &Budget) -> Resul
             value.substitute(column, &quotient.minus(&(&Affine::column(column)).into()), budget)
         },
     )
+}
+
+/// A sum with many floors is bracketed in halves that each have fewer: isl, which simplifies after
+/// every addition, then reads in a second what would take it hours.
+fn show_bracketed(value: &Polynomial, printer: &Printer) -> String {
+    let floors = value.columns().filter(|&column| column >= printer.floors.dims()).unique().count();
+    let mut terms = value.terms().to_vec();
+    if floors <= 8 || terms.len() == 1 {
+        return show_polynomial(value, |column| printer.column(column));
+    }
+    terms.sort_by_key(|(monomial, _)| monomial.last().copied());
+    let half = |terms: &[_]| {
+        show_bracketed(&Polynomial::new(terms.to_vec(), value.denominator().clone()), printer)
+    };
+    let (first, second) = terms.split_at(terms.len() / 2);
+    format!("({}) + ({})", half(first), half(second))
 }
 
 /// The terms, highest degree first.

@@ -31,6 +31,7 @@ mod piecewise;
 #[doc(hidden)]
 mod polynomial;
 mod series;
+mod shorten;
 #[doc(hidden)]
 mod summation;
 mod union;

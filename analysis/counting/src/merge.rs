@@ -2,7 +2,8 @@
 
 use crate::piecewise::Piece;
 use crate::polynomial::Polynomial;
-use polypack_presburger::kernel::{Affine, Floors, ZPolytope};
+use crate::shorten::{reduce_powers, restrict, use_bounds};
+use polypack_presburger::kernel::{Floors, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};
 use std::collections::HashMap;
 
@@ -63,24 +64,41 @@ fn sum_equal_domains(terms: Vec<Piece>) -> Vec<Piece> {
         .collect()
 }
 
-/// Joins disjoint pieces where one's value is right for both, and shortens the values.
-pub fn merge(mut open: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Result<Vec<Piece>> {
+/// Shortens the values of disjoint pieces, and joins those where one's value is right for both.
+pub fn merge(mut pieces: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Result<Vec<Piece>> {
+    for piece in &mut pieces {
+        piece.value =
+            reduce_powers(std::mem::replace(&mut piece.value, Polynomial::zero()), floors, budget)?;
+    }
+    let mut shorter = Vec::new();
+    let mut changed = false;
+    for Piece { domain, value } in join(pieces, floors, budget)? {
+        let restricted = Piece { value: restrict(&value, &domain, floors, budget)?, domain };
+        for part in use_bounds(restricted, floors, budget)? {
+            changed |= part.value != value;
+            shorter.extend((!part.value.is_zero()).then_some(part));
+        }
+    }
+    if changed { join(shorter, floors, budget) } else { Ok(shorter) }
+}
+
+fn join(mut open: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Result<Vec<Piece>> {
     open.sort_by_key(|piece| std::cmp::Reverse(piece.domain.system.equalities.len()));
     let mut kept: Vec<Piece> = Vec::new();
     'next: while let Some(piece) = open.pop() {
         let is_flat = !piece.domain.system.equalities.is_empty();
         let probe = if is_flat && !kept.is_empty() { piece.domain.sample(budget)? } else { None };
-        let probe = probe
-            .map(|point| floors.extend_point(&point))
-            .map(|point| (piece.value.evaluate(&point), point));
         for (index, other) in kept.iter().enumerate() {
             budget.spend(1)?;
-            let agrees = other.value == piece.value
-                || probe
-                    .as_ref()
-                    .is_some_and(|(value, point)| other.value.evaluate(point) == *value)
+            let mut agrees_on_flat = |point: &Vec<Int>| -> Result<bool> {
+                let point = floors.extend_point(point);
+                Ok(other.value.evaluate(&point) == piece.value.evaluate(&point)
                     && restrict(&other.value.minus(&piece.value), &piece.domain, floors, budget)?
-                        .is_zero();
+                        .is_zero())
+            };
+            let agrees = other.value == piece.value
+                || !other.domain.is_far_from(&piece.domain)
+                    && probe.as_ref().map_or(Ok(false), &mut agrees_on_flat)?;
             if agrees && let Some(domain) = other.domain.fuse(&piece.domain, budget)? {
                 open.push(Piece { domain, value: kept.remove(index).value });
                 continue 'next;
@@ -88,52 +106,5 @@ pub fn merge(mut open: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Resu
         }
         kept.push(piece);
     }
-    for piece in &mut kept {
-        piece.value = restrict(&piece.value, &piece.domain, floors, budget)?;
-    }
-    kept.retain(|piece| !piece.value.is_zero());
     Ok(kept)
-}
-
-/// `value` simplified by the equalities and congruences of a simplified domain.
-pub fn restrict(
-    value: &Polynomial,
-    domain: &ZPolytope,
-    floors: &mut Floors,
-    budget: &Budget,
-) -> Result<Polynomial> {
-    if domain.system.equalities.is_empty() || value.degree() == 0 {
-        return Ok(value.clone());
-    }
-    let mut value = value.transfer(&floors.clone(), floors, domain.solved_variables(), budget)?;
-    for equality in &domain.system.equalities {
-        let (multiple, quotient) = equality.split_at(domain.dims());
-        let (multiple, modulus) = (multiple + quotient.constant.clone(), quotient.content());
-        let needed = value.needs(floors);
-        for (column, floor) in
-            floors.iter().rev().filter(|(column, _)| needed[*column] && !modulus.is_zero())
-        {
-            if let Some(exact) =
-                without_floor(&floor.numerator, &floor.denominator, &multiple, &modulus)
-            {
-                value = value.substitute(column, &exact, budget)?;
-            }
-        }
-    }
-    Ok(value)
-}
-
-/// `floor(numerator / denominator)` as a polynomial, if it is one where `modulus` divides `multiple`.
-fn without_floor(
-    numerator: &Affine,
-    denominator: &Int,
-    multiple: &Affine,
-    modulus: &Int,
-) -> Option<Polynomial> {
-    let mut rests = [numerator - multiple, numerator + multiple].into_iter();
-    let rest = rests.find(|rest| {
-        modulus.is_multiple_of(denominator) && rest.content().is_multiple_of(denominator)
-    })?;
-    let divisible = numerator.clone() - rest.constant.modulo(denominator);
-    Some(Polynomial::from(&divisible).scaled(&Int::ONE, denominator))
 }

@@ -7,11 +7,14 @@ use crate::barvinok::sum_by_cones;
 use crate::bernoulli::antidifference;
 use crate::piecewise::Piece;
 use crate::polynomial::Polynomial;
-use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope, gcd_of};
+use itertools::Itertools;
+use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope, gcd_of, hermite};
 use polypack_presburger::{Budget, Error, Int, Result};
 
 /// The most pairs of a lower and an upper bound into which a variable's sum is split.
-const MOST_CASES: usize = 4;
+const MOST_CASES: usize = 2;
+/// The most hyperplanes into which a thin slab is sliced to save a dimension.
+const MOST_SLICES: i64 = 3;
 
 /// Whether variables may be summed directly.
 #[derive(Clone, Copy, PartialEq)]
@@ -107,9 +110,12 @@ impl Summation<'_> {
             };
             match direct.map(cases).min_by_key(|&(cases, _)| cases) {
                 Some((0, _)) => return Err(Error::Unbounded { direction: Vec::new() }),
-                Some((cases, column)) if cases == 1 || reduced && cases <= MOST_CASES => {
+                Some((cases, column))
+                    if cases == 1 || reduced && self.may_split(&sum.system, column, cases) =>
+                {
                     self.sum_directly(sum, column)?
                 }
+                _ if reduced && self.slice_thin_slab(&sum) => {}
                 _ if reduced => self.sum_smallest_group(sum)?,
                 _ if sum.system.reduce(&self.floors, self.budget)? => {
                     reduced = true;
@@ -143,6 +149,14 @@ impl Summation<'_> {
             |form: &Affine| gcd_of(form.leading(self.unknowns)) == form.coefficient(column).abs();
         self.method == Method::Cheapest
             && system.inequalities.iter().filter(|form| form.uses(column)).all(divides)
+    }
+
+    /// Splitting cuts parameter space more finely than chambers do, more so with larger coefficients.
+    fn may_split(&self, system: &System, column: usize, cases: usize) -> bool {
+        let group = linked_to(column, system, self.unknowns);
+        let is_unit =
+            |form: &Affine| group.iter().all(|&member| form.coefficient(member).abs() <= Int::ONE);
+        group.len() == 1 || cases <= MOST_CASES && system.inequalities.iter().all(is_unit)
     }
 
     /// One case for each pair of bounds that can be the tightest. They are compared as rationals:
@@ -181,10 +195,58 @@ impl Summation<'_> {
         Ok(())
     }
 
+    /// Replaces `sum` by its slices, if two opposite constraints leave room for only a few.
+    fn slice_thin_slab(&mut self, sum: &Sum) -> bool {
+        let forms = sum.system.inequalities.iter().filter(|form| form.uses_any(0..self.unknowns));
+        let slabs =
+            forms.tuple_combinations().filter(|(a, b)| a.opposes(b)).filter_map(|(a, b)| {
+                let step = gcd_of(a.leading(self.unknowns));
+                Some(((&a.constant + &b.constant).div_floor(&step).to_i64()?, step, a))
+            });
+        let Some((last, step, side)) = slabs.filter(|slab| slab.0 < MOST_SLICES).min() else {
+            return false;
+        };
+        let (mut level, known) = side.split_at(self.unknowns);
+        level.divide(&step);
+        let level = &level + &self.floors.floor(&known, &step);
+        for slice in 0..=last {
+            let mut system = sum.system.clone();
+            system.equalities.push(level.clone() - slice);
+            self.open.push(Sum {
+                system,
+                weight: sum.weight.clone(),
+                pending: sum.pending.clone(),
+            });
+        }
+        true
+    }
+
+    /// Changes variables if that splits the group: a product in disguise has a block Hermite form.
+    fn separate(&self, sum: &mut Sum, group: &[usize]) -> Result<bool> {
+        let (mut system, mut images) =
+            (sum.system.clone(), Affine::columns(0..self.floors.width()));
+        let count = system.inequalities.len();
+        self.budget.spend(count * group.len().pow(2))?;
+        hermite(
+            &mut system.inequalities.iter_mut().chain(&mut images).collect::<Vec<_>>(),
+            count,
+            group,
+        );
+        let splits = linked_to(group[0], &system, self.unknowns).len() < group.len();
+        if splits {
+            (sum.system, sum.weight) = (system, sum.weight.compose(&images, self.budget)?);
+        }
+        Ok(splits)
+    }
+
     fn sum_smallest_group(&mut self, mut sum: Sum) -> Result<()> {
         let groups =
             sum.pending.iter().map(|&column| linked_to(column, &sum.system, self.unknowns));
         let group = groups.min_by_key(Vec::len).unwrap_or_default();
+        if group.len() >= 4 && self.separate(&mut sum, &group)? {
+            self.open.push(sum);
+            return Ok(());
+        }
         let bounds: Vec<Affine> = sum
             .system
             .inequalities

@@ -4,9 +4,19 @@
 
 use crate::{Affine, Budget, Result, Simplex, System, ZPolytope};
 
+#[doc(hidden)]
 impl ZPolytope {
+    /// Whether the two plainly have a gap between them, so that they cannot fuse.
+    pub fn is_far_from(&self, other: &ZPolytope) -> bool {
+        (self.floors.is_empty() || other.floors.is_empty())
+            && self.system.is_separated_from(&other.system, 1)
+    }
+
     /// The union of two non-empty polytopes, if it is their envelope.
     pub fn fuse(&self, other: &ZPolytope, budget: &Budget) -> Result<Option<ZPolytope>> {
+        if self.is_far_from(other) {
+            return Ok(None);
+        }
         let mut envelope = self.clone();
         let theirs = envelope.align(other);
         let floors = &envelope.floors;
@@ -21,9 +31,6 @@ impl ZPolytope {
                 .try_for_each(|form| simplex.add_inequality(form).map(drop))?;
             Ok(simplex)
         };
-        if self.system.is_separated_from(&theirs, 1) {
-            return Ok(None);
-        }
         let mut shared = Vec::new();
         let my_cuts = sort_constraints(&self.system, relax(&theirs)?, &mut shared)?;
         if my_cuts.is_empty() {

@@ -203,9 +203,7 @@ impl Elimination<'_> {
         for gap in &shadow.gaps {
             if !gap.bounds.iter().any(|form| chosen.contains(form)) {
                 let roundable = gap.bounds.iter().filter(|form| can_round(form));
-                let cost = |form: &&Affine| {
-                    (std::cmp::Reverse(gaps_of(form)), form.coefficient(shadow.column).abs())
-                };
+                let cost = |form: &&Affine| 8 * floor_cost(form, shadow.column) / gaps_of(form);
                 chosen.push(roundable.min_by_key(cost)?.clone());
             }
         }
@@ -216,7 +214,9 @@ impl Elimination<'_> {
     fn split_by_facets(&mut self, system: &System, column: usize) {
         let (lowers, uppers) = system.clone().take_bounds(column);
         let mut rest = system.clone();
-        for facet in if lowers.len() <= uppers.len() { lowers } else { uppers } {
+        let total =
+            |side: &[Affine]| side.iter().map(|facet| floor_cost(facet, column)).sum::<usize>();
+        for facet in if total(&lowers) <= total(&uppers) { lowers } else { uppers } {
             let slope = facet.coefficient(column);
             let extreme = self.floors.ceil(&-&facet.without(column), &slope.abs());
             let mut case = rest.clone();
@@ -231,6 +231,12 @@ impl Elimination<'_> {
 pub(crate) fn growth(system: &System, column: usize) -> isize {
     let (lowers, uppers) = system.count_bounds(column);
     (lowers * uppers) as isize - (lowers + uppers) as isize
+}
+
+/// What rounding a bound on `column` costs: the digits of its period in the innermost variable.
+fn floor_cost(bound: &Affine, column: usize) -> usize {
+    let slope = bound.coefficient(column);
+    bound.coefficients().last().map_or(0, |last| slope.div_exact(&slope.gcd(last)).bits())
 }
 
 fn has_unit_side(system: &System, column: usize) -> bool {
