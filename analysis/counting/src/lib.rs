@@ -46,6 +46,7 @@ pub use series::Series;
 #[doc(hidden)]
 pub mod kernel {
     pub use crate::format::show_polynomial;
+    pub use crate::merge::join;
     pub use crate::piecewise::{Piece, count_by};
     pub use crate::polynomial::{Monomial, Polynomial};
     pub use crate::summation::Method;

@@ -82,7 +82,8 @@ pub fn merge(mut pieces: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Re
     if changed { join(shorter, floors, budget) } else { Ok(shorter) }
 }
 
-fn join(mut open: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Result<Vec<Piece>> {
+/// Joins disjoint pieces where one's value is right for both.
+pub fn join(mut open: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Result<Vec<Piece>> {
     open.sort_by_key(|piece| std::cmp::Reverse(piece.domain.system.equalities.len()));
     let mut kept: Vec<Piece> = Vec::new();
     'next: while let Some(piece) = open.pop() {

@@ -1,6 +1,6 @@
 //! Piecewise quasi-polynomials, and counting and summing, which produce them.
 
-use crate::merge::{merge, overlay};
+use crate::merge::{join, merge, overlay};
 use crate::polynomial::Polynomial;
 use crate::summation::{Method, sum_over_polytope};
 use crate::union::signed_sum;
@@ -112,6 +112,11 @@ impl Piecewise {
     /// This applied to the values of `inner`, and zero where that has none. If `inner` has too few
     /// values, its first arguments, the parameters, are passed on ahead of them.
     pub fn compose(&self, inner: &Function, budget: &Budget) -> Result<Piecewise> {
+        let (floors, pieces) = self.pull_back(inner, budget)?;
+        Piecewise::of_disjoint(floors, pieces, budget)
+    }
+
+    fn pull_back(&self, inner: &Function, budget: &Budget) -> Result<(Floors, Vec<Piece>)> {
         let passed =
             self.dims().checked_sub(inner.outputs()).filter(|&passed| passed <= inner.inputs());
         let passed = passed.ok_or_else(|| {
@@ -141,7 +146,7 @@ impl Piecewise {
                 });
             }
         }
-        Piecewise::of_disjoint(floors, pieces, budget)
+        Ok((floors, pieces))
     }
 
     /// The sum of this function over the points of `set`, as a function of the first `parameters`
@@ -233,6 +238,27 @@ impl Piecewise {
     ) -> Result<Piecewise> {
         let branch = Branch { domain: ZPolytope::universe(dims), values: arguments };
         self.compose(&Function::new(dims, self.dims(), vec![branch]), budget)
+    }
+
+    /// As [`Piecewise::compose`], but the pieces cover the domain of `inner`, zeros included, and
+    /// each value is left in its most general form.
+    pub fn compose_everywhere(&self, inner: &Function, budget: &Budget) -> Result<Piecewise> {
+        let (mut floors, mut pieces) = self.pull_back(inner, budget)?;
+        if !self.pieces.iter().any(|piece| piece.domain.system.is_empty()) {
+            let domain = Set::of_pieces(
+                floors.dims(),
+                inner.branches().iter().map(|branch| branch.domain.clone()).collect(),
+            );
+            let covered = Set::of_pieces(
+                floors.dims(),
+                pieces.iter().map(|piece| piece.domain.clone()).collect(),
+            );
+            let zeros = domain.subtract(&covered, budget)?.coalesce(budget)?.into_pieces();
+            pieces.extend(
+                zeros.into_iter().map(|domain| Piece { domain, value: Polynomial::zero() }),
+            );
+        }
+        Ok(Piecewise { pieces: join(pieces, &mut floors, budget)?, floors })
     }
 
     /// A function, as simple as can be found, with the same values within `context`.

@@ -4,7 +4,7 @@ use crate::{Affine, Budget, Error, Floors, Int, Result, Set, System, ZPolytope, 
 
 /// A function to integer tuples that is affine in variables and floors on each of some disjoint
 /// Z-polytopes, and undefined elsewhere.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Function {
     inputs: usize,
     outputs: usize,
@@ -13,7 +13,7 @@ pub struct Function {
 
 /// One piece of a [`Function`].
 #[doc(hidden)]
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Branch {
     pub domain: ZPolytope,
     /// Over the columns of the domain's floors.

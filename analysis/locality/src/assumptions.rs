@@ -1,0 +1,127 @@
+//! What must hold of the parameters for a model to be true of its code.
+
+use crate::bounds::polynomial_extremes;
+use crate::{Case, Expr, Refusal, Test};
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
+use polypack_presburger::{Budget, Int, Result, Set};
+
+/// No guard lets a parameter be larger than this, in absolute value.
+const LARGEST_PARAMETER: i64 = 1 << 40;
+/// Values that only matter beyond this are ruled out by one limit on all parameters.
+const SMALLEST_LIMIT: i64 = 1 << 16;
+
+/// Together with the nest's context.
+#[derive(Clone, Debug)]
+pub struct Assumptions {
+    /// No parameter exceeds this in absolute value.
+    pub limit: i64,
+    pub tests: Vec<Test>,
+}
+
+impl Default for Assumptions {
+    fn default() -> Assumptions {
+        Assumptions { limit: LARGEST_PARAMETER, tests: Vec::new() }
+    }
+}
+
+impl Assumptions {
+    /// Assumes that a value stays within `range` in every iteration of its domain.
+    pub fn assume_range(
+        &mut self,
+        case: &Case,
+        range: &(Int, Int),
+        context: &mut ZPolytope,
+        budget: &Budget,
+    ) -> Result<(), Refusal> {
+        if let Some(violations) = case.violations(range, context.dims(), budget)? {
+            return violations
+                .pieces()
+                .iter()
+                .try_for_each(|bad| self.exclude(bad, context, budget));
+        }
+        let (low, high) = polynomial_extremes(case, context, budget)?.ok_or(Refusal::Wraps)?;
+        self.require(Test::All(vec![
+            low.at_least(range.0.clone()),
+            Expr::from(range.1.clone()).at_least(high),
+        ]));
+        Ok(())
+    }
+
+    /// Rules out the parameter values in `bad`, in the simplest way: by the limit, by a constraint
+    /// that `context` gains, or by a test.
+    pub fn exclude(
+        &mut self,
+        bad: &ZPolytope,
+        context: &mut ZPolytope,
+        budget: &Budget,
+    ) -> Result<(), Refusal> {
+        if !bad.meets(context, budget)? {
+            return Ok(());
+        }
+        let nearest = distance_from_origin(&bad.intersect(context), budget)?;
+        if nearest > SMALLEST_LIMIT {
+            self.limit = self.limit.min(nearest - 1);
+            return Ok(());
+        }
+        let bad = bad.gist(context, budget)?;
+        match &bad.system.half_spaces()[..] {
+            [] => return Err(Refusal::Wraps),
+            [only] => {
+                let good = ZPolytope {
+                    floors: bad.floors.clone(),
+                    system: System::of_inequalities(vec![only.complement()]),
+                };
+                *context = context.intersect(&good).inhabited(budget)?.ok_or(Refusal::Wraps)?;
+            }
+            _ => self.require(Test::outside(&bad, &Expr::variables(context.dims(), 0))),
+        }
+        Ok(())
+    }
+
+    pub fn require(&mut self, test: Test) {
+        if !self.tests.contains(&test) {
+            self.tests.push(test);
+        }
+    }
+
+    /// Lowers the limit until `fits` accepts it as a bound on the parameters.
+    pub fn tighten_limit(&mut self, fits: impl Fn(f64) -> bool) -> Result<(), Refusal> {
+        let mut powers = (8..=self.limit.ilog2()).rev().map(|exponent| 1i64 << exponent);
+        let safe = |limit: &i64| {
+            fits(*limit as f64) && self.tests.iter().all(|test| test.fits(&|_| *limit as f64))
+        };
+        self.limit = powers.find(safe).ok_or(Refusal::Overflow)?;
+        Ok(())
+    }
+}
+
+/// A lower bound on the largest absolute coordinate of any point of a non-empty polytope.
+fn distance_from_origin(polytope: &ZPolytope, budget: &Budget) -> Result<i64> {
+    let radius = Affine::column(polytope.floors.width());
+    let mut simplex = polytope.system.simplex(&polytope.floors, budget)?;
+    simplex.add_inequality(&radius)?;
+    for coordinate in Affine::columns(0..polytope.dims()) {
+        simplex.add_inequality(&(&radius - &coordinate))?;
+        simplex.add_inequality(&(&radius + &coordinate))?;
+    }
+    Ok(simplex.minimum(&radius)?.map_or(0, |least| least.ceil().to_i64().unwrap_or(i64::MAX)))
+}
+
+impl Case {
+    /// The values of the first `parameters` variables for which an affine value leaves `range`.
+    pub fn violations(
+        &self,
+        (low, high): &(Int, Int),
+        parameters: usize,
+        budget: &Budget,
+    ) -> Result<Option<Set>> {
+        let Some(form) = self.value.to_affine() else { return Ok(None) };
+        let beyond = [(form.clone() - low.clone()).complement(), form - (high + 1)];
+        let pieces = beyond.map(|beyond| ZPolytope {
+            floors: self.domain.floors.clone(),
+            system: self.domain.system.with(beyond),
+        });
+        let dims = self.domain.dims();
+        Set::of_pieces(dims, pieces.into()).project_out(parameters..dims, budget).map(Some)
+    }
+}

@@ -1,0 +1,30 @@
+//! The model of a loop nest, and what is planned from it. Nothing here knows of LLVM.
+//!
+//! This crate is internal to polypack and may change in any release.
+
+#![forbid(unsafe_code)]
+
+mod assumptions;
+mod bounds;
+mod cost;
+mod expr;
+mod footprint;
+mod layout;
+mod nest;
+mod options;
+mod pack;
+mod refusal;
+mod scan;
+mod shape;
+mod show;
+mod typical;
+
+pub use assumptions::Assumptions;
+pub use expr::{Expr, Test, Variable};
+pub use layout::Layout;
+pub use nest::{Access, Array, Loop, Neighbour, Nest};
+pub use options::{Caches, Mode, Options, Order};
+pub use pack::{Copy, Plan, Redirect, Span, Transfer, Verdict, plan_packing};
+pub use refusal::Refusal;
+pub use scan::Scan;
+pub use shape::{Case, Reference, assemble};

@@ -1,0 +1,132 @@
+//! The model of a region of loops.
+//!
+//! Loops count their iterations from zero. Sets and functions are over the parameters, then the
+//! counters of the enclosing loops, outermost first.
+
+use crate::Expr;
+use polypack_counting::kernel::Polynomial;
+use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::{Function, Int, Set};
+
+#[derive(Clone, Debug)]
+pub struct Nest {
+    /// The names of the values that are fixed while the region runs.
+    pub parameters: Vec<String>,
+    /// What is known or assumed of the parameters.
+    pub context: ZPolytope,
+    /// Large, plausible values of the parameters, at which alternatives are compared.
+    pub typical: Vec<Int>,
+    pub loops: Vec<Loop>,
+    pub arrays: Vec<Array>,
+    pub accesses: Vec<Access>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Loop {
+    /// The place in program order, on one scale with the accesses'.
+    pub position: usize,
+    pub line: u32,
+    /// Whether a recurrence or a call keeps it from being vectorized, whatever the layout.
+    pub serial: bool,
+}
+
+/// Element `x` lies `offset + Σ strides[d] · x[d]` bytes from the base.
+#[derive(Clone, Debug)]
+pub struct Array {
+    pub name: String,
+    /// The pointer that it is reached from. The fields of a struct share one, and never overlap.
+    pub base: usize,
+    pub element_bytes: u64,
+    /// Polynomials in the parameters, largest first.
+    pub strides: Vec<Polynomial>,
+    pub offset: Polynomial,
+    /// Whether every access is to exactly one whole element.
+    pub regular: bool,
+    /// What else in the region may touch the same memory.
+    pub neighbours: Vec<Neighbour>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Neighbour {
+    /// `None` for an access whose address is not affine.
+    pub array: Option<usize>,
+    /// If not, it may only read what is written to this array.
+    pub writes: bool,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Access {
+    pub array: usize,
+    pub writes: bool,
+    /// If not, it depends on data whether an iteration makes the access.
+    pub sure: bool,
+    /// The enclosing loops, outermost first.
+    pub loops: Vec<usize>,
+    pub position: usize,
+    pub line: u32,
+    /// `{ parameters, counters -> element }`, defined on the iterations that may make the access.
+    pub element: Function,
+}
+
+impl Nest {
+    /// The accesses to one array, by number.
+    pub fn accesses_to(&self, array: usize) -> Vec<usize> {
+        (0..self.accesses.len()).filter(|&access| self.accesses[access].array == array).collect()
+    }
+
+    /// `{ counters -> time }`: positions and counters in turn, padded to `depth` loops.
+    pub fn schedule(&self, access: &Access, depth: usize) -> Vec<Affine> {
+        let levels = access.loops.iter().zip(self.parameters.len()..);
+        let levels = levels.flat_map(|(&at, counter)| {
+            [Affine::constant(self.loops[at].position), Affine::column(counter)]
+        });
+        let mut time: Vec<Affine> = levels.chain([Affine::constant(access.position)]).collect();
+        time.resize(2 * depth + 1, Affine::default());
+        time
+    }
+
+    /// The value of a polynomial in the parameters at their typical values.
+    pub fn typically(&self, value: &Polynomial) -> Int {
+        value.evaluate(&self.typical).floor()
+    }
+}
+
+impl Access {
+    /// The parameters and counters for which it may be made.
+    pub fn domain(&self) -> Set {
+        Set::of_pieces(
+            self.element.inputs(),
+            self.element.branches().iter().map(|branch| branch.domain.clone()).collect(),
+        )
+    }
+
+    /// How the element changes with the innermost counter; zero outside loops.
+    pub fn direction(&self) -> Vec<Int> {
+        match (self.element.branches().first(), self.loops.is_empty()) {
+            (Some(branch), false) => branch
+                .values
+                .iter()
+                .map(|value| value.coefficient(self.element.inputs() - 1).clone())
+                .collect(),
+            _ => vec![Int::ZERO; self.element.outputs()],
+        }
+    }
+
+    /// Whether the two touch the same element in each of the same iterations.
+    pub fn coincides_with(&self, other: &Access) -> bool {
+        self.loops == other.loops && self.element == other.element
+    }
+}
+
+impl Array {
+    /// The bytes from the base to an element, in a nest with so many parameters.
+    pub fn offset_of(&self, subscripts: impl IntoIterator<Item = Expr>, parameters: usize) -> Expr {
+        let steps = self
+            .strides
+            .iter()
+            .zip(subscripts)
+            .map(|(stride, subscript)| Expr::of_parameters(stride, parameters) * subscript);
+        Expr::sum(steps) + Expr::of_parameters(&self.offset, parameters)
+    }
+}

@@ -1,0 +1,146 @@
+//! The options, and their one grammar: `key=value;key=value`.
+
+use itertools::Itertools;
+use std::path::PathBuf;
+
+const KEYS: &str = "linearize, hints, order, cache, line, budget, only, dump";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mode {
+    /// Only where it pays.
+    Auto,
+    /// Wherever it is legal.
+    Always,
+    Off,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Order {
+    /// The order of the references that matter.
+    Hot,
+    /// The order in which any reference first touches the elements.
+    FirstTouch,
+}
+
+/// Sizes in bytes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Caches {
+    /// From the first level on; never empty.
+    pub levels: Vec<u64>,
+    pub line: u64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Options {
+    pub linearize: Mode,
+    pub hints: Mode,
+    pub order: Order,
+    pub cache: Option<Vec<u64>>,
+    pub line: Option<u64>,
+    /// Engine operations for each region.
+    pub budget: u64,
+    /// If not empty, the only functions to work on.
+    pub only: Vec<String>,
+    pub dump: Option<PathBuf>,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options {
+            linearize: Mode::Auto,
+            hints: Mode::Auto,
+            order: Order::Hot,
+            cache: None,
+            line: None,
+            budget: 2_000_000,
+            only: Vec::new(),
+            dump: None,
+        }
+    }
+}
+
+impl Options {
+    /// Overrides the options that `text` names.
+    pub fn apply(&mut self, text: &str) -> Result<(), String> {
+        for setting in text.split(';').map(str::trim).filter(|setting| !setting.is_empty()) {
+            let (key, value) = setting.split_once('=').unwrap_or((setting, ""));
+            let (key, value) = (key.trim(), value.trim());
+            let invalid =
+                |valid: &str| format!("invalid value `{value}` for `{key}`; expected {valid}");
+            let mode = || match value {
+                "auto" => Ok(Mode::Auto),
+                "always" => Ok(Mode::Always),
+                "off" => Ok(Mode::Off),
+                _ => Err(invalid("auto, always or off")),
+            };
+            match key {
+                "linearize" => self.linearize = mode()?,
+                "hints" => self.hints = mode()?,
+                "order" if value == "hot" => self.order = Order::Hot,
+                "order" if value == "first-touch" => self.order = Order::FirstTouch,
+                "order" => return Err(invalid("hot or first-touch")),
+                "cache" => {
+                    let levels: Option<Vec<u64>> = value.split(',').map(parse_size).collect();
+                    let levels =
+                        levels.filter(|levels| levels.iter().tuple_windows().all(|(a, b)| a < b));
+                    self.cache =
+                        Some(levels.ok_or_else(|| invalid("growing sizes, as in 32K,1M,32M"))?);
+                }
+                "line" => {
+                    let line = parse_size(value)
+                        .filter(|line| line.is_power_of_two() && (8..=4096).contains(line));
+                    self.line = Some(line.ok_or_else(|| invalid("a power of two from 8 to 4096"))?);
+                }
+                "budget" => {
+                    self.budget = value.parse().map_err(|_| invalid("a number of operations"))?
+                }
+                "only" | "dump" if value.is_empty() => {
+                    return Err(invalid(if key == "only" { "function names" } else { "a folder" }));
+                }
+                "only" => self.only = value.split(',').map(|name| name.trim().into()).collect(),
+                "dump" => self.dump = Some(value.into()),
+                _ => return Err(format!("unknown option `{key}`; the options are {KEYS}")),
+            }
+        }
+        Ok(())
+    }
+
+    /// The caches that the options give, or else those of `target`.
+    pub fn caches(&self, target: Caches) -> Caches {
+        Caches {
+            levels: self.cache.clone().unwrap_or(target.levels),
+            line: self.line.unwrap_or(target.line),
+        }
+    }
+}
+
+impl Default for Caches {
+    fn default() -> Caches {
+        Caches { levels: vec![32 << 10, 1 << 20, 32 << 20], line: 64 }
+    }
+}
+
+impl Caches {
+    /// The size of a level, counted from 0, or of the last if there are fewer.
+    pub fn level(&self, level: usize) -> u64 {
+        self.levels[level.min(self.levels.len() - 1)]
+    }
+}
+
+fn parse_size(text: &str) -> Option<u64> {
+    let text = text.trim().to_ascii_uppercase();
+    let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let shift = match &text[digits.len()..] {
+        "" | "B" => 0,
+        "K" | "KB" | "KIB" => 10,
+        "M" | "MB" | "MIB" => 20,
+        "G" | "GB" | "GIB" => 30,
+        _ => return None,
+    };
+    digits
+        .trim()
+        .parse::<u64>()
+        .ok()?
+        .checked_mul(1 << shift)
+        .filter(|size| (1..1 << 48).contains(size))
+}

@@ -1,0 +1,76 @@
+//! Every reason for leaving code as it is, in the words of its remark.
+
+use polypack_presburger::Error;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Refusal {
+    #[error("the function is {0}")]
+    Exempt(&'static str),
+    #[error("the analysis needs more operations than allowed; raise `budget=`")]
+    Budget,
+    #[error(
+        "the call at line {line} may use memory or not return; inlining it, or declaring it `const`, would help"
+    )]
+    Call { line: u32 },
+    #[error("the access at line {line} is volatile or atomic")]
+    Ordered { line: u32 },
+    #[error("its control flow has jumps into the loop, or ways out that do not meet again")]
+    Unstructured,
+    #[error("the loop at line {line} may never end")]
+    Endless { line: u32 },
+    #[error("it has too many {0} to model")]
+    TooLarge(&'static str),
+    #[error("a bound or subscript wraps around, or a loop steps over its end")]
+    Wraps,
+    #[error("the address at line {line} is not an affine function of the loop counters")]
+    NotAffine { line: u32 },
+    #[error("it is accessed with different widths or at overlapping offsets")]
+    MixedWidths,
+    #[error("its subscripts run past the end of a row, so two of them may be one element")]
+    RowsOverlap,
+    #[error("the access at line {line} has no bounds and may overlap it; `restrict` would help")]
+    MayOverlap { line: u32 },
+    #[error(
+        "a bound or pointer is loaded from memory that the store at line {line} may change; copying it to a local variable would help"
+    )]
+    UnstableBound { line: u32 },
+    #[error("it depends on data which elements line {line} reads, and the others may not exist")]
+    UnsureReads { line: u32 },
+    #[error(
+        "it depends on data which elements line {line} writes, and the others must not be written back"
+    )]
+    UnsureWrites { line: u32 },
+    #[error("it is already walked in the order in which it is stored")]
+    InOrder,
+    #[error("its elements are used too few times for a copy to pay")]
+    NoReuse,
+    #[error(
+        "its elements are used too few times for a copy to pay; interchange the loops at lines {outer} and {inner} instead"
+    )]
+    Interchange { outer: u32, inner: u32 },
+    #[error("its index arithmetic could overflow")]
+    Overflow,
+    #[error(
+        "a copy needs `malloc` and `errno` of a C library that this target lacks or polypack does not know"
+    )]
+    NoAllocator,
+    #[error("internal error: {0}")]
+    Internal(String),
+}
+
+impl Refusal {
+    /// Whether the rewrite is possible but not worth it, so that no inner loop will do better.
+    pub fn is_about_cost(&self) -> bool {
+        matches!(self, Refusal::InOrder | Refusal::NoReuse | Refusal::Interchange { .. })
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Refusal {
+        match error {
+            Error::Exhausted => Refusal::Budget,
+            Error::Unbounded { .. } => Refusal::Wraps,
+            other => Refusal::Internal(other.to_string()),
+        }
+    }
+}

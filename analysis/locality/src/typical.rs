@@ -1,0 +1,48 @@
+//! Large, plausible values for a nest's parameters. They only ever steer choices: what is emitted
+//! is right for all values, and decides from the real ones whether it pays.
+
+use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::{Budget, Int, Result};
+
+/// A point of `context` at which the loops of `domains` run about `size` times.
+///
+/// A parameter that bounds loops from above is `size`; one that only shortens them is 0; any
+/// other, such as a leading dimension, is larger.
+pub fn typical_point(
+    context: &ZPolytope,
+    domains: &[&ZPolytope],
+    size: i64,
+    budget: &Budget,
+) -> Result<Vec<Int>> {
+    let parameters = context.dims();
+    let bounds = || {
+        domains.iter().flat_map(|domain| {
+            domain
+                .system
+                .inequalities
+                .iter()
+                .filter(|form| form.uses_any(parameters..domain.dims()))
+        })
+    };
+    let mut fixed = context.clone();
+    for parameter in 0..parameters {
+        let pushes = |sign| bounds().any(|form| form.coefficient(parameter).sign() == sign);
+        let wanted = match (pushes(1), pushes(-1)) {
+            (true, false) => size,
+            (true, true) => size / 2,
+            (false, true) => 0,
+            (false, false) => 2 * size + 8,
+        };
+        let variable = Affine::column(parameter);
+        let mut simplex = fixed.system.simplex(&fixed.floors, budget)?;
+        let mut value = Int::from(wanted);
+        value = simplex.minimum(&variable)?.map_or(value.clone(), |least| value.max(least.ceil()));
+        value = simplex.minimum(&-&variable)?.map_or(value.clone(), |most| value.min(-most.ceil()));
+        let mut chosen = fixed.clone();
+        chosen.system.equalities.push(variable - value);
+        if !chosen.is_empty(budget)? {
+            fixed = chosen;
+        }
+    }
+    Ok(fixed.sample(budget)?.unwrap_or_else(|| vec![Int::ZERO; parameters]))
+}

@@ -1,0 +1,172 @@
+//! Atoms: the values that are fixed while a region runs, and how to get each at its start.
+
+use crate::memory::{Extent, may_overlap};
+use crate::reader::{Failure, MOST_ATOMS, Reader, Reading};
+use crate::replay::Step;
+use crate::{Flow, LoopSite};
+use polypack_bridge::{Opcode, Value};
+use polypack_counting::kernel::Polynomial;
+use polypack_locality::{Expr, Variable};
+use polypack_presburger::kernel::Affine;
+
+/// An integer atom stands for its signed value, or for 0 or 1 if it has one bit.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Source<'c> {
+    /// A value computed before the region.
+    Outside(Value<'c>),
+    /// The iterations so far of a loop around or before the region.
+    Counter(LoopSite<'c>),
+    /// A value computed in the region, always with the same result, and the steps to it.
+    Inside(Value<'c>, Vec<Step<'c>>),
+    /// An expression in earlier atoms, wrapped to so many bits.
+    Derived(Expr, u32),
+    /// The address of `errno`.
+    Errno,
+}
+
+impl<'c> Source<'c> {
+    pub fn value(&self) -> Option<Value<'c>> {
+        match self {
+            Source::Outside(value) | Source::Inside(value, _) => Some(*value),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_address(&self) -> bool {
+        *self == Source::Errno || self.value().is_some_and(Value::is_pointer)
+    }
+
+    /// The name that the user knows it by, or the best substitute.
+    pub(crate) fn name(&self, flow: &Flow<'c>) -> Option<String> {
+        match self {
+            Source::Errno => Some("errno".into()),
+            Source::Counter(site) => {
+                Some(format!("iteration{}", flow.analyses.loop_line(site.header)))
+            }
+            _ => name_of(self.value()?),
+        }
+    }
+}
+
+pub fn name_of(value: Value) -> Option<String> {
+    let name = Some(value.source_name()).filter(|name| !name.is_empty());
+    let name = name.or_else(|| value.argument().map(|(_, number)| format!("arg{}", number + 1)))?;
+    Some(name.replace(|c: char| !c.is_alphanumeric(), "_"))
+}
+
+impl<'c> Reader<'_, 'c> {
+    pub fn atom(&mut self, source: Source<'c>) -> Reading<Polynomial> {
+        let index = self.atom_index(source)?;
+        Ok(self.atom_value(index))
+    }
+
+    pub fn atom_index(&mut self, source: Source<'c>) -> Reading<usize> {
+        let index =
+            self.atoms.iter().position(|known| *known == source).unwrap_or(self.atoms.len());
+        if index == MOST_ATOMS {
+            return Err(Failure::NotAffine);
+        }
+        self.atoms.extend((index == self.atoms.len()).then_some(source));
+        Ok(index)
+    }
+
+    fn atom_value(&self, index: usize) -> Polynomial {
+        (&Affine::column(self.depth + index)).into()
+    }
+
+    pub fn source_of(&self, column: usize) -> Option<&Source<'c>> {
+        self.atoms.get(column.checked_sub(self.depth)?)
+    }
+
+    /// For each column, whether it changes with the counters.
+    pub fn varying(&self) -> Vec<bool> {
+        self.floors.dependents(|column| column < self.depth)
+    }
+
+    /// A new atom for a polynomial in atoms.
+    pub fn derive(&mut self, value: &Polynomial, bits: u32) -> Reading<Polynomial> {
+        let names: Vec<Expr> = (0..self.dims())
+            .map(|column| Expr::Variable(Variable::Parameter(column.saturating_sub(self.depth))))
+            .collect();
+        self.atom(Source::Derived(Expr::of_polynomial(value, &self.floors, &names), bits))
+    }
+
+    /// A value that is not analysed further, if it is the same throughout the region.
+    pub fn invariant(&mut self, value: Value<'c>) -> Reading<Polynomial> {
+        if value.is_undefined()
+            || !value.is_pointer() && value.integer_bits().is_none_or(|bits| bits > 64)
+        {
+            return Err(Failure::NotAffine);
+        }
+        if !self.is_inside(value) {
+            return self.atom(Source::Outside(value));
+        }
+        if value.opcode() == Some(Opcode::LLVMLoad) {
+            return self.hoist(value);
+        }
+        let steps = self.recompute(value).ok_or(Failure::NotAffine)?;
+        self.atom(Source::Inside(value, steps))
+    }
+
+    /// A load from a fixed address. That nothing is stored there is left for the guard to check.
+    fn hoist(&mut self, load: Value<'c>) -> Reading<Polynomial> {
+        if let Some(&(_, index)) = self.hoisted.iter().find(|(known, _)| *known == load) {
+            return Ok(self.atom_value(index));
+        }
+        let this = self
+            .uses
+            .iter()
+            .find(|each| each.instruction == load)
+            .filter(|_| self.hoists_loads)
+            .ok_or(Failure::NotAffine)?;
+        let address = self.single(load.operand(0), this.block)?;
+        let varying = self.varying();
+        if address.columns().any(|column| varying[column]) {
+            return Err(Failure::NotAffine);
+        }
+        let analyses = self.flow.analyses;
+        let same_place = |other: Value<'c>| {
+            self.address_of(other) == self.address_of(load)
+                && other.basic().get_type() == load.basic().get_type()
+        };
+        let index = match self.hoisted.iter().find(|(other, _)| same_place(*other)) {
+            Some(&(_, index)) => index,
+            None => {
+                let base = self.root_of(load.operand(0), this.block);
+                let mut stores =
+                    self.uses.iter().filter(|other| other.writes && other.extent != Extent::Errno);
+                let is_beside = |other: &crate::memory::Use<'c>| {
+                    other.pointer().is_none_or(|pointer| self.root_of(pointer, other.block) == base)
+                };
+                if stores.any(|store| is_beside(store) && may_overlap(analyses, this, None, store))
+                {
+                    return Err(Failure::NotAffine);
+                }
+                let steps = self.replay(load).ok_or(Failure::NotAffine)?;
+                self.atom_index(Source::Inside(load, steps))?
+            }
+        };
+        self.hoisted.push((load, index));
+        Ok(self.atom_value(index))
+    }
+
+    pub fn address_of(&self, load: Value<'c>) -> Option<polypack_bridge::Scev<'c>> {
+        self.flow.analyses.scev(load.operand(0), load.block()?)
+    }
+
+    /// The pointer from which an address is computed.
+    fn root_of(&self, pointer: Value<'c>, block: usize) -> Option<Value<'c>> {
+        let analyses = self.flow.analyses;
+        let mut open = vec![analyses.scev(pointer, self.flow.blocks[block])?];
+        while let Some(facts) = open.pop().map(|scev| analyses.facts(scev)) {
+            match facts.kind {
+                polypack_bridge::ScevKind::Add | polypack_bridge::ScevKind::Recurrence => {
+                    open.extend(facts.operands)
+                }
+                _ if facts.value.is_some_and(Value::is_pointer) => return facts.value,
+                _ => {}
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,246 @@
+//! The iterations in which each block runs, from the branches that lead to it.
+//!
+//! Domains are worked out on demand, so a branch that guards no access costs nothing.
+
+use crate::Entry;
+use crate::conditions::Truth;
+use crate::reader::{Alternative, Obligation, Reader};
+use polypack_bridge::{Opcode, Value, terminator};
+use polypack_counting::kernel::Polynomial;
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
+use polypack_presburger::{Int, Result, Set};
+
+/// A branch that would split a domain into more pieces is treated as if it depended on data.
+const MOST_PIECES: usize = 8;
+/// How many dominators are asked for what they know of the parameters.
+const MOST_DOMINATORS: usize = 24;
+
+#[derive(Clone)]
+pub struct Domain {
+    /// Contains every iteration that runs the block. Deeper counters are unconstrained.
+    pub set: Set,
+    /// If so, it contains no other.
+    pub exact: bool,
+}
+
+impl<'c> Reader<'_, 'c> {
+    /// Takes the conditions under which the region is entered as its context, where they are about
+    /// the bounds of its loops. The guard checks the context, so a wrong guess costs only speed.
+    pub fn learn_context(&mut self) -> Result<()> {
+        for header in self.region.headers(self.flow) {
+            for (block, _) in self.sure_exits(header) {
+                self.branch_truth(block)?;
+            }
+        }
+        let (known, start) = (self.atoms.len(), self.region.start());
+        let large = vec![Int::from(1000); self.dims()];
+        for block in self.flow.dominators(start).take(MOST_DOMINATORS).collect::<Vec<_>>() {
+            let mut ways_in =
+                self.flow.nodes[block].predecessors.iter().filter(|&&from| from < block);
+            let (Some(&from), None) = (ways_in.next(), ways_in.next()) else { continue };
+            let Some(condition) = self
+                .condition_of(from)
+                .filter(|_| self.flow.nodes[start].loops.starts_with(&self.flow.nodes[from].loops))
+            else {
+                continue;
+            };
+            let Some((truth, _)) = self.read(|reader| reader.condition(condition, start))? else {
+                continue;
+            };
+            let pieces = truth.side(self.flow.nodes[from].successors[0] == block).pieces();
+            let piece = if let [only] = pieces {
+                Some(only)
+            } else {
+                pieces.iter().find(|piece| piece.contains(&large))
+            };
+            if let Some(piece) = piece.filter(|piece| piece.floors.is_empty()) {
+                let mut system = piece.system.clone();
+                system.equalities.retain(|form| form.coefficients().len() <= self.depth + known);
+                system.inequalities.retain(|form| form.coefficients().len() <= self.depth + known);
+                let narrower = self
+                    .context
+                    .intersect(&ZPolytope::new(self.dims(), system))
+                    .inhabited(self.budget)?;
+                self.context = narrower.unwrap_or_else(|| self.context.clone());
+            }
+            self.atoms.truncate(known);
+        }
+        Ok(())
+    }
+
+    pub fn domain(&mut self, block: usize) -> Result<Domain> {
+        if let Some(known) = self.domains.get(&block) {
+            return Ok(known.clone());
+        }
+        let (flow, start) = (self.flow, self.region.start());
+        let is_loop = flow.is_header(block) && self.region.blocks.contains(&block);
+        let twin =
+            if is_loop { None } else { flow.twin_above(block).filter(|&twin| twin >= start) };
+        let mut domain = match twin {
+            _ if block == start => Domain { set: self.context.clone().into(), exact: true },
+            Some(twin) => self.domain(twin)?,
+            None => self.ways_into(block)?,
+        };
+        if is_loop {
+            domain = self.iterate(block, domain)?;
+        }
+        self.domains.insert(block, domain.clone());
+        Ok(domain)
+    }
+
+    fn ways_into(&mut self, block: usize) -> Result<Domain> {
+        let mut union = Domain { set: Set::empty(self.dims()), exact: true };
+        let depth = self.region.loops_around(self.flow, block).len()
+            - usize::from(self.flow.is_header(block));
+        for &from in self.flow.nodes[block].predecessors.iter().filter(|&&from| from < block) {
+            let mut edge = self.edge(from, block)?;
+            let deeper = self.region.loops_around(self.flow, from).len().saturating_sub(depth);
+            if deeper > 0 {
+                edge.set = edge
+                    .set
+                    .project_out(depth..depth + deeper, self.budget)?
+                    .insert_dims(depth, deeper);
+            }
+            union = Domain { set: union.set.union(&edge.set)?, exact: union.exact && edge.exact };
+        }
+        union.set = union.set.coalesce(self.budget)?;
+        if union.set.pieces().len() > MOST_PIECES {
+            union = Domain { set: union.set.envelope(self.budget)?.into(), exact: false };
+        }
+        Ok(union)
+    }
+
+    fn edge(&mut self, from: usize, to: usize) -> Result<Domain> {
+        let source = self.domain(from)?;
+        let targets = &self.flow.nodes[from].successors;
+        if targets.iter().all(|&target| target == to) {
+            return Ok(source);
+        }
+        let (truth, obligations) = self.branch_truth(from)?;
+        let set = source.set.intersect(truth.side(targets[0] == to), self.budget)?;
+        // Outside loops, a condition that may wrap is not worth having to prove that it does not.
+        let is_idle = self.region.entry == Entry::Function
+            && self.flow.loop_of(from).is_none()
+            && !obligations.is_empty();
+        if set.pieces().len() > MOST_PIECES || is_idle && !self.are_evident(&obligations) {
+            return Ok(Domain { exact: false, ..source });
+        }
+        self.oblige(obligations, &source.set);
+        Ok(Domain { set, exact: source.exact && truth.exact })
+    }
+
+    /// Whether each obligation is only that a small shift of a narrow atom fits a wide type.
+    fn are_evident(&self, obligations: &[Obligation]) -> bool {
+        obligations.iter().all(|Obligation { of, range }| {
+            let form = of.value.to_affine().filter(|form| {
+                form.terms().count() == 1 && form.content().is_one() && form.constant.bits() < 30
+            });
+            let bits =
+                form.and_then(|form| self.source_of(form.last_column()?)?.value()?.integer_bits());
+            bits.is_some_and(|bits| range.0.is_negative() && range.1.bits() > bits as usize)
+        })
+    }
+
+    fn condition_of(&self, block: usize) -> Option<Value<'c>> {
+        let branch = terminator(self.flow.blocks[block]);
+        let is_two_way =
+            matches!(self.flow.nodes[block].successors[..], [then, otherwise] if then != otherwise);
+        (branch.opcode() == Some(Opcode::LLVMBr) && is_two_way).then(|| branch.operand(0))
+    }
+
+    /// When the branch that ends `block` takes its first successor.
+    fn branch_truth(&mut self, block: usize) -> Result<(Truth, Vec<Obligation>)> {
+        let truth = self
+            .condition_of(block)
+            .map(|condition| self.read(|reader| reader.condition(condition, block)))
+            .transpose()?;
+        Ok(truth.flatten().unwrap_or_else(|| (Truth::unknown(self.dims()), Vec::new())))
+    }
+
+    fn exits(&self, header: usize) -> impl Iterator<Item = usize> {
+        let body = self.flow.body(header);
+        body.clone().filter(move |&block| {
+            self.flow.nodes[block].successors.iter().any(|next| !body.contains(next))
+        })
+    }
+
+    /// The exit tests that every iteration passes, each with the value on which the loop goes on.
+    fn sure_exits(&self, header: usize) -> Vec<(usize, bool)> {
+        let flow = self.flow;
+        let is_sure = |&block: &usize| {
+            flow.loop_of(block) == Some(header)
+                && flow.latches(header).all(|latch| flow.dominates(block, latch))
+        };
+        self.exits(header)
+            .filter(is_sure)
+            .map(|block| (block, flow.body(header).contains(&flow.nodes[block].successors[0])))
+            .collect()
+    }
+
+    /// The iterations of a loop: all up to the first in which an exit is sure to be taken.
+    fn iterate(&mut self, header: usize, entry: Domain) -> Result<Domain> {
+        let (dims, budget) = (self.dims(), self.budget);
+        let level = self.region.loops_around(self.flow, header).len() - 1;
+        let counter = Affine::column(level);
+        let endless = entry.set.intersect(&self.at_least_zero([counter.clone()]).into(), budget)?;
+        let sure_exits = self.sure_exits(header);
+        let mut exact = entry.exact && sure_exits.len() == self.exits(header).count();
+        let (mut leaving, mut obligations) = (Set::empty(dims), Vec::new());
+        for (block, stays) in sure_exits {
+            let (truth, more) = self.branch_truth(block)?;
+            let leaves = if truth.exact {
+                endless.intersect(truth.side(!stays), budget)?
+            } else {
+                endless.subtract(truth.side(stays), budget)?
+            };
+            leaving = leaving.union(&leaves)?;
+            obligations.extend(more);
+            exact &= truth.exact;
+        }
+        // { counter : some earlier iteration leaves }
+        let mut images = Affine::columns(0..dims);
+        images[level] = Affine::column(dims);
+        let earlier = ZPolytope::new(
+            dims + 1,
+            System::of_inequalities(vec![(&counter - &images[level]) - 1]),
+        );
+        let after = leaving
+            .preimage(dims + 1, &images)
+            .intersect(&earlier.into(), budget)?
+            .project_out(dims..dims + 1, budget)?;
+
+        let (mut bounded, mut never) = (Vec::new(), Vec::new());
+        for piece in endless.subtract(&after, budget)?.into_pieces() {
+            if is_bounded(&piece, level, budget)? { bounded.push(piece) } else { never.push(piece) }
+        }
+        let set = Set::of_pieces(dims, bounded).coalesce(budget)?;
+        if set.pieces().len() > MOST_PIECES || !never.is_empty() && after.is_empty(budget)? {
+            self.unbounded.insert(header);
+            let first = self.polytope(System::of_equalities(vec![counter]));
+            return Ok(Domain { set: entry.set.intersect(&first.into(), budget)?, exact: false });
+        }
+        self.oblige(obligations, &set);
+        let impossible = |when| Obligation {
+            of: Alternative { when, value: Polynomial::zero() },
+            range: (Int::ONE, Int::ONE),
+        };
+        self.obligations.extend(never.into_iter().map(impossible));
+        Ok(Domain { set, exact })
+    }
+}
+
+fn is_bounded(
+    piece: &ZPolytope,
+    counter: usize,
+    budget: &polypack_presburger::Budget,
+) -> Result<bool> {
+    if piece.floors.is_empty() {
+        return Ok(piece
+            .system
+            .half_spaces()
+            .iter()
+            .any(|form| form.coefficient(counter).is_negative()));
+    }
+    let exposed = piece.expose(|column| column == counter);
+    Ok(exposed.polytope.system.ray(exposed.unknowns, budget)?.is_none())
+}

@@ -1,0 +1,27 @@
+//! From LLVM IR to the model of a loop nest, with the assumptions that make it true.
+//!
+//! Nothing here changes IR. This crate is internal to polypack and may change in any release.
+
+#![forbid(unsafe_code)]
+
+mod atoms;
+mod conditions;
+mod domains;
+mod draft;
+mod flow;
+mod memory;
+mod model;
+mod reader;
+mod region;
+mod replay;
+mod scalars;
+mod screen;
+
+pub use atoms::Source;
+pub use draft::{LoopSite, Site};
+pub use flow::Flow;
+pub use memory::Extent;
+pub use model::{Model, model_region};
+pub use region::{Entry, Outline, Region};
+pub use replay::Step;
+pub use screen::has_strided_access;

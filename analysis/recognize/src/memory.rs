@@ -1,0 +1,143 @@
+//! What a region's instructions do to memory.
+
+use crate::Flow;
+use polypack_bridge::{Analyses, Opcode, Value, instructions};
+use polypack_locality::Refusal;
+
+/// Functions of `<math.h>` whose only effect is on `errno`.
+const MATH: &str = "acos acosh asin asinh atan atan2 atanh cbrt cos cosh erf exp exp10 exp2 expm1 fdim \
+    fmod hypot ldexp log log10 log1p log2 logb pow remainder sin sinh sqrt tan tanh tgamma";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Extent<'c> {
+    /// A load or store of so many bytes.
+    Scalar(u64),
+    /// A `memset` or `memcpy` of this length, which can be done element by element.
+    Bulk(Value<'c>),
+    /// A `memmove` of this length, which cannot.
+    Move(Value<'c>),
+    /// Anything that the pointer, if there is one, leads to.
+    Unknown,
+    Errno,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Use<'c> {
+    pub instruction: Value<'c>,
+    /// The operand that is the address.
+    pub operand: Option<usize>,
+    pub extent: Extent<'c>,
+    pub writes: bool,
+    pub block: usize,
+    /// The place in program order; a block's own is that of index 0.
+    pub position: usize,
+}
+
+impl<'c> Use<'c> {
+    pub fn pointer(&self) -> Option<Value<'c>> {
+        self.operand.map(|operand| self.instruction.operand(operand))
+    }
+}
+
+pub fn position(block: usize, index: usize) -> usize {
+    (block << 24) + 2 * index
+}
+
+/// The uses of memory in some blocks, unless an instruction there forbids any second version.
+pub fn uses_in<'c>(
+    flow: &Flow<'c>,
+    blocks: impl IntoIterator<Item = usize>,
+) -> Result<Vec<Use<'c>>, Refusal> {
+    let mut uses = Vec::new();
+    for block in blocks {
+        for (instruction, index) in instructions(flow.blocks[block]).zip(1..) {
+            uses.extend(uses_by(flow.analyses, instruction, block, index)?);
+        }
+    }
+    Ok(uses)
+}
+
+/// The uses of memory by the instruction that is `index`-th in its block, reads first.
+pub fn uses_by<'c>(
+    analyses: Analyses<'c>,
+    instruction: Value<'c>,
+    block: usize,
+    index: usize,
+) -> Result<Vec<Use<'c>>, Refusal> {
+    let effects = instruction.effects();
+    let line = || instruction.line();
+    let using = |operand, extent, writes| Use {
+        instruction,
+        operand,
+        extent,
+        writes,
+        block,
+        position: position(block, index) + usize::from(writes),
+    };
+    let scalar = |value: Value<'c>| {
+        value
+            .try_basic()
+            .map(|value| analyses.stored_bytes(value.get_type()))
+            .filter(|&bytes| bytes > 0)
+            .map_or(Extent::Unknown, Extent::Scalar)
+    };
+    if effects.ordered {
+        return Err(Refusal::Ordered { line: line() });
+    }
+    if !effects.duplicable || !effects.continues {
+        return Err(Refusal::Call { line: line() });
+    }
+    if !effects.reads && !effects.writes {
+        return Ok(Vec::new());
+    }
+    Ok(match (instruction.opcode(), intrinsic(instruction).as_str()) {
+        (Some(Opcode::LLVMLoad), _) => vec![using(Some(0), scalar(instruction), false)],
+        (Some(Opcode::LLVMStore), _) => vec![using(Some(1), scalar(instruction.operand(0)), true)],
+        (_, "memset") => vec![using(Some(0), Extent::Bulk(instruction.operand(2)), true)],
+        (_, name @ ("memcpy" | "memmove")) => {
+            let extent =
+                if name == "memcpy" { Extent::Bulk } else { Extent::Move }(instruction.operand(2));
+            vec![using(Some(1), extent, false), using(Some(0), extent, true)]
+        }
+        (_, "lifetime") => {
+            vec![using(Some(instruction.operands().len() - 2), Extent::Unknown, true)]
+        }
+        _ if effects.is_marker => Vec::new(),
+        _ if sets_only_errno(&analyses.library_callee(instruction)) => {
+            vec![using(None, Extent::Errno, true)]
+        }
+        _ if !effects.writes => vec![using(None, Extent::Unknown, false)],
+        _ => return Err(Refusal::Call { line: line() }),
+    })
+}
+
+/// For a call to `llvm.name.types`, or to `llvm.lifetime.start` or `.end`, the name; else nothing.
+pub fn intrinsic(instruction: Value) -> String {
+    let name = instruction
+        .callee()
+        .map(|callee| callee.get_name().to_string_lossy().into_owned())
+        .unwrap_or_default();
+    match name.split('.').collect::<Vec<_>>()[..] {
+        ["llvm", name, next, ..] if name == "lifetime" || next == "p0" => name.into(),
+        _ => String::new(),
+    }
+}
+
+fn sets_only_errno(name: &str) -> bool {
+    MATH.split_whitespace().any(|stem| matches!(name.strip_prefix(stem), Some("" | "f" | "l")))
+}
+
+/// Whether two uses may ever overlap, with `base` standing for the first one's address if given.
+pub fn may_overlap<'c>(
+    analyses: Analyses<'c>,
+    first: &Use<'c>,
+    base: Option<Value<'c>>,
+    second: &Use<'c>,
+) -> bool {
+    match (base.or(first.pointer()), second.pointer()) {
+        (Some(mine), Some(theirs)) => {
+            analyses.may_alias((first.instruction, mine), (second.instruction, theirs))
+        }
+        _ => true,
+    }
+}

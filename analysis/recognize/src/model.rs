@@ -1,0 +1,174 @@
+//! The model of a region, with its ties to the IR.
+
+use crate::draft::Located;
+use crate::memory::{Extent, Use, may_overlap, uses_in};
+use crate::reader::Reader;
+use crate::{Flow, Outline, Region, Site, Source};
+use itertools::Itertools;
+use polypack_bridge::Value;
+use polypack_locality::{Assumptions, Neighbour, Nest, Refusal, assemble};
+use polypack_presburger::Budget;
+
+const MOST_USES: usize = 400;
+const MOST_PARAMETERS: usize = 16;
+
+pub struct Model<'c> {
+    pub nest: Nest,
+    pub assumptions: Assumptions,
+    /// The arrays that parameters or bases were loaded from.
+    pub unchanging: Vec<usize>,
+    /// The lines of the accesses whose addresses are not affine.
+    pub unmodelled: Vec<u32>,
+    pub outline: Outline<'c>,
+    /// An array's base is the number of one of these.
+    pub atoms: Vec<Source<'c>>,
+    /// The atom of each parameter.
+    pub parameters: Vec<usize>,
+    /// The loads that give an atom every time.
+    pub hoisted: Vec<(Value<'c>, usize)>,
+    /// One for each access.
+    pub sites: Vec<Site<'c>>,
+    /// Every instruction that uses memory.
+    pub accesses: Vec<Value<'c>>,
+}
+
+/// Models a region. If `hoists_loads`, what it loads from fixed addresses may become parameters.
+pub fn model_region<'c>(
+    flow: &Flow<'c>,
+    region: &Region,
+    hoists_loads: bool,
+    budget: &Budget,
+) -> Result<Model<'c>, Refusal> {
+    let uses = uses_in(flow, region.blocks.iter().copied())?;
+    if uses.len() > MOST_USES {
+        return Err(Refusal::TooLarge("accesses"));
+    }
+    let mut reader = Reader::new(flow, region, &uses, hoists_loads, budget)?;
+    reader.learn_context()?;
+    for header in region
+        .headers(flow)
+        .into_iter()
+        .filter(|&header| !flow.analyses.loop_must_progress(flow.blocks[header]))
+    {
+        reader.domain(header)?;
+        if reader.unbounded.contains(&header) {
+            return Err(Refusal::Endless { line: flow.line(header) });
+        }
+    }
+    let (located, opaque) = reader.locate_all()?;
+    let parameters = reader.parameters(&located);
+    if parameters.len() > MOST_PARAMETERS {
+        return Err(Refusal::TooLarge("parameters"));
+    }
+    let mut draft = reader.draft(&located, parameters.len(), |atom| {
+        parameters.iter().position(|&other| other == atom)
+    })?;
+    let mut assumptions = Assumptions::default();
+    for (case, range) in &draft.obligations {
+        assumptions.assume_range(case, range, &mut draft.context, budget)?;
+    }
+    for reference in &mut draft.references {
+        reference.restrict(&draft.context, budget)?;
+    }
+    let (references, sites): (Vec<_>, Vec<_>) = draft
+        .references
+        .into_iter()
+        .zip(draft.sites)
+        .filter(|(reference, _)| !reference.offsets.is_empty())
+        .unzip();
+
+    let names = distinct_names(reader.atoms.iter().map(|source| source.name(flow)));
+    let mut nest = assemble(
+        parameters.iter().map(|&atom| names[atom].clone()).collect(),
+        draft.context,
+        draft.loops,
+        &names,
+        &references,
+        budget,
+    )?;
+    let use_of = |site: &Site<'c>| {
+        located.iter().find(|found| {
+            (found.site.instruction, found.site.operand) == (site.instruction, site.operand)
+        })
+    };
+    let located: Vec<&Located> = sites.iter().filter_map(use_of).collect();
+    find_neighbours(&reader, &mut nest, &located, &opaque);
+
+    let mut unchanging = Vec::new();
+    for &(load, _) in &reader.hoisted {
+        match sites.iter().position(|site| site.instruction == load) {
+            Some(access) => unchanging.push(nest.accesses[access].array),
+            None if opaque.iter().any(|each| each.instruction == load) => {
+                return Err(Refusal::UnstableBound { line: load.line() });
+            }
+            None => {}
+        }
+    }
+    Ok(Model {
+        nest,
+        assumptions,
+        unchanging: unchanging.into_iter().unique().collect(),
+        unmodelled: opaque
+            .iter()
+            .filter(|each| matches!(each.extent, Extent::Scalar(_)))
+            .map(|each| each.instruction.line())
+            .unique()
+            .collect(),
+        outline: region.outline(flow),
+        parameters,
+        hoisted: reader.hoisted,
+        atoms: reader.atoms,
+        sites,
+        accesses: uses.iter().map(|each| each.instruction).dedup().collect(),
+    })
+}
+
+/// Names that can be told apart, with made-up ones for values that have none.
+pub fn distinct_names(names: impl Iterator<Item = Option<String>>) -> Vec<String> {
+    let mut taken: Vec<String> = Vec::new();
+    for (index, name) in names.enumerate() {
+        let mut name = name.unwrap_or_else(|| format!("value{index}"));
+        while taken.contains(&name) {
+            name.push('\'');
+        }
+        taken.push(name);
+    }
+    taken
+}
+
+fn find_neighbours<'c>(
+    reader: &Reader<'_, 'c>,
+    nest: &mut Nest,
+    located: &[&Located<'c>],
+    opaque: &[Use<'c>],
+) {
+    for (found, access) in located.iter().zip(&nest.accesses) {
+        let array = &mut nest.arrays[access.array];
+        array.regular &= !matches!(found.site.extent, Extent::Move(_));
+        let modelled =
+            located.iter().zip(&nest.accesses).filter(|(other, _)| other.base != found.base);
+        let others = modelled
+            .map(|(other, access)| (&other.site, Some(access.array)))
+            .chain(opaque.iter().map(|other| (other, None)));
+        for (other, its_array) in others.filter(|(other, _)| other.writes || found.site.writes) {
+            let is_known = array
+                .neighbours
+                .iter()
+                .any(|known| known.array == its_array && known.writes >= other.writes);
+            if !is_known
+                && may_overlap(
+                    reader.flow.analyses,
+                    &found.site,
+                    reader.atoms[found.base].value(),
+                    other,
+                )
+            {
+                array.neighbours.push(Neighbour {
+                    array: its_array,
+                    writes: other.writes,
+                    line: other.instruction.line(),
+                });
+            }
+        }
+    }
+}

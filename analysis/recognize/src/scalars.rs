@@ -1,0 +1,389 @@
+//! Integers and addresses as piecewise polynomials, read from ScalarEvolution.
+//!
+//! A polynomial equals its value only modulo 2^bits. Where the exact value matters, in an
+//! extension, a division or a comparison, staying in range becomes an obligation. No wrap flag of
+//! the IR is relied on.
+
+use crate::reader::{Alternative, Failure, Obligation, Reader, Reading, restricted};
+use crate::{LoopSite, Source};
+use itertools::{Itertools, iproduct};
+use polypack_bridge::{Opcode, Scev, ScevFacts, ScevKind, Value};
+use polypack_counting::kernel::Polynomial;
+use polypack_presburger::Int;
+use polypack_presburger::kernel::{Affine, ZPolytope};
+
+/// Disjoint, and together covering everything.
+pub type Alternatives = Vec<Alternative>;
+
+const MOST_ALTERNATIVES: usize = 12;
+/// Wider ranges are narrowed to this many bits, which keeps the engines in machine words.
+const WIDEST_RANGE: u32 = 60;
+
+pub fn power_of_two(exponent: u32) -> Int {
+    Int::from(2).pow(exponent as usize)
+}
+
+impl<'c> Reader<'_, 'c> {
+    /// An integer or pointer as block `scope` sees it.
+    pub fn value(&mut self, value: Value<'c>, scope: usize) -> Reading<Alternatives> {
+        let scev =
+            self.flow.analyses.scev(value, self.flow.blocks[scope]).ok_or(Failure::NotAffine)?;
+        self.expression(scev, scope)
+    }
+
+    /// The same, if it is one polynomial.
+    pub fn single(&mut self, value: Value<'c>, scope: usize) -> Reading<Polynomial> {
+        Ok(self
+            .value(value, scope)?
+            .into_iter()
+            .exactly_one()
+            .map_err(|_| Failure::NotAffine)?
+            .value)
+    }
+
+    fn everywhere(&self, value: Polynomial) -> Alternatives {
+        vec![Alternative { when: ZPolytope::universe(self.dims()), value }]
+    }
+
+    fn expression(&mut self, scev: Scev<'c>, scope: usize) -> Reading<Alternatives> {
+        use ScevKind::*;
+        let facts = self.flow.analyses.facts(scev);
+        self.fuel = self
+            .fuel
+            .checked_sub(1)
+            .filter(|_| facts.bits <= 64 && facts.kind != Other)
+            .ok_or(Failure::NotAffine)?;
+        let mut operands: Vec<Alternatives> =
+            facts.operands.iter().map(|&operand| self.expression(operand, scope)).try_collect()?;
+        let bits = facts.bits;
+        match facts.kind {
+            Constant => Ok(self.everywhere(Polynomial::constant(facts.constant))),
+            Unknown => self.unknown(facts.value.ok_or(Failure::NotAffine)?, bits, scope),
+            Truncate | PointerToInt => Ok(operands.remove(0)),
+            ZeroExtend | SignExtend => self.exact(
+                operands.remove(0),
+                self.flow.analyses.facts(facts.operands[0]).bits,
+                facts.kind == SignExtend,
+            ),
+            Add => self.fold(operands, |_, a, b| Ok(vec![(None, a.plus(b))])),
+            Multiply => {
+                self.fold(operands, |reader, a, b| Ok(vec![(None, reader.product(a, b, bits)?)]))
+            }
+            Divide => {
+                let divisor = self.flow.analyses.facts(facts.operands[1]);
+                let dividend = self.exact(operands.remove(0), bits, false)?;
+                self.divide(
+                    dividend,
+                    Some(divisor.constant).filter(|_| divisor.kind == Constant),
+                    bits,
+                )
+            }
+            Recurrence if operands.len() == 2 => {
+                let counter = self.counter(&facts, scope)?;
+                self.fold(operands, |reader, start, step| {
+                    Ok(vec![(None, start.plus(&reader.product(step, &counter, bits)?))])
+                })
+            }
+            SignedMax | SignedMin | UnsignedMax | UnsignedMin => {
+                let signed = matches!(facts.kind, SignedMax | SignedMin);
+                let operands = operands
+                    .into_iter()
+                    .map(|operand| self.exact(operand, bits, signed))
+                    .try_collect()?;
+                self.fold(operands, |reader, a, b| {
+                    let (a, b) = (reader.affine(a, bits)?, reader.affine(b, bits)?);
+                    let second_wins = if matches!(facts.kind, SignedMax | UnsignedMax) {
+                        &b - &a
+                    } else {
+                        &a - &b
+                    };
+                    Ok(vec![
+                        (Some(second_wins.complement()), (&a).into()),
+                        (Some(second_wins), (&b).into()),
+                    ])
+                })
+            }
+            Recurrence | Other => Err(Failure::NotAffine),
+        }
+    }
+
+    fn counter(&mut self, recurrence: &ScevFacts<'c>, scope: usize) -> Reading<Polynomial> {
+        let header = recurrence
+            .header
+            .and_then(|header| self.flow.number(header))
+            .ok_or(Failure::NotAffine)?;
+        if !self.region.blocks.contains(&header) {
+            return self.atom(Source::Counter(LoopSite::of(self.flow, header)));
+        }
+        let depth =
+            self.region.loops_around(self.flow, scope).iter().position(|&each| each == header);
+        let depth =
+            depth.filter(|_| !self.unbounded.contains(&header)).ok_or(Failure::NotAffine)?;
+        Ok((&Affine::column(depth)).into())
+    }
+
+    /// Combines operands from the left. Each result may hold only where a form is at least zero.
+    pub fn fold(
+        &mut self,
+        operands: Vec<Alternatives>,
+        mut combine: impl FnMut(
+            &mut Self,
+            &Polynomial,
+            &Polynomial,
+        ) -> Reading<Vec<(Option<Affine>, Polynomial)>>,
+    ) -> Reading<Alternatives> {
+        let mut operands = operands.into_iter();
+        let first = operands.next().ok_or(Failure::NotAffine)?;
+        operands.try_fold(first, |left, right| {
+            let mut results = Vec::new();
+            for (a, b) in iproduct!(&left, &right) {
+                for (condition, value) in combine(self, &a.value, &b.value)? {
+                    let mut when =
+                        a.when.intersect(&b.when).intersect(&self.at_least_zero(condition));
+                    results.extend(when.system.normalize().then_some(Alternative { when, value }));
+                }
+            }
+            Some(results)
+                .filter(|results| results.len() <= MOST_ALTERNATIVES)
+                .ok_or(Failure::NotAffine)
+        })
+    }
+
+    /// A product in which a fixed factor with floors has become an atom, so that it can be a stride.
+    fn product(&mut self, a: &Polynomial, b: &Polynomial, bits: u32) -> Reading<Polynomial> {
+        let (varying, dims) = (self.varying(), self.dims());
+        let mut factor = |this: &Polynomial, other: &Polynomial| {
+            let is_fixed_floor = this.columns().any(|column| column >= dims)
+                && !this.columns().any(|column| varying[column]);
+            if is_fixed_floor && other.degree() > 0 {
+                self.derive(this, bits)
+            } else {
+                Ok(this.clone())
+            }
+        };
+        let product = factor(a, b)?.times(&factor(b, a)?, self.budget)?;
+        Some(product).filter(|product| product.terms().len() <= 64).ok_or(Failure::NotAffine)
+    }
+
+    /// The same value as an affine form: fixed products and distances of pointers become atoms.
+    pub fn affine(&mut self, value: &Polynomial, bits: u32) -> Reading<Affine> {
+        let varying = self.varying();
+        let is_address =
+            |column: u32| self.source_of(column as usize).is_some_and(Source::is_address);
+        let is_hard = |monomial: &[u32]| {
+            monomial.len() > 1 || monomial.iter().any(|&column| is_address(column))
+        };
+        let (hard, easy): (Vec<_>, Vec<_>) =
+            value.terms().iter().cloned().partition(|(monomial, _)| is_hard(monomial));
+        let addresses: Int = hard
+            .iter()
+            .filter(|term| term.0.iter().any(|&column| is_address(column)))
+            .map(|term| term.1.clone())
+            .sum();
+        let [hard, mut easy] = [hard, easy].map(|terms| Polynomial::new(terms, Int::ONE));
+        if hard.columns().any(|column| varying[column]) || !addresses.is_zero() {
+            return Err(Failure::NotAffine);
+        }
+        if !hard.is_zero() {
+            let atom = self.derive(&hard, bits)?;
+            easy = easy.plus(&atom);
+            // The atom wraps where the product would not, so the two agree only within range.
+            if addresses.is_zero() && hard.degree() > 1 {
+                let whole = self.everywhere(hard).remove(0);
+                self.keep_in_range(whole, bits, true);
+            }
+        }
+        easy.to_affine().ok_or(Failure::NotAffine)
+    }
+
+    /// The value itself, read as signed or unsigned, rather than something congruent to it.
+    pub fn exact(
+        &mut self,
+        mut alternatives: Alternatives,
+        bits: u32,
+        signed: bool,
+    ) -> Reading<Alternatives> {
+        let modulus = power_of_two(bits);
+        let half = if signed { power_of_two(bits - 1) } else { Int::ZERO };
+        for alternative in &mut alternatives {
+            if alternative
+                .value
+                .columns()
+                .any(|column| self.source_of(column).is_some_and(Source::is_address))
+            {
+                alternative.value = (&self.affine(&alternative.value, bits)?).into();
+            }
+            if self.is_atom_within(&alternative.value, bits, signed) {
+                continue;
+            }
+            // Odd widths come from masks and remainders, which are meant to wrap.
+            if alternative.value.degree() == 0 || bits < 24 && bits != 16 {
+                let form = self.affine(&alternative.value, bits)?;
+                let wraps = self.floors.floor(&(form.clone() + half.clone()), &modulus);
+                alternative.value = (&(&form - &wraps.scaled(&modulus))).into();
+            } else {
+                self.keep_in_range(alternative.clone(), bits, signed);
+            }
+        }
+        Ok(alternatives)
+    }
+
+    pub fn keep_in_range(&mut self, of: Alternative, bits: u32, signed: bool) {
+        let size = power_of_two((bits - u32::from(signed)).min(WIDEST_RANGE));
+        self.pending
+            .push(Obligation { of, range: (if signed { -&size } else { Int::ZERO }, size - 1) });
+    }
+
+    fn is_atom_within(&self, value: &Polynomial, bits: u32, signed: bool) -> bool {
+        let column = value
+            .to_affine()
+            .and_then(|form| form.last_column().filter(|&column| form == Affine::column(column)));
+        match column.and_then(|column| self.source_of(column)?.value()?.integer_bits()) {
+            Some(1) => bits > 1 || !signed,
+            own => signed && own.is_some_and(|own| own <= bits),
+        }
+    }
+
+    /// Exact values over a positive constant, rounded down.
+    fn divide(
+        &mut self,
+        mut dividend: Alternatives,
+        divisor: Option<i64>,
+        bits: u32,
+    ) -> Reading<Alternatives> {
+        let divisor = Int::from(divisor.filter(|&divisor| divisor > 0).ok_or(Failure::NotAffine)?);
+        for alternative in &mut dividend {
+            let form = self.affine(&alternative.value, bits)?;
+            alternative.value = (&self.floors.floor(&form, &divisor)).into();
+        }
+        Ok(dividend)
+    }
+
+    /// What ScalarEvolution does not look into.
+    fn unknown(&mut self, value: Value<'c>, bits: u32, scope: usize) -> Reading<Alternatives> {
+        if value.is_null() && !value.is_pointer() {
+            return Ok(self.everywhere(Polynomial::zero()));
+        }
+        // A value from a loop that has ended is not the one that its operands give here.
+        let is_current = self.flow.home(value).is_some_and(|home| {
+            self.flow.nodes[scope].loops.starts_with(&self.flow.nodes[home].loops)
+        });
+        if self.is_inside(value)
+            && (is_current || value.opcode() == Some(Opcode::LLVMPHI))
+            && let Some(known) = self.attempt(|reader| reader.operation(value, bits, scope))?
+        {
+            return Ok(known);
+        }
+        let atom = self.invariant(value)?;
+        Ok(self.everywhere(atom))
+    }
+
+    fn operation(&mut self, value: Value<'c>, bits: u32, scope: usize) -> Reading<Alternatives> {
+        use Opcode::*;
+        let opcode = value.opcode().ok_or(Failure::NotAffine)?;
+        match opcode {
+            LLVMAShr | LLVMSDiv | LLVMSRem => {
+                let constant = value.operand(1).constant();
+                let dividend = self.value(value.operand(0), scope)?;
+                let dividend = self.exact(dividend, bits, true)?;
+                if opcode == LLVMAShr {
+                    return self.divide(
+                        dividend,
+                        constant.filter(|shift| (0..62).contains(shift)).map(|shift| 1 << shift),
+                        bits,
+                    );
+                }
+                let divisor = constant.filter(|&divisor| divisor > 0).ok_or(Failure::NotAffine)?;
+                self.fold(
+                    vec![dividend, self.everywhere(Polynomial::zero())],
+                    |reader, dividend, _| {
+                        let (form, divisor) = (reader.affine(dividend, bits)?, Int::from(divisor));
+                        let cases = [
+                            (form.clone(), reader.floors.floor(&form, &divisor)),
+                            (form.complement(), reader.floors.ceil(&form, &divisor)),
+                        ];
+                        let result = |quotient: Affine| {
+                            if opcode == LLVMSDiv {
+                                quotient
+                            } else {
+                                &form - &quotient.scaled(&divisor)
+                            }
+                        };
+                        Ok(cases
+                            .into_iter()
+                            .map(|(sign, quotient)| (Some(sign), (&result(quotient)).into()))
+                            .collect())
+                    },
+                )
+            }
+            LLVMSelect => self.choice(value.operand(0), scope, |reader, arm| {
+                reader.value(value.operand(if arm { 1 } else { 2 }), scope)
+            }),
+            LLVMICmp => self.choice(value, scope, |reader, holds| {
+                Ok(reader.everywhere(Polynomial::constant(i64::from(holds))))
+            }),
+            LLVMPHI => self.reloaded(value).map(|atom| self.everywhere(atom)),
+            _ => Err(Failure::NotAffine),
+        }
+    }
+
+    fn choice(
+        &mut self,
+        condition: Value<'c>,
+        scope: usize,
+        arm: impl Fn(&mut Self, bool) -> Reading<Alternatives>,
+    ) -> Reading<Alternatives> {
+        let truth = Some(self.condition(condition, scope)?)
+            .filter(|truth| truth.exact)
+            .ok_or(Failure::NotAffine)?;
+        let mut alternatives = Vec::new();
+        for holds in [true, false] {
+            let (side, before) = (truth.side(holds).disjoint(self.budget)?, self.pending.len());
+            for (piece, Alternative { when, value }) in iproduct!(side.pieces(), arm(self, holds)?)
+            {
+                alternatives.push(Alternative { when: piece.intersect(&when), value });
+            }
+            let of_arm = self.pending.split_off(before);
+            self.pending.extend(restricted(of_arm, &side));
+        }
+        Some(alternatives).filter(|all| all.len() <= MOST_ALTERNATIVES).ok_or(Failure::NotAffine)
+    }
+
+    /// A phi that only passes on loads of one address, as when a bound is read again after stores.
+    fn reloaded(&mut self, phi: Value<'c>) -> Reading<Polynomial> {
+        let (mut phis, mut loads, mut visited) = (vec![phi], Vec::new(), 0);
+        while let Some(&next) = phis.get(visited).filter(|_| visited < 16) {
+            visited += 1;
+            for incoming in next.operands() {
+                match incoming.opcode() {
+                    Some(Opcode::LLVMPHI) if self.is_inside(incoming) => {
+                        phis.extend((!phis.contains(&incoming)).then_some(incoming))
+                    }
+                    _ => loads.push(incoming),
+                }
+            }
+        }
+        let (inside, outside): (Vec<_>, Vec<_>) =
+            loads.into_iter().unique().partition(|&value| self.is_inside(value));
+        if visited < phis.len()
+            || inside.iter().any(|value| value.opcode() != Some(Opcode::LLVMLoad))
+        {
+            return Err(Failure::NotAffine);
+        }
+        let atoms: Vec<Polynomial> =
+            inside.into_iter().map(|load| self.invariant(load)).try_collect()?;
+        let atom = atoms.into_iter().all_equal_value().map_err(|_| Failure::NotAffine)?;
+        for earlier in outside {
+            if !matches!(earlier.opcode(), Some(Opcode::LLVMLoad | Opcode::LLVMPHI)) {
+                return Err(Failure::NotAffine);
+            }
+            let difference = self.invariant(earlier)?.minus(&atom);
+            let difference = self.derive(&difference, 64)?;
+            self.pending.push(Obligation {
+                of: self.everywhere(difference).remove(0),
+                range: (Int::ZERO, Int::ZERO),
+            });
+        }
+        Ok(atom)
+    }
+}

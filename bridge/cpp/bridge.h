@@ -1,0 +1,19 @@
+// What the bridge's files share. Each function is declared again in src/ffi.rs.
+#pragma once
+
+#include "llvm/IR/PassManager.h"
+
+namespace polypack {
+
+/// Borrowed text, not terminated.
+struct Text {
+  const char *data;
+  size_t size;
+
+  static Text of(llvm::StringRef text) { return {text.data(), text.size()}; }
+  llvm::StringRef ref() const { return {data, size}; }
+};
+
+using Manager = llvm::FunctionAnalysisManager;
+
+} // namespace polypack

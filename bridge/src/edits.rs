@@ -1,0 +1,146 @@
+//! Changes to IR that inkwell cannot make safely.
+
+use crate::value::block;
+use crate::{Block, Value, ffi};
+use inkwell::builder::{Builder, BuilderError};
+use inkwell::llvm_sys::core::{LLVMBuildFreeze, LLVMConstArray2};
+use inkwell::llvm_sys::prelude::LLVMBasicBlockRef;
+use inkwell::types::{AsTypeRef, BasicTypeEnum};
+use inkwell::values::{AsValueRef, GlobalValue, IntValue, PointerValue};
+use std::ffi::c_void;
+
+/// Moves `first` and all after it to a new block, which is returned.
+pub fn split_before<'c>(first: Value<'c>) -> Block<'c> {
+    // SAFETY: it is a live instruction, and the result a live block.
+    unsafe { block(ffi::polypack_split_before(first.instruction().as_value_ref())) }
+        .expect("splitting gives a block")
+}
+
+/// Sends the edges `from` some predecessors through a new block, which is returned.
+pub fn split_predecessors<'c>(target: Block<'c>, from: &[Block<'c>]) -> Block<'c> {
+    let from: Vec<_> = from.iter().map(Block::as_mut_ptr).collect();
+    // SAFETY: all blocks are live, and the result is one or null.
+    unsafe {
+        block(ffi::polypack_split_predecessors(target.as_mut_ptr(), from.as_ptr(), from.len()))
+    }
+    .expect("the edges are plain branches")
+}
+
+/// Copies of `blocks` that refer to each other, with their instructions in the same order.
+pub fn clone_blocks<'c>(blocks: &[Block<'c>]) -> Vec<Block<'c>> {
+    let originals: Vec<_> = blocks.iter().map(Block::as_mut_ptr).collect();
+    let mut clones = vec![std::ptr::null_mut(); blocks.len()];
+    // SAFETY: the blocks are live, and the callee writes as many new ones.
+    unsafe {
+        ffi::polypack_clone_blocks(originals.as_ptr(), originals.len(), clones.as_mut_ptr());
+        clones.into_iter().filter_map(|clone| block(clone)).collect()
+    }
+}
+
+/// Replaces the uses of an instruction, debug info too, in the blocks that `chosen` accepts.
+pub fn replace_uses<'c>(
+    value: Value<'c>,
+    replacement: Value<'c>,
+    chosen: &dyn Fn(Block<'c>) -> bool,
+) {
+    extern "C" fn ask(state: *const c_void, raw: LLVMBasicBlockRef) -> bool {
+        // SAFETY: `state` is the reference below, and `raw` a live block.
+        unsafe { block(raw).is_some_and(*state.cast::<&dyn Fn(Block) -> bool>()) }
+    }
+    // SAFETY: both are live, the first is an instruction, and `chosen` outlives the call.
+    unsafe {
+        ffi::polypack_replace_uses(
+            value.instruction().as_value_ref(),
+            replacement.raw(),
+            ask,
+            std::ptr::from_ref(&chosen).cast(),
+        )
+    }
+}
+
+/// Makes the variables that `value` describes show as optimized out.
+pub fn hide_from_debugger(value: Value) {
+    // SAFETY: the value is live.
+    unsafe { ffi::polypack_hide_from_debugger(value.raw()) }
+}
+
+/// Drops the flags and metadata by which an instruction could give poison or be undefined.
+pub fn drop_promises(instruction: Value) {
+    // SAFETY: it is a live instruction.
+    unsafe { ffi::polypack_drop_promises(instruction.instruction().as_value_ref()) }
+}
+
+/// Drops what an access claims about the memory that it used to touch.
+pub fn drop_access_metadata(access: Value) {
+    // SAFETY: it is a live instruction.
+    unsafe { ffi::polypack_drop_access_metadata(access.instruction().as_value_ref()) }
+}
+
+/// Adds a property to the loop that a branch closes.
+pub fn tag_loop(back_edge: Value, tag: &str) {
+    // SAFETY: it is a live instruction, and the text is copied.
+    unsafe { ffi::polypack_tag_loop(back_edge.instruction().as_value_ref(), tag.into()) }
+}
+
+/// States that accesses in different groups never overlap.
+pub fn separate(accesses: &[(Value, u32)]) {
+    let (raw, groups): (Vec<_>, Vec<u32>) = accesses
+        .iter()
+        .map(|(access, group)| (access.instruction().as_value_ref(), *group))
+        .unzip();
+    if !raw.is_empty() {
+        // SAFETY: there are as many groups as live instructions, and at least one.
+        unsafe { ffi::polypack_separate(raw.as_ptr(), groups.as_ptr(), raw.len()) }
+    }
+}
+
+/// Removes an attribute from a function or a direct call, and from its result and arguments.
+pub fn remove_attribute(holder: Value, name: &str) {
+    assert!(holder.function().or(holder.callee()).is_some());
+    // SAFETY: it is a live function or call.
+    unsafe { ffi::polypack_remove_attribute(holder.raw(), name.into()) }
+}
+
+/// Deletes a global variable; what still uses it gets poison.
+pub fn erase_global(global: GlobalValue) {
+    assert!(Value::from(global).global_variable().is_some());
+    // SAFETY: it is a live global variable.
+    unsafe { ffi::polypack_erase(global.as_value_ref()) }
+}
+
+/// An array of constants of one type.
+pub fn constant_array<'c>(of: BasicTypeEnum<'c>, elements: &[Value<'c>]) -> Value<'c> {
+    assert!(
+        elements.iter().all(|element| element.is_constant() && element.basic().get_type() == of)
+    );
+    let mut raw: Vec<_> = elements.iter().map(|element| element.raw()).collect();
+    // SAFETY: the elements are live constants of that type.
+    unsafe { Value::new(LLVMConstArray2(of.as_type_ref(), raw.as_mut_ptr(), raw.len() as u64)) }
+        .expect("LLVM gives a constant")
+}
+
+/// Builds `freeze value`.
+pub fn freeze<'c>(builder: &Builder<'c>, value: Value<'c>) -> Value<'c> {
+    assert!(builder.get_insert_block().is_some());
+    // SAFETY: the builder has a place, and the value is live.
+    unsafe { Value::new(LLVMBuildFreeze(builder.as_mut_ptr(), value.raw(), c"".as_ptr())) }
+        .expect("LLVM gives a value")
+}
+
+/// Builds `pointer + index` in units of `element`. If `in_bounds`, the result must lie in the same
+/// object wherever it is used.
+pub fn advance<'c>(
+    builder: &Builder<'c>,
+    element: BasicTypeEnum<'c>,
+    pointer: PointerValue<'c>,
+    index: IntValue<'c>,
+    in_bounds: bool,
+) -> Result<PointerValue<'c>, BuilderError> {
+    // SAFETY: a single index is valid for any sized type.
+    unsafe {
+        match in_bounds {
+            true => builder.build_in_bounds_gep(element, pointer, &[index], ""),
+            false => builder.build_gep(element, pointer, &[index], ""),
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! Safe Rust over what LLVM's C API lacks: analyses, remarks, cloning and plugin registration.
+//!
+//! The bridge carries data across and decides nothing. Its handles are plain pointers into the
+//! module, like inkwell's: one must not be used after its value has been erased.
+//!
+//! This crate is internal to polypack and may change in any release.
+
+mod analyses;
+mod edits;
+mod ffi;
+mod plugin;
+mod scev;
+mod value;
+
+pub use analyses::{Analyses, BlockFacts, RemarkKind};
+pub use edits::*;
+pub use inkwell;
+pub use inkwell::basic_block::BasicBlock as Block;
+pub use inkwell::llvm_sys::{LLVMIntPredicate as Predicate, LLVMOpcode as Opcode};
+pub use plugin::{Invocation, Pass, PluginInfo, Stage};
+pub use scev::{Scev, ScevFacts, ScevKind};
+pub use value::{Effects, Value, instructions, successors, terminator};

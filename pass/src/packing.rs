@@ -1,0 +1,251 @@
+//! Choosing the regions of a function to pack: the largest that can be, unless its parts do better.
+
+use crate::remarks::{self, Remark, loop_place};
+use crate::{CLEAN_UP, caches, contained};
+use itertools::Itertools;
+use polypack_bridge::{Analyses, RemarkKind};
+use polypack_locality::{Caches, Mode, Options, Plan, Refusal, Verdict, plan_packing};
+use polypack_presburger::Budget;
+use polypack_recognize::{Flow, Model, Region, has_strided_access, model_region};
+use polypack_transforms::{Counters, DONE, errno_function, pack};
+
+/// The most sibling loops that are modelled together. It keeps compile time linear in their number.
+const MOST_SIBLINGS: usize = 8;
+
+/// Plans all of a function's regions, then rewrites them. Returns whether there were any.
+pub fn pack_function(analyses: Analyses, options: &Options) -> bool {
+    let flow = Flow::of(analyses);
+    let search = Search {
+        flow: &flow,
+        options,
+        caches: caches(analyses, options),
+        explains: analyses.wants_remarks(),
+    };
+    let Outcome { mut chosen, remarks, .. } = search.among(&flow.children(None));
+    remarks::emit(analyses, &remarks);
+    if chosen.is_empty() {
+        return false;
+    }
+    let mut counters = Counters::default();
+    chosen.sort_by_key(|choice| std::cmp::Reverse(choice.region.start()));
+    chosen
+        .iter()
+        .try_for_each(|choice| counters.add_for(analyses, &choice.model))
+        .expect("counters can be built");
+    chosen
+        .iter()
+        .try_for_each(|choice| pack(analyses, &choice.model, &choice.plan, &counters))
+        .expect("a plan can be built");
+    analyses.run_passes(CLEAN_UP);
+    true
+}
+
+pub struct Choice<'c> {
+    region: Region,
+    model: Model<'c>,
+    plan: Plan,
+}
+
+#[derive(Default)]
+struct Outcome<'c> {
+    chosen: Vec<Choice<'c>>,
+    remarks: Vec<Remark<'c>>,
+}
+
+impl<'c> Outcome<'c> {
+    fn gain(&self) -> f64 {
+        self.chosen.iter().map(|choice| choice.plan.typical_gain).sum()
+    }
+
+    /// Takes on another's regions, unless one overlaps one of these.
+    fn absorb(&mut self, other: Outcome<'c>) {
+        let mut pairs = itertools::iproduct!(&self.chosen, &other.chosen);
+        if !pairs.any(|(mine, theirs)| mine.region.overlaps(&theirs.region)) {
+            self.chosen.extend(other.chosen);
+            self.remarks.extend(other.remarks);
+        }
+    }
+}
+
+struct Search<'s, 'c> {
+    flow: &'s Flow<'c>,
+    options: &'s Options,
+    caches: Caches,
+    explains: bool,
+}
+
+impl<'c> Search<'_, 'c> {
+    fn is_forced(&self) -> bool {
+        self.options.linearize == Mode::Always
+    }
+
+    /// The best regions in some loops that have one parent.
+    fn among(&self, siblings: &[usize]) -> Outcome<'c> {
+        let flow = self.flow;
+        // A single loop that is part of no nest reuses nothing; it is looked at only to explain.
+        let is_promising =
+            |&header: &usize| self.is_forced() || has_strided_access(flow, header, 2);
+        let is_new = |&header: &usize| !flow.analyses.loop_has_tag(flow.blocks[header], DONE);
+        let promising = siblings.iter().copied().filter(is_new).filter(is_promising).collect_vec();
+        let mut outcome = Outcome::default();
+        let mut rest = &promising[..];
+        while !rest.is_empty() {
+            let can_join = |count: &usize| {
+                Region::around(flow, &rest[..*count]).is_ok_and(|region| region.is_quiet(flow))
+            };
+            let count = (2..=rest.len().min(MOST_SIBLINGS)).rev().find(can_join).unwrap_or(1);
+            outcome.absorb(self.around(&rest[..count]));
+            rest = &rest[count..];
+        }
+        outcome
+    }
+
+    /// The better of one region around the loops and the best regions within them.
+    fn around(&self, headers: &[usize]) -> Outcome<'c> {
+        let (whole, is_final) = self.attempt(headers);
+        if is_final {
+            return whole;
+        }
+        let mut parts = Outcome::default();
+        match headers {
+            [only] => parts = self.among(&self.flow.children(Some(*only))),
+            _ => headers.iter().for_each(|&header| parts.absorb(self.around(&[header]))),
+        }
+        if !whole.chosen.is_empty() && (parts.chosen.is_empty() || whole.gain() >= parts.gain()) {
+            return whole;
+        }
+        if headers.len() == 1 && whole.chosen.is_empty() {
+            parts.remarks.splice(0..0, whole.remarks);
+        }
+        parts
+    }
+
+    /// The outcome for exactly this region, and whether smaller ones cannot do better.
+    fn attempt(&self, headers: &[usize]) -> (Outcome<'c>, bool) {
+        let planned = contained(|| {
+            let region = Region::around(self.flow, headers)?;
+            errno_function(self.flow.analyses).ok_or(Refusal::NoAllocator)?;
+            let budget = Budget::new(self.options.budget);
+            let (model, verdict) =
+                match plan_region(self.flow, &region, true, self.options, &self.caches, &budget) {
+                    Err(unstable @ Refusal::UnstableBound { .. }) => {
+                        plan_region(self.flow, &region, false, self.options, &self.caches, &budget)
+                            .ok()
+                            .filter(|(_, verdict)| verdict.plan.is_some())
+                            .ok_or(unstable)
+                    }
+                    planned => planned,
+                }?;
+            log::debug!(
+                "loop at line {}: {} operations",
+                self.flow.line(headers[0]),
+                self.options.budget - budget.left()
+            );
+            let remarks =
+                if self.explains { self.explain(&model, &verdict, headers[0]) } else { Vec::new() };
+            Ok((region, model, verdict, remarks))
+        });
+        match planned {
+            Ok((region, model, Verdict { plan, refused }, remarks)) => {
+                let is_final = model.unmodelled.is_empty()
+                    && refused.iter().all(|(_, refusal)| refusal.is_about_cost());
+                (
+                    Outcome {
+                        chosen: plan
+                            .map(|plan| Choice { region, model, plan })
+                            .into_iter()
+                            .collect(),
+                        remarks,
+                    },
+                    is_final,
+                )
+            }
+            Err(refusal) => {
+                let remark = Remark {
+                    kind: RemarkKind::Missed,
+                    name: "NotModelled",
+                    at: loop_place(self.flow, headers[0]),
+                    text: format!("loop left as it is: {refusal}"),
+                };
+                (
+                    Outcome { chosen: Vec::new(), remarks: vec![remark] },
+                    refusal == Refusal::NoAllocator,
+                )
+            }
+        }
+    }
+
+    /// The text has its own budget, so that asking for remarks never changes the code.
+    fn explain(&self, model: &Model<'c>, verdict: &Verdict, header: usize) -> Vec<Remark<'c>> {
+        let (nest, budget) = (&model.nest, Budget::new(self.options.budget));
+        let deepest = |accesses: Vec<usize>| {
+            accesses.into_iter().rev().max_by_key(|&access| nest.accesses[access].loops.len())
+        };
+        let remark = |kind, name, accesses, text| {
+            let at = deepest(accesses)
+                .map(|access| model.sites[access].instruction)
+                .filter(|at| at.line() > 0);
+            Remark { kind, name, at: at.unwrap_or(loop_place(self.flow, header)), text }
+        };
+        let mut remarks = Vec::new();
+        for copy in verdict.plan.iter().flat_map(|plan| &plan.copies) {
+            let text = nest
+                .show_copy(copy, &budget)
+                .unwrap_or_else(|_| format!("packed '{}'", nest.arrays[copy.array].name));
+            remarks.push(remark(
+                RemarkKind::Passed,
+                "Packed",
+                copy.redirects.iter().map(|redirect| redirect.access).collect(),
+                text,
+            ));
+        }
+        for (array, refusal) in
+            verdict.refused.iter().filter(|(_, refusal)| *refusal != Refusal::InOrder)
+        {
+            remarks.push(remark(
+                RemarkKind::Missed,
+                "NotPacked",
+                nest.accesses_to(*array),
+                format!("'{}' not packed: {refusal}", nest.arrays[*array].name),
+            ));
+        }
+        for &line in &model.unmodelled {
+            remarks.push(remark(
+                RemarkKind::Missed,
+                "NotAffine",
+                Vec::new(),
+                format!("access left as it is: {}", Refusal::NotAffine { line }),
+            ));
+        }
+        for (number, array) in nest.arrays.iter().enumerate() {
+            if let Ok(size) = nest.show_footprint(number, &budget) {
+                let text = format!(
+                    "the loops touch {size} elements of '{}', with strides of {} bytes",
+                    array.name,
+                    nest.show_strides(number)
+                );
+                remarks.push(remark(
+                    RemarkKind::Analysis,
+                    "Footprint",
+                    nest.accesses_to(number),
+                    text,
+                ));
+            }
+        }
+        remarks
+    }
+}
+
+pub fn plan_region<'c>(
+    flow: &Flow<'c>,
+    region: &Region,
+    hoists_loads: bool,
+    options: &Options,
+    caches: &Caches,
+    budget: &Budget,
+) -> Result<(Model<'c>, Verdict), Refusal> {
+    let model = model_region(flow, region, hoists_loads, budget)?;
+    let verdict =
+        plan_packing(&model.nest, &model.assumptions, &model.unchanging, options, caches, budget)?;
+    Ok((model, verdict))
+}

@@ -1,0 +1,70 @@
+//! `print<polypack>`: each nest's model and plan, on standard error.
+
+use crate::packing::plan_region;
+use crate::{caches, contained};
+use polypack_locality::{Nest, Options, Refusal, Verdict};
+use polypack_presburger::Budget;
+use polypack_recognize::{Flow, Region};
+
+pub fn function(flow: &Flow, options: &Options) {
+    eprintln!("polypack: function {}", flow.analyses.function.get_name().to_string_lossy());
+    let mut open = flow.children(None);
+    open.reverse();
+    while let Some(header) = open.pop() {
+        let described = contained(|| {
+            let budget = Budget::new(options.budget);
+            let (model, verdict) = plan_region(
+                flow,
+                &Region::around(flow, &[header])?,
+                true,
+                options,
+                &caches(flow.analyses, options),
+                &budget,
+            )?;
+            let unmodelled =
+                model.unmodelled.iter().map(|&line| Refusal::NotAffine { line }.to_string());
+            Ok(describe(&model.nest, &verdict, &Budget::new(options.budget))?
+                .into_iter()
+                .chain(unmodelled)
+                .collect::<Vec<_>>())
+        });
+        eprintln!("  nest at line {}", flow.line(header));
+        match described {
+            Ok(lines) => lines.iter().for_each(|line| eprintln!("    {line}")),
+            Err(refusal) => {
+                eprintln!("    not modelled: {refusal}");
+                open.extend(flow.children(Some(header)).into_iter().rev());
+            }
+        }
+    }
+}
+
+fn describe(nest: &Nest, verdict: &Verdict, budget: &Budget) -> Result<Vec<String>, Refusal> {
+    let mut lines = vec![format!("context: {}", nest.show_context())];
+    for (number, array) in nest.arrays.iter().enumerate() {
+        lines.push(format!(
+            "array {}: elements of {} bytes, strides {}",
+            array.name,
+            array.element_bytes,
+            nest.show_strides(number)
+        ));
+        for access in nest.accesses_to(number) {
+            lines.push(format!("  {}", nest.show_access(&nest.accesses[access], budget)?));
+        }
+        lines.push(format!("  footprint: {}", nest.show_footprint(number, budget)?));
+        for copy in
+            verdict.plan.iter().flat_map(|plan| &plan.copies).filter(|copy| copy.array == number)
+        {
+            lines.push(format!("  {}", nest.show_copy(copy, budget)?));
+            lines.push(format!("  layout: {}", nest.show_layout(&copy.layout, budget)?));
+        }
+        lines.extend(
+            verdict
+                .refused
+                .iter()
+                .filter(|(array, _)| *array == number)
+                .map(|(_, refusal)| format!("  not packed: {refusal}")),
+        );
+    }
+    Ok(lines)
+}

@@ -1,0 +1,418 @@
+//! Expressions, tests and loops as IR.
+//!
+//! All integers have 64 bits and no operation carries a wrap flag, so nothing here gives poison.
+
+use crate::Built;
+use polypack_bridge::inkwell::builder::Builder;
+use polypack_bridge::inkwell::context::ContextRef;
+use polypack_bridge::inkwell::intrinsics::Intrinsic;
+use polypack_bridge::inkwell::types::{BasicTypeEnum, IntType};
+use polypack_bridge::inkwell::values::{
+    BasicMetadataValueEnum, BasicValueEnum, FloatValue, FunctionValue, IntValue, PointerValue,
+};
+use polypack_bridge::inkwell::{FloatPredicate, IntPredicate};
+use polypack_bridge::{Analyses, Block, Value, advance, split_before};
+use polypack_locality::{Expr, Scan, Test, Variable};
+use polypack_presburger::Int;
+use std::collections::HashMap;
+
+/// Emits before a chosen instruction, with that instruction's source location unless it has none.
+pub struct Emitter<'c> {
+    pub analyses: Analyses<'c>,
+    pub context: ContextRef<'c>,
+    pub builder: Builder<'c>,
+    pub parameters: Vec<IntValue<'c>>,
+    pub counters: Vec<IntValue<'c>>,
+    place: Value<'c>,
+    /// A place that dominates all later ones, where what needs no counter is computed, once.
+    hoist: Option<Value<'c>>,
+    hoisted: HashMap<Expr, IntValue<'c>>,
+}
+
+impl<'c> Emitter<'c> {
+    pub fn before(analyses: Analyses<'c>, place: Value<'c>) -> Emitter<'c> {
+        let context = analyses.module.get_context();
+        let (parameters, counters) = (Vec::new(), Vec::new());
+        let mut emitter = Emitter {
+            analyses,
+            context,
+            builder: context.create_builder(),
+            parameters,
+            counters,
+            place,
+            hoist: None,
+            hoisted: HashMap::new(),
+        };
+        emitter.move_before(place);
+        emitter
+    }
+
+    pub fn move_before(&mut self, place: Value<'c>) {
+        let location = self.builder.get_current_debug_location();
+        self.place = place;
+        self.builder.position_before(&place.instruction());
+        if let (None, Some(location)) = (place.instruction().get_debug_location(), location) {
+            self.builder.set_current_debug_location(location);
+        }
+    }
+
+    pub fn place(&self) -> Value<'c> {
+        self.place
+    }
+
+    pub fn block(&self) -> Block<'c> {
+        self.place.block().expect("the place is an instruction")
+    }
+
+    /// From now on, computes fixed values before `place`.
+    pub fn hoist_before(&mut self, place: Value<'c>) {
+        self.hoist = Some(place);
+    }
+
+    /// From now on, computes fixed values here, ahead of all that is emitted later.
+    pub fn settle(&mut self) -> Built<()> {
+        let here = self.block();
+        self.divert(|this, rest| this.builder.build_unconditional_branch(rest).map(drop))?;
+        self.hoist_before(polypack_bridge::terminator(here));
+        Ok(())
+    }
+
+    pub fn word(&self) -> IntType<'c> {
+        self.context.i64_type()
+    }
+
+    /// An integer as wide as a pointer.
+    pub fn size_type(&self) -> IntType<'c> {
+        self.integer_type(self.analyses.pointer_bits().into())
+    }
+
+    pub fn integer_type(&self, bits: u64) -> IntType<'c> {
+        let bits = u32::try_from(bits).ok().and_then(std::num::NonZero::new);
+        bits.and_then(|bits| self.context.custom_width_int_type(bits).ok())
+            .expect("the width is that of an existing type")
+    }
+
+    pub fn constant(&self, value: i64) -> IntValue<'c> {
+        self.word().const_int(value as u64, false)
+    }
+
+    fn wrapped(&self, value: &Int) -> IntValue<'c> {
+        let half = Int::from(i64::MIN);
+        self.constant(
+            ((value - &half).modulo(&(&half * -2)) + half).to_i64().expect("it was wrapped to fit"),
+        )
+    }
+
+    pub fn integer(&mut self, expr: &Expr) -> Built<IntValue<'c>> {
+        let Some(hoist) =
+            self.hoist.filter(|_| !matches!(expr.innermost(), Some(Variable::Counter(_))))
+        else {
+            return self.compute(expr);
+        };
+        if let Some(&known) = self.hoisted.get(expr) {
+            return Ok(known);
+        }
+        let place = self.place;
+        self.move_before(hoist);
+        let value = self.compute(expr)?;
+        self.move_before(place);
+        self.hoisted.insert(expr.clone(), value);
+        Ok(value)
+    }
+
+    fn compute(&mut self, expr: &Expr) -> Built<IntValue<'c>> {
+        match expr {
+            Expr::Constant(value) => Ok(self.wrapped(value)),
+            Expr::Variable(variable) => Ok(*variable.among(&self.parameters, &self.counters)),
+            Expr::Sum(parts) => {
+                self.fold(parts, Self::integer, |this, a, b| this.builder.build_int_add(a, b, ""))
+            }
+            Expr::Product(parts) => {
+                self.fold(parts, Self::integer, |this, a, b| this.builder.build_int_mul(a, b, ""))
+            }
+            Expr::Min(parts) | Expr::Max(parts) => {
+                let name = if matches!(expr, Expr::Min(_)) { "llvm.smin" } else { "llvm.smax" };
+                self.fold(parts, Self::integer, |this, a, b| {
+                    Ok(this
+                        .intrinsic(name, &[this.word().into()], &[a.into(), b.into()])?
+                        .basic()
+                        .into_int_value())
+                })
+            }
+            Expr::Floor(inner, divisor) | Expr::Exact(inner, divisor) => {
+                let (value, by) = (self.integer(inner)?, self.wrapped(divisor));
+                if *divisor == Int::from(2).pow(divisor.bits() - 1) {
+                    return self.builder.build_right_shift(
+                        value,
+                        self.constant((divisor.bits() as i64 - 1).min(63)),
+                        true,
+                        "",
+                    );
+                }
+                // With s the sign of x, floor(x/d) = ((x xor s) / d) xor s, on unsigned numbers.
+                let sign = self.builder.build_right_shift(value, self.constant(63), true, "")?;
+                let quotient = self.builder.build_int_unsigned_div(
+                    self.builder.build_xor(value, sign, "")?,
+                    by,
+                    "",
+                )?;
+                self.builder.build_xor(quotient, sign, "")
+            }
+            Expr::Select(parts) => {
+                let (test, then, otherwise) =
+                    (self.test(&parts.0)?, self.integer(&parts.1)?, self.integer(&parts.2)?);
+                Ok(self.builder.build_select(test, then, otherwise, "")?.into_int_value())
+            }
+        }
+    }
+
+    fn fold<P, V>(
+        &mut self,
+        parts: &[P],
+        each: fn(&mut Self, &P) -> Built<V>,
+        join: impl Fn(&Self, V, V) -> Built<V>,
+    ) -> Built<V> {
+        let first = each(self, &parts[0])?;
+        parts[1..].iter().try_fold(first, |result, part| {
+            let next = each(self, part)?;
+            join(self, result, next)
+        })
+    }
+
+    pub fn test(&mut self, test: &Test) -> Built<IntValue<'c>> {
+        match test {
+            Test::AtLeastZero(value) | Test::Zero(value) => {
+                let predicate = if matches!(test, Test::Zero(_)) {
+                    IntPredicate::EQ
+                } else {
+                    IntPredicate::SGE
+                };
+                let value = self.integer(value)?;
+                self.builder.build_int_compare(predicate, value, self.constant(0), "")
+            }
+            Test::All(tests) | Test::Any(tests) if tests.is_empty() => {
+                Ok(self.context.bool_type().const_int(matches!(test, Test::All(_)).into(), false))
+            }
+            Test::All(tests) => {
+                self.fold(tests, Self::test, |this, a, b| this.builder.build_and(a, b, ""))
+            }
+            Test::Any(tests) => {
+                self.fold(tests, Self::test, |this, a, b| this.builder.build_or(a, b, ""))
+            }
+        }
+    }
+
+    /// Whether an estimate is above zero; its sums and products are done in floating point.
+    pub fn is_positive(&mut self, estimate: &Expr) -> Built<IntValue<'c>> {
+        let value = self.real(estimate)?;
+        self.builder.build_float_compare(
+            FloatPredicate::OGT,
+            value,
+            self.context.f64_type().const_zero(),
+            "",
+        )
+    }
+
+    fn real(&mut self, expr: &Expr) -> Built<FloatValue<'c>> {
+        let double = self.context.f64_type();
+        match expr {
+            Expr::Constant(value) => Ok(double.const_float(value.to_f64())),
+            Expr::Sum(parts) => {
+                self.fold(parts, Self::real, |this, a, b| this.builder.build_float_add(a, b, ""))
+            }
+            Expr::Product(parts) => {
+                self.fold(parts, Self::real, |this, a, b| this.builder.build_float_mul(a, b, ""))
+            }
+            Expr::Exact(inner, divisor) => {
+                let value = self.real(inner)?;
+                self.builder.build_float_mul(value, double.const_float(1.0 / divisor.to_f64()), "")
+            }
+            Expr::Select(parts) => {
+                let (test, then, otherwise) =
+                    (self.test(&parts.0)?, self.real(&parts.1)?, self.real(&parts.2)?);
+                Ok(self.builder.build_select(test, then, otherwise, "")?.into_float_value())
+            }
+            whole => {
+                let value = self.integer(whole)?;
+                self.builder.build_signed_int_to_float(value, double, "")
+            }
+        }
+    }
+
+    /// Whether every parameter's absolute value is at most `limit`.
+    pub fn within_limit(&self, limit: i64) -> Built<IntValue<'c>> {
+        self.parameters.iter().try_fold(
+            self.context.bool_type().const_all_ones(),
+            |all, &parameter| {
+                let shifted = self.builder.build_int_add(parameter, self.constant(limit), "")?;
+                self.builder.build_and(
+                    all,
+                    self.builder.build_int_compare(
+                        IntPredicate::ULE,
+                        shifted,
+                        self.constant(2 * limit),
+                        "",
+                    )?,
+                    "",
+                )
+            },
+        )
+    }
+
+    /// An integer or pointer as 64 bits: signed, unless it has one bit.
+    pub fn widen(&self, value: BasicValueEnum<'c>) -> Built<IntValue<'c>> {
+        match value {
+            BasicValueEnum::PointerValue(pointer) => {
+                self.builder.build_ptr_to_int(pointer, self.word(), "")
+            }
+            _ => self.builder.build_int_cast_sign_flag(
+                value.into_int_value(),
+                self.word(),
+                value.into_int_value().get_type().get_bit_width() > 1,
+                "",
+            ),
+        }
+    }
+
+    /// `base` plus so many bytes.
+    pub fn offset(&mut self, base: PointerValue<'c>, bytes: &Expr) -> Built<PointerValue<'c>> {
+        let bytes = self.integer(bytes)?;
+        advance(&self.builder, self.context.i8_type().into(), base, bytes, false)
+    }
+
+    /// The address of a slot that exists in an array of slots of so many bytes.
+    pub fn slot(
+        &mut self,
+        array: PointerValue<'c>,
+        bytes: u64,
+        index: &Expr,
+    ) -> Built<PointerValue<'c>> {
+        let index = self.integer(index)?;
+        advance(
+            &self.builder,
+            self.context.i8_type().array_type(bytes as u32).into(),
+            array,
+            index,
+            true,
+        )
+    }
+
+    pub fn call(
+        &self,
+        function: FunctionValue<'c>,
+        arguments: &[BasicMetadataValueEnum<'c>],
+    ) -> Built<Value<'c>> {
+        Ok(self.builder.build_call(function, arguments, "")?.into())
+    }
+
+    pub fn intrinsic(
+        &self,
+        name: &str,
+        types: &[BasicTypeEnum<'c>],
+        arguments: &[BasicMetadataValueEnum<'c>],
+    ) -> Built<Value<'c>> {
+        let function = Intrinsic::find(name)
+            .and_then(|intrinsic| intrinsic.get_declaration(self.analyses.module, types));
+        self.call(function.expect("LLVM has the intrinsic"), arguments)
+    }
+
+    /// Splits the block at the current place and lets `end` build the first half's branch, given
+    /// the second half. The place stays at the start of the second.
+    pub fn divert(&mut self, end: impl FnOnce(&Self, Block<'c>) -> Built<()>) -> Built<()> {
+        let first = self.block();
+        let second = split_before(self.place);
+        let jump = polypack_bridge::terminator(first);
+        self.builder.position_at_end(first);
+        end(self, second)?;
+        jump.instruction().erase_from_basic_block();
+        self.move_before(self.place);
+        Ok(())
+    }
+
+    /// Goes on only if `condition` holds, and otherwise to a block without phis.
+    pub fn require(&mut self, condition: IntValue<'c>, otherwise: Block<'c>) -> Built<()> {
+        if condition.get_zero_extended_constant() == Some(1) {
+            return Ok(());
+        }
+        self.divert(|this, rest| {
+            this.builder.build_conditional_branch(condition, rest, otherwise).map(drop)
+        })
+    }
+
+    /// Emits `body` so that it runs if `condition` holds. Returns the blocks that skip and end it.
+    pub fn when(
+        &mut self,
+        condition: IntValue<'c>,
+        body: impl FnOnce(&mut Self) -> Built<()>,
+    ) -> Built<[Block<'c>; 2]> {
+        let (before, place) = (self.block(), self.place);
+        let mut end = place;
+        self.divert(|this, after| {
+            let inside = this.context.prepend_basic_block(after, "polypack.if");
+            this.builder.build_conditional_branch(condition, inside, after)?;
+            this.builder.position_at_end(inside);
+            end = this.builder.build_unconditional_branch(after)?.into();
+            Ok(())
+        })?;
+        self.move_before(end);
+        body(self)?;
+        let last = self.block();
+        self.move_before(place);
+        Ok([before, last])
+    }
+
+    /// Emits `body` in a loop whose counter, a new innermost one, goes from `first` to `last`.
+    pub fn repeat(
+        &mut self,
+        first: IntValue<'c>,
+        last: IntValue<'c>,
+        body: impl FnOnce(&mut Self) -> Built<()>,
+    ) -> Built<()> {
+        let runs = self.builder.build_int_compare(IntPredicate::SLE, first, last, "")?;
+        let emit_loop = |this: &mut Self| {
+            let before = this.block();
+            let header = split_before(this.place);
+            this.move_before(this.place);
+            let counter = this.builder.build_phi(this.word(), "")?;
+            let value = counter.as_basic_value().into_int_value();
+            this.counters.push(value);
+            body(this)?;
+            this.counters.pop();
+            let next = this.builder.build_int_nsw_add(value, this.constant(1), "")?;
+            let again = this.builder.build_int_compare(IntPredicate::SLT, value, last, "")?;
+            counter.add_incoming(&[(&first, before), (&next, this.block())]);
+            this.divert(|this, after| {
+                let back_edge = this.builder.build_conditional_branch(again, header, after)?;
+                polypack_bridge::tag_loop(back_edge.into(), crate::DONE);
+                Ok(())
+            })
+        };
+        self.when(runs, emit_loop).map(drop)
+    }
+
+    /// Emits `visit` for each point of a scan.
+    pub fn scan(
+        &mut self,
+        scan: &Scan,
+        visit: &mut dyn FnMut(&mut Self) -> Built<()>,
+    ) -> Built<()> {
+        let outer = std::mem::take(&mut self.counters);
+        let entry = self.test(&scan.entry)?;
+        self.when(entry, |this| this.scan_levels(scan, visit))?;
+        self.counters = outer;
+        Ok(())
+    }
+
+    fn scan_levels(
+        &mut self,
+        scan: &Scan,
+        visit: &mut dyn FnMut(&mut Self) -> Built<()>,
+    ) -> Built<()> {
+        let Some((first, last)) = scan.bounds.get(self.counters.len()) else {
+            let filter = self.test(&scan.filter)?;
+            return self.when(filter, visit).map(drop);
+        };
+        let (first, last) = (self.integer(first)?, self.integer(last)?);
+        self.repeat(first, last, |this| this.scan_levels(scan, visit))
+    }
+}

@@ -1,0 +1,218 @@
+//! The start of a guard: the values of a model's atoms, and the checks on them.
+
+use crate::Built;
+use crate::buffer::errno_address;
+use crate::emit::Emitter;
+use crate::version::Version;
+use polypack_bridge::inkwell::IntPredicate;
+use polypack_bridge::inkwell::values::{BasicValueEnum, IntValue, PointerValue};
+use polypack_bridge::{
+    Analyses, Block, Value, drop_promises, freeze, instructions, replace_uses, terminator,
+};
+use polypack_locality::{Assumptions, Span};
+use polypack_recognize::{LoopSite, Model, Site, Source, Step};
+use std::collections::HashMap;
+
+/// For some loops, a phi that counts their iterations from zero.
+#[derive(Default)]
+pub struct Counters<'c>(HashMap<Block<'c>, IntValue<'c>>);
+
+impl<'c> Counters<'c> {
+    /// Adds those that a model needs. It must be done for all models before any is rewritten.
+    pub fn add_for(&mut self, analyses: Analyses<'c>, model: &Model<'c>) -> Built<()> {
+        let outer = model
+            .atoms
+            .iter()
+            .filter_map(|atom| if let Source::Counter(site) = atom { Some(site) } else { None });
+        outer.into_iter().try_for_each(|site| self.add(analyses, site))?;
+        self.add_around(analyses, &model.sites)
+    }
+
+    pub(crate) fn add_around(&mut self, analyses: Analyses<'c>, sites: &[Site<'c>]) -> Built<()> {
+        sites.iter().flat_map(|site| &site.loops).try_for_each(|site| self.add(analyses, site))
+    }
+
+    fn add(&mut self, analyses: Analyses<'c>, site: &LoopSite<'c>) -> Built<()> {
+        if self.0.contains_key(&site.header) {
+            return Ok(());
+        }
+        let mut emitter = Emitter::before(
+            analyses,
+            instructions(site.header).next().expect("a block is not empty"),
+        );
+        let phi = emitter.builder.build_phi(emitter.word(), "polypack.counter")?;
+        let counter = phi.as_basic_value().into_int_value();
+        emitter.move_before(terminator(site.header));
+        let next = emitter.builder.build_int_nsw_add(counter, emitter.constant(1), "")?;
+        for &(from, is_back_edge) in &site.edges {
+            phi.add_incoming(&[(&if is_back_edge { next } else { emitter.constant(0) }, from)]);
+        }
+        self.0.insert(site.header, counter);
+        Ok(())
+    }
+
+    pub(crate) fn get(&self, site: &LoopSite<'c>) -> IntValue<'c> {
+        self.0[&site.header]
+    }
+}
+
+/// Emits the checks that lead to a region's second version, one after the other.
+pub struct Guard<'a, 'c> {
+    pub emitter: Emitter<'c>,
+    pub version: Version<'c>,
+    pub counters: &'a Counters<'c>,
+    model: &'a Model<'c>,
+    atoms: HashMap<usize, BasicValueEnum<'c>>,
+}
+
+impl<'a, 'c> Guard<'a, 'c> {
+    /// Makes the second version and computes the parameters.
+    pub fn new(
+        analyses: Analyses<'c>,
+        model: &'a Model<'c>,
+        counters: &'a Counters<'c>,
+    ) -> Built<Self> {
+        let version = Version::of(analyses, &model.outline)?;
+        let mut emitter = Emitter::before(analyses, model.outline.back_edges[0]);
+        emitter.move_before(version.entry);
+        let mut guard = Guard { emitter, version, counters, model, atoms: HashMap::new() };
+        let parameters =
+            model.parameters.iter().map(|&atom| guard.integer_atom(atom)).collect::<Built<_>>()?;
+        guard.emitter.parameters = parameters;
+        guard.emitter.hoist_before(guard.version.entry);
+        Ok(guard)
+    }
+
+    pub fn require(&mut self, condition: IntValue<'c>) -> Built<()> {
+        self.emitter.require(condition, self.version.original)
+    }
+
+    pub fn require_assumptions(&mut self, assumptions: &Assumptions) -> Built<()> {
+        let holds = self.emitter.assumptions(assumptions)?;
+        self.require(holds)
+    }
+
+    pub fn require_apart(&mut self, pairs: &[(Span, Span)]) -> Built<()> {
+        for (a, b) in pairs {
+            let [[a_start, a_end], [b_start, b_end]] = [self.ends(a)?, self.ends(b)?];
+            let builder = &self.emitter.builder;
+            let at_most = |x, y| builder.build_int_compare(IntPredicate::ULE, x, y, "");
+            let apart = builder.build_or(at_most(a_end, b_start)?, at_most(b_end, a_start)?, "")?;
+            // A span that wraps around the address space proves nothing.
+            let ordered =
+                builder.build_and(at_most(a_start, a_end)?, at_most(b_start, b_end)?, "")?;
+            self.require(builder.build_and(apart, ordered, "")?)?;
+        }
+        Ok(())
+    }
+
+    fn ends(&mut self, span: &Span) -> Built<[IntValue<'c>; 2]> {
+        let base = self.integer_atom(span.base)?;
+        let (start, end) = (self.emitter.integer(&span.start)?, self.emitter.integer(&span.end)?);
+        Ok([
+            self.emitter.builder.build_int_add(base, start, "")?,
+            self.emitter.builder.build_int_add(base, end, "")?,
+        ])
+    }
+
+    pub fn base(&mut self, array: usize) -> Built<PointerValue<'c>> {
+        Ok(self.atom(self.model.nest.arrays[array].base)?.into_pointer_value())
+    }
+
+    /// Lets the second version use the values that the guard has loaded.
+    pub fn replace_hoisted_loads(&self) {
+        for (load, atom) in &self.model.hoisted {
+            if let Some(&value) = self.atoms.get(atom) {
+                replace_uses(self.version.copy_of(*load), value.into(), &|_| true);
+            }
+        }
+    }
+
+    /// The region may never look at an atom, so it may be poison.
+    fn integer_atom(&mut self, atom: usize) -> Built<IntValue<'c>> {
+        let value = self.atom(atom)?;
+        let value = if Value::from(value).argument().is_some_and(is_defined) {
+            value
+        } else {
+            freeze(&self.emitter.builder, value.into()).basic()
+        };
+        self.emitter.widen(value)
+    }
+
+    fn atom(&mut self, atom: usize) -> Built<BasicValueEnum<'c>> {
+        if let Some(&known) = self.atoms.get(&atom) {
+            return Ok(known);
+        }
+        let value = match &self.model.atoms[atom] {
+            Source::Outside(value) => value.basic(),
+            Source::Counter(site) => self.counters.get(site).into(),
+            Source::Errno => errno_address(&self.emitter)?.into(),
+            Source::Inside(value, steps) => self.replay(*value, steps)?.basic(),
+            Source::Derived(expr, bits) => {
+                let mut operands = vec![self.emitter.constant(0); atom];
+                for operand in expr.parameters() {
+                    operands[operand] = self.integer_atom(operand)?;
+                }
+                let mut emitter = Emitter::before(self.emitter.analyses, self.emitter.place());
+                emitter.parameters = operands;
+                let wide = emitter.integer(expr)?;
+                emitter
+                    .builder
+                    .build_int_truncate_or_bit_cast(wide, emitter.integer_type((*bits).into()), "")?
+                    .into()
+            }
+        };
+        self.atoms.insert(atom, value);
+        Ok(value)
+    }
+
+    fn replay(&mut self, wanted: Value<'c>, steps: &[Step<'c>]) -> Built<Value<'c>> {
+        let mut known: HashMap<Value, Value> = HashMap::new();
+        for step in steps {
+            let early = |value: Value<'c>| known.get(&value).copied().unwrap_or(value);
+            match *step {
+                Step::Start(phi, start) => drop(known.insert(phi, early(start))),
+                Step::Require(condition, holds) => {
+                    let condition = early(condition).basic().into_int_value();
+                    self.require(if holds {
+                        condition
+                    } else {
+                        self.emitter.builder.build_not(condition, "")?
+                    })?;
+                }
+                Step::Compute(instruction) => {
+                    let copy = instruction.instruction().explicit_clone();
+                    self.emitter.builder.insert_instruction(&copy, None);
+                    let copy = Value::from(copy);
+                    instruction
+                        .operands()
+                        .into_iter()
+                        .enumerate()
+                        .for_each(|(index, operand)| copy.set_operand(index, early(operand)));
+                    drop_promises(copy);
+                    known.insert(instruction, copy);
+                }
+            }
+        }
+        Ok(known[&wanted])
+    }
+}
+
+fn is_defined(
+    (function, number): (polypack_bridge::inkwell::values::FunctionValue, usize),
+) -> bool {
+    use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
+    function
+        .get_enum_attribute(
+            AttributeLoc::Param(number as u32),
+            Attribute::get_named_enum_kind_id("noundef"),
+        )
+        .is_some()
+}
+
+impl<'c> Emitter<'c> {
+    pub fn assumptions(&mut self, assumptions: &Assumptions) -> Built<IntValue<'c>> {
+        let tests = self.test(&polypack_locality::Test::All(assumptions.tests.clone()))?;
+        self.builder.build_and(self.within_limit(assumptions.limit)?, tests, "")
+    }
+}

@@ -1,0 +1,20 @@
+//! From plans to LLVM IR: guards, copies and addresses.
+//!
+//! This crate is internal to polypack and may change in any release.
+
+#![forbid(unsafe_code)]
+
+mod accesses;
+mod buffer;
+mod emit;
+mod guard;
+mod pack;
+mod version;
+
+pub use buffer::errno_function;
+pub use guard::Counters;
+pub use pack::pack;
+pub use version::DONE;
+
+/// What building IR gives. A failure is a fault in polypack.
+pub type Built<T> = Result<T, polypack_bridge::inkwell::builder::BuilderError>;

@@ -1,0 +1,140 @@
+//! Packing: guard, copy in, run the second version on the copies, copy out.
+
+use crate::accesses::{Expansions, Scalar, align, alignment_of, element_type};
+use crate::buffer::{ALIGNMENT, Buffer};
+use crate::emit::Emitter;
+use crate::guard::Guard;
+use crate::{Built, Counters};
+use polypack_bridge::inkwell::types::BasicTypeEnum;
+use polypack_bridge::inkwell::values::PointerValue;
+use polypack_bridge::{Analyses, Value, separate};
+use polypack_locality::{Copy, Plan, Transfer};
+use polypack_recognize::Model;
+
+/// Carries out a plan. Of several in one function, later regions must go first.
+pub fn pack<'c>(
+    analyses: Analyses<'c>,
+    model: &Model<'c>,
+    plan: &Plan,
+    counters: &Counters<'c>,
+) -> Built<()> {
+    let mut guard = Guard::new(analyses, model, counters)?;
+    let worth_a_look = guard.emitter.test(&plan.worth_a_look)?;
+    guard.require(worth_a_look)?;
+    guard.require_assumptions(&plan.assumptions)?;
+    if let Some(gain) = &plan.gain {
+        let pays = guard.emitter.is_positive(gain)?;
+        guard.require(pays)?;
+    }
+    guard.require_apart(&plan.apart)?;
+    let bases: Vec<PointerValue> =
+        plan.copies.iter().map(|copy| guard.base(copy.array)).collect::<Built<_>>()?;
+    guard.replace_hoisted_loads();
+
+    let Guard { mut emitter, version, .. } = guard;
+    let bytes = emitter.integer(&plan.bytes)?;
+    let buffer = Buffer::allocate(&mut emitter, bytes, version.original)?;
+    let mut places = Vec::new();
+    for (copy, base) in plan.copies.iter().zip(bases) {
+        let sites = || copy.redirects.iter().map(|redirect| &model.sites[redirect.access]);
+        let accesses = model.nest.accesses_to(copy.array);
+        places.push(Place {
+            copy,
+            base,
+            start: emitter.offset(buffer.start, &copy.start)?,
+            element: element_type(&emitter, sites(), model.nest.arrays[copy.array].element_bytes),
+            alignment: accesses
+                .iter()
+                .map(|&access| alignment_of(&model.sites[access]))
+                .min()
+                .unwrap_or(1),
+        });
+    }
+    emitter.settle()?;
+
+    let mut groups: Vec<(Value, u32)> = Vec::new();
+    let mut expansions = Expansions::default();
+    for (place, group) in places.iter().zip(1..) {
+        emitter.move_before(version.entry);
+        place.copy.copy_in.iter().try_for_each(|transfer| {
+            place.transfer(&mut emitter, transfer, true, group, &mut groups)
+        })?;
+        emitter.move_before(version.exit);
+        place.copy.copy_out.iter().try_for_each(|transfer| {
+            place.transfer(&mut emitter, transfer, false, group, &mut groups)
+        })?;
+        for redirect in &place.copy.redirects {
+            let site = &model.sites[redirect.access];
+            let bytes = model.nest.arrays[place.copy.array].element_bytes;
+            let mut scalar = expansions.scalar(
+                &mut emitter,
+                site,
+                version.copy_of(site.instruction),
+                version.counters(counters, site),
+                bytes,
+            )?;
+            scalar.visit(&mut emitter);
+            let slot = emitter.slot(place.start, place.copy.slot_bytes, &redirect.index)?;
+            if place.copy.is_mirror && scalar.is_store() {
+                let second =
+                    emitter.builder.build_store(slot, scalar.instruction.operand(0).basic())?;
+                scalar = Scalar { instruction: second.into(), ..scalar };
+            }
+            scalar.redirect(slot, place.slot_alignment());
+            groups.push((scalar.instruction, group));
+        }
+    }
+    let others = model.accesses.iter().map(|&access| version.copy_of(access));
+    groups.extend(
+        others
+            .filter(|access| !groups.iter().any(|(known, _)| known == access))
+            .map(|access| (access, 0))
+            .collect::<Vec<_>>(),
+    );
+    separate(&groups);
+    emitter.move_before(version.exit);
+    expansions.finish();
+    buffer.release(&mut emitter)
+}
+
+/// An array and its copy in the IR.
+struct Place<'p, 'c> {
+    copy: &'p Copy,
+    base: PointerValue<'c>,
+    start: PointerValue<'c>,
+    element: BasicTypeEnum<'c>,
+    /// Of the array's own elements.
+    alignment: u64,
+}
+
+impl<'c> Place<'_, 'c> {
+    fn slot_alignment(&self) -> u64 {
+        self.copy.slot_bytes.min(ALIGNMENT)
+    }
+
+    fn transfer(
+        &self,
+        emitter: &mut Emitter<'c>,
+        transfer: &Transfer,
+        inward: bool,
+        group: u32,
+        groups: &mut Vec<(Value<'c>, u32)>,
+    ) -> Built<()> {
+        emitter.scan(&transfer.scan, &mut |emitter| {
+            let array = (emitter.offset(self.base, &transfer.offset)?, self.alignment, 0);
+            let slot = (
+                emitter.slot(self.start, self.copy.slot_bytes, &transfer.index)?,
+                self.slot_alignment(),
+                group,
+            );
+            let [from, to] = if inward { [array, slot] } else { [slot, array] };
+            let value = emitter.builder.build_load(self.element, from.0, "")?;
+            let store = emitter.builder.build_store(to.0, value)?;
+            for (access, (_, alignment, group)) in [(value.into(), from), (store.into(), to)] {
+                align(access, alignment);
+                groups.push((access, group));
+            }
+            Ok(())
+        })
+    }
+}
