@@ -17,7 +17,7 @@ namespace {
 
 SmallVector<DbgVariableRecord *> debugUses(Value *value) {
   SmallVector<DbgVariableRecord *> records;
-  if (auto *local = LocalAsMetadata::getIfExists(value)) {
+  if (auto *local = ValueAsMetadata::getIfExists(value)) {
     records = local->getAllDbgVariableRecordUsers();
     for (Metadata *list : local->getAllArgListUsers())
       records.append(cast<DIArgList>(list)->getAllDbgVariableRecordUsers());

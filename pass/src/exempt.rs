@@ -8,6 +8,9 @@ use polypack_locality::{Mode, Options};
 
 const ANNOTATION: &str = "polypack:off";
 
+/// The one reason that bars second versions of loops but not smaller arrays.
+pub const FOR_SIZE: &str = "optimized for size alone";
+
 /// Attributes that always exempt a function.
 const ALWAYS: [(&str, &str); 5] = [
     ("optnone", "marked `optnone`"),
@@ -18,12 +21,12 @@ const ALWAYS: [(&str, &str); 5] = [
 ];
 /// Those that do unless rewrites are forced.
 const BY_DEFAULT: [(&str, &str); 6] = [
-    ("minsize", "optimized for size alone"),
     ("sanitize_address", "sanitized"),
     ("sanitize_hwaddress", "sanitized"),
     ("sanitize_memory", "sanitized"),
     ("sanitize_memtag", "sanitized"),
     ("sanitize_thread", "sanitized"),
+    ("minsize", FOR_SIZE),
 ];
 
 pub struct Exemptions<'o, 'c> {

@@ -4,6 +4,7 @@ mod exempt;
 mod packing;
 mod print;
 mod remarks;
+mod shrinking;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_locality::{Caches, Mode, Options, Refusal};
@@ -36,9 +37,13 @@ impl Pass for Polypack {
             .module
             .get_functions()
             .filter(|function| function.get_first_basic_block().is_some());
-        let mut changed = false;
-        for analyses in functions.map(|function| invocation.analyses(function)).collect::<Vec<_>>()
-        {
+        let functions: Vec<Analyses> =
+            functions.map(|function| invocation.analyses(function)).collect();
+        let rewrites = !matches!(invocation.stage, Stage::Print | Stage::Unoptimized);
+        let mut changed = rewrites
+            && options.linearize != Mode::Off
+            && shrinking::shrink_module(&functions, &exemptions, &options);
+        for analyses in functions {
             if exemptions.is_filtered_out(analyses.function) || !analyses.has_loops() {
                 continue;
             }

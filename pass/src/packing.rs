@@ -1,6 +1,7 @@
 //! Choosing the regions of a function to pack: the largest that can be, unless its parts do better.
 
 use crate::remarks::{self, Remark, loop_place};
+use crate::shrinking::is_shrunk;
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind};
@@ -209,13 +210,10 @@ impl<'c> Search<'_, 'c> {
                 format!("'{}' not packed: {refusal}", nest.arrays[*array].name),
             ));
         }
-        for &line in &model.unmodelled {
-            remarks.push(remark(
-                RemarkKind::Missed,
-                "NotAffine",
-                Vec::new(),
-                format!("access left as it is: {}", Refusal::NotAffine { line }),
-            ));
+        for &at in model.unmodelled.iter().filter(|&&access| !is_shrunk(self.flow.analyses, access))
+        {
+            let text = format!("access left as it is: {}", Refusal::NotAffine { line: at.line() });
+            remarks.push(Remark { kind: RemarkKind::Missed, name: "NotAffine", at, text });
         }
         for (number, array) in nest.arrays.iter().enumerate() {
             if let Ok(size) = nest.show_footprint(number, &budget) {

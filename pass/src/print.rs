@@ -21,8 +21,10 @@ pub fn function(flow: &Flow, options: &Options) {
                 &caches(flow.analyses, options),
                 &budget,
             )?;
-            let unmodelled =
-                model.unmodelled.iter().map(|&line| Refusal::NotAffine { line }.to_string());
+            let unmodelled = model
+                .unmodelled
+                .iter()
+                .map(|access| Refusal::NotAffine { line: access.line() }.to_string());
             Ok(describe(&model.nest, &verdict, &Budget::new(options.budget))?
                 .into_iter()
                 .chain(unmodelled)

@@ -4,7 +4,7 @@ use crate::Built;
 use crate::emit::Emitter;
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::{IntValue, PointerValue};
-use polypack_bridge::{Opcode, Value, drop_access_metadata};
+use polypack_bridge::{Opcode, Value};
 use polypack_locality::{Expr, Variable};
 use polypack_recognize::{Extent, Site};
 use std::collections::HashMap;
@@ -33,7 +33,7 @@ impl<'c> Scalar<'c> {
 
     pub fn redirect(&self, address: PointerValue<'c>, alignment: u64) {
         self.instruction.set_operand(self.is_store().into(), address.into());
-        drop_access_metadata(self.instruction);
+
         align(self.instruction, alignment);
     }
 }
@@ -44,7 +44,7 @@ pub fn align(access: Value, alignment: u64) {
 
 /// The alignment that the address of a site is known to have.
 pub fn alignment_of(site: &Site) -> u64 {
-    if matches!(site.extent, Extent::Scalar(_)) {
+    if matches!(site.extent, Extent::Scalar(_) | Extent::Lanes(..)) {
         site.instruction.instruction().get_alignment().map_or(1, u64::from)
     } else {
         1
@@ -57,15 +57,9 @@ pub fn element_type<'s, 'c: 's>(
     sites: impl IntoIterator<Item = &'s Site<'c>>,
     bytes: u64,
 ) -> BasicTypeEnum<'c> {
-    let moved = |site: &Site<'c>| {
-        if site.operand == Some(0) { site.instruction } else { site.instruction.operand(0) }
-    };
-    let pointer = sites
-        .into_iter()
-        .filter(|site| matches!(site.extent, Extent::Scalar(_)))
-        .map(moved)
-        .find(|value| value.is_pointer());
-    pointer.map_or(emitter.integer_type(8 * bytes).into(), |pointer| pointer.basic().get_type())
+    let pointer =
+        sites.into_iter().filter_map(Site::scalar_type).find(|moved| moved.is_pointer_type());
+    pointer.unwrap_or(emitter.integer_type(8 * bytes).into())
 }
 
 /// The loops that have replaced bulk operations.
@@ -86,8 +80,15 @@ impl<'c> Expansions<'c> {
         counters: Vec<IntValue<'c>>,
         bytes: u64,
     ) -> Built<Scalar<'c>> {
-        if matches!(site.extent, Extent::Scalar(_)) {
-            return Ok(Scalar { instruction, counters });
+        match site.extent {
+            Extent::Scalar(_) => return Ok(Scalar { instruction, counters }),
+            Extent::Lanes(..) => {
+                return Ok(Scalar {
+                    instruction,
+                    counters: [counters, vec![emitter.constant(0)]].concat(),
+                });
+            }
+            _ => {}
         }
         if !self.loops.contains_key(&instruction) {
             Scalar { instruction, counters }.visit(emitter);

@@ -148,7 +148,9 @@ impl<'c> Buffer<'c> {
             "",
         )?;
         let start = advance(builder, byte.into(), raw, excess, true)?;
-        start.set_name("polypack.buffer");
+        // Tests find the second version by these names.
+        from_stack.set_name("polypack.stack");
+        from_heap.set_name("polypack.heap");
         admit_new_effects(emitter.analyses.function);
         Ok(Buffer { start, block, on_heap, stack_top })
     }

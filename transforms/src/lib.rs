@@ -9,11 +9,13 @@ mod buffer;
 mod emit;
 mod guard;
 mod pack;
+mod shrink;
 mod version;
 
 pub use buffer::errno_function;
 pub use guard::Counters;
 pub use pack::pack;
+pub use shrink::{SHRUNK, initial_values, shrink};
 pub use version::DONE;
 
 /// What building IR gives. A failure is a fault in polypack.

@@ -7,7 +7,7 @@ use crate::guard::Guard;
 use crate::{Built, Counters};
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::PointerValue;
-use polypack_bridge::{Analyses, Value, separate};
+use polypack_bridge::{Analyses, Value, drop_access_metadata, separate};
 use polypack_locality::{Copy, Plan, Transfer};
 use polypack_recognize::Model;
 
@@ -81,6 +81,7 @@ pub fn pack<'c>(
                 scalar = Scalar { instruction: second.into(), ..scalar };
             }
             scalar.redirect(slot, place.slot_alignment());
+            drop_access_metadata(scalar.instruction);
             groups.push((scalar.instruction, group));
         }
     }

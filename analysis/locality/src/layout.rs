@@ -175,8 +175,9 @@ impl Layout {
         })
     }
 
-    /// The index of the element that `element` gives, wherever that is defined.
-    pub fn index(&self, element: &Function, budget: &Budget) -> Result<Index> {
+    /// The index of the element that `element` gives, wherever that is defined. Its first so many
+    /// arguments are parameters, the layout's own leading.
+    pub fn index(&self, element: &Function, parameters: usize, budget: &Budget) -> Result<Index> {
         let (inputs, dims) = (element.inputs(), element.inputs() + self.terms.len());
         let widen = |Branch { domain, values }: &Branch| {
             let wide =
@@ -195,14 +196,12 @@ impl Layout {
             element.branches().iter().map(|branch| branch.domain.clone()).collect(),
         );
         let index = self.rank.compose_everywhere(&element, budget)?;
-        let names =
-            [Expr::variables(self.parameters, inputs - self.parameters), self.terms.clone()]
-                .concat();
+        let names = [Expr::variables(parameters, inputs - parameters), self.terms.clone()].concat();
         Index::of(
             &index,
             &domain,
             &names,
-            inputs.checked_sub(1).filter(|&column| column >= self.parameters),
+            inputs.checked_sub(1).filter(|&column| column >= parameters),
             budget,
         )
     }

@@ -17,14 +17,16 @@ mod refusal;
 mod scan;
 mod shape;
 mod show;
+mod shrink;
 mod typical;
 
 pub use assumptions::Assumptions;
 pub use expr::{Expr, Test, Variable};
-pub use layout::Layout;
+pub use layout::{Axes, Layout};
 pub use nest::{Access, Array, Loop, Neighbour, Nest};
 pub use options::{Caches, Mode, Options, Order};
 pub use pack::{Copy, Plan, Redirect, Span, Transfer, Verdict, plan_packing};
 pub use refusal::Refusal;
 pub use scan::Scan;
 pub use shape::{Case, Reference, assemble};
+pub use shrink::{Move, PART_ALIGNMENT, Part, PrivateNest, ShrinkPlan, plan_shrinking};

@@ -113,6 +113,13 @@ impl Access {
         }
     }
 
+    /// Its direction or the opposite, whichever is lexicographically positive.
+    pub fn axis(&self) -> Vec<Int> {
+        let direction = self.direction();
+        let sign = direction.iter().map(Int::sign).find(|&sign| sign != 0).unwrap_or(1);
+        direction.iter().map(|step| step * sign).collect()
+    }
+
     /// Whether the two touch the same element in each of the same iterations.
     pub fn coincides_with(&self, other: &Access) -> bool {
         self.loops == other.loops && self.element == other.element

@@ -48,6 +48,14 @@ pub enum Refusal {
         "its elements are used too few times for a copy to pay; interchange the loops at lines {outer} and {inner} instead"
     )]
     Interchange { outer: u32, inner: u32 },
+    #[error("its address escapes or is compared at line {line}")]
+    Escapes { line: u32 },
+    #[error("its size or shape is not known wherever it is used")]
+    UnknownShape,
+    #[error("nearly all of it is used, in the order in which it is stored")]
+    NothingToGain,
+    #[error("its initial value cannot be rearranged")]
+    Initializer,
     #[error("its index arithmetic could overflow")]
     Overflow,
     #[error(

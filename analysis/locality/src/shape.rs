@@ -167,23 +167,27 @@ pub fn assemble(
 }
 
 impl Nest {
-    /// A condition under which different subscripts of `array` are different memory: each stride
-    /// spans all that the smaller ones reach.
+    /// A condition under which the different subscripts of `array` are different memory.
     pub fn rows_are_apart(&self, array: usize, budget: &Budget) -> Result<Test> {
-        let Array { strides, element_bytes, .. } = &self.arrays[array];
-        let ranges = if strides.len() > 1 {
-            self.subscript_ranges(&self.accesses_to(array), budget)?
-        } else {
-            vec![(0.into(), 0.into())]
+        let ranges = match self.arrays[array].strides.len() {
+            1 => vec![(0.into(), 0.into())],
+            _ => self.subscript_ranges(&self.accesses_to(array), budget)?,
         };
-        let mut reach = Expr::bytes(*element_bytes);
+        Ok(self.arrays[array].rows_are_apart(ranges, self.parameters.len()))
+    }
+}
+
+impl Array {
+    /// That each stride spans all that the smaller ones reach, given the ranges of the subscripts.
+    pub fn rows_are_apart(&self, ranges: Vec<(Expr, Expr)>, parameters: usize) -> Test {
+        let mut reach = Expr::bytes(self.element_bytes);
         let mut tests = Vec::new();
-        for (stride, (low, high)) in strides.iter().zip(ranges).rev() {
-            let stride = Expr::of_parameters(stride, self.parameters.len());
+        for (stride, (low, high)) in self.strides.iter().zip(ranges).rev() {
+            let stride = Expr::of_parameters(stride, parameters);
             tests.push(stride.clone().at_least(reach.clone()));
             reach = reach + stride * Expr::max([high - low, 0.into()]);
         }
-        Ok(Test::All(tests))
+        Test::All(tests)
     }
 }
 

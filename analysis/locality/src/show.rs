@@ -2,8 +2,9 @@
 
 use crate::{Access, Copy, Expr, Layout, Nest, Test};
 use itertools::Itertools;
+use polypack_counting::kernel::{Polynomial, show_polynomial};
 use polypack_counting::{Format, Piecewise, count};
-use polypack_presburger::kernel::{Printer, join_terms};
+use polypack_presburger::kernel::{Affine, Floors, Printer, join_terms};
 use polypack_presburger::{Budget, Result, Space};
 
 impl Nest {
@@ -165,6 +166,35 @@ impl Nest {
                 format!("({})", tests.iter().map(|test| self.show_test(test)).join(" or "))
             }
         }
+    }
+}
+
+impl crate::PrivateNest {
+    /// As in `from 800 to 440 bytes`.
+    pub fn show_plan(&self, plan: &crate::ShrinkPlan, budget: &Budget) -> Result<String> {
+        let nest = &self.nest;
+        let after = match &plan.parts[..] {
+            [only @ crate::Part { layout: Layout { exact_size: Some(size), .. }, .. }]
+                if self.shared > 0 =>
+            {
+                let wide = size.substitute(
+                    nest.parameters.len(),
+                    Affine::columns(0..self.shared),
+                    budget,
+                )?;
+                let slot = Piecewise::everywhere(
+                    Floors::new(wide.dims()),
+                    Polynomial::constant(i128::from(only.slot_bytes)),
+                );
+                nest.show_count(&wide.multiply(&slot, budget)?, budget)?
+            }
+            _ => nest.show_expr(&plan.bytes),
+        };
+        let before = show_polynomial(&self.bytes, |column| nest.parameters[column].clone());
+        Ok(format!(
+            "from {before} to {after} bytes{}",
+            if plan.is_reordered { ", in the order of its loops" } else { "" }
+        ))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Large, plausible values for a nest's parameters. They only ever steer choices: what is emitted
 //! is right for all values, and decides from the real ones whether it pays.
 
+use itertools::Itertools;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Int, Result};
 
@@ -25,6 +26,21 @@ pub fn typical_point(
         })
     };
     let mut fixed = context.clone();
+    for domain in domains.iter().sorted_by_key(|domain| std::cmp::Reverse(domain.dims())).take(4) {
+        let mut conditions = domain.system.clone();
+        for forms in [&mut conditions.equalities, &mut conditions.inequalities] {
+            forms.retain(|form| form.coefficients().len() <= parameters);
+        }
+        // The deepest loops are to run, unless that would hold them small.
+        conditions.inequalities.retain(|form| {
+            !form.evaluate(&vec![size.into(); parameters]).is_negative() || form.constant.is_zero()
+        });
+        conditions.equalities.retain(|form| form.constant.is_zero());
+        fixed = fixed
+            .intersect(&ZPolytope::new(parameters, conditions))
+            .inhabited(budget)?
+            .unwrap_or(fixed);
+    }
     for parameter in 0..parameters {
         let pushes = |sign| bounds().any(|form| form.coefficient(parameter).sign() == sign);
         let wanted = match (pushes(1), pushes(-1)) {

@@ -51,7 +51,7 @@ impl<'c> Source<'c> {
 pub fn name_of(value: Value) -> Option<String> {
     let name = Some(value.source_name()).filter(|name| !name.is_empty());
     let name = name.or_else(|| value.argument().map(|(_, number)| format!("arg{}", number + 1)))?;
-    Some(name.replace(|c: char| !c.is_alphanumeric(), "_"))
+    Some(name.trim_end_matches(".shrunk").replace(|c: char| !c.is_alphanumeric(), "_"))
 }
 
 impl<'c> Reader<'_, 'c> {

@@ -1,7 +1,7 @@
 //! Branch conditions as sets.
 
 use crate::reader::{Failure, Reader, Reading, restricted};
-use crate::scalars::Alternatives;
+use crate::scalars::{Alternatives, wraps_on_purpose};
 use polypack_bridge::{Opcode, Predicate, Value};
 use polypack_presburger::Set;
 use polypack_presburger::kernel::{Affine, System};
@@ -58,6 +58,8 @@ impl<'c> Reader<'_, 'c> {
         };
         match analysed {
             Some(truth) => Ok(truth),
+            // A layout for good must serve whichever way a flag goes.
+            None if self.region.entry == crate::Entry::Function => Ok(Truth::unknown(self.dims())),
             None => Ok(self.attempt(flag)?.unwrap_or_else(|| Truth::unknown(self.dims()))),
         }
     }
@@ -155,16 +157,21 @@ impl<'c> Reader<'_, 'c> {
                 self.add_case(&mut truth, &gap.when, holds)?;
             }
         } else {
-            // Read as signed, a negative number is above all others: that is how ranges are tested.
-            let free_side = is_unsigned
+            // Read as signed, a negative number is above all that are not: that is how ranges are
+            // tested. So only one side need not be negative; `unsigned_by` says if it is the small one.
+            let unsigned_by = (is_unsigned && !wraps_on_purpose(bits))
                 .then(|| self.is_fixed(&small) && !self.is_fixed(&large) || is_constant(&small));
-            let small = self.exact(small, bits, free_side != Some(true))?;
-            let large = self.exact(large, bits, free_side != Some(false))?;
+            let signed = !is_unsigned || unsigned_by.is_some();
+            let (small, large) =
+                (self.exact(small, bits, signed)?, self.exact(large, bits, signed)?);
+            if let Some(is_small) = unsigned_by {
+                self.keep_non_negative(if is_small { &small } else { &large }, bits)?;
+            }
             for (small, large) in itertools::iproduct!(&small, &large) {
                 let (a, b) = (self.affine(&small.value, bits)?, self.affine(&large.value, bits)?);
                 let when = small.when.intersect(&large.when);
                 let below = (&b - &a) - 1;
-                match free_side {
+                match unsigned_by {
                     Some(true) => {
                         truth = truth.negated_if(true);
                         self.add_case(
@@ -176,7 +183,7 @@ impl<'c> Reader<'_, 'c> {
                     }
                     _ => {
                         let forms: Vec<Affine> =
-                            free_side.map(|_| a).into_iter().chain([below]).collect();
+                            unsigned_by.map(|_| a).into_iter().chain([below]).collect();
                         self.add_case(&mut truth, &when, System::of_inequalities(forms))?;
                     }
                 }
@@ -186,6 +193,19 @@ impl<'c> Reader<'_, 'c> {
             predicate,
             LLVMIntNE | LLVMIntSGE | LLVMIntUGE | LLVMIntSLE | LLVMIntULE
         )))
+    }
+
+    fn keep_non_negative(&mut self, value: &Alternatives, bits: u32) -> Reading<()> {
+        for alternative in value {
+            match alternative.value.to_affine().filter(Affine::is_constant) {
+                Some(constant) if constant.constant.is_negative() => {
+                    return Err(Failure::NotAffine);
+                }
+                Some(_) => {}
+                None => self.keep_in_range(alternative.clone(), bits, false),
+            }
+        }
+        Ok(())
     }
 
     fn is_fixed(&self, value: &Alternatives) -> bool {

@@ -33,6 +33,9 @@ impl<'c> Reader<'_, 'c> {
             }
         }
         let (known, start) = (self.atoms.len(), self.region.start());
+        let counters =
+            (0..known).filter(|&atom| matches!(self.atoms[atom], crate::Source::Counter(_)));
+        self.context = self.at_least_zero(counters.map(|atom| Affine::column(self.depth + atom)));
         let large = vec![Int::from(1000); self.dims()];
         for block in self.flow.dominators(start).take(MOST_DOMINATORS).collect::<Vec<_>>() {
             let mut ways_in =

@@ -30,6 +30,15 @@ pub struct Site<'c> {
     pub loops: Vec<LoopSite<'c>>,
 }
 
+impl<'c> Site<'c> {
+    /// The type that a load or store of one element moves.
+    pub fn scalar_type(&self) -> Option<polypack_bridge::inkwell::types::BasicTypeEnum<'c>> {
+        let moved =
+            || if self.operand == Some(0) { self.instruction } else { self.instruction.operand(0) };
+        matches!(self.extent, Extent::Scalar(_)).then(|| moved().basic().get_type())
+    }
+}
+
 impl<'c> LoopSite<'c> {
     pub(crate) fn of(flow: &Flow<'c>, header: usize) -> LoopSite<'c> {
         let block = flow.blocks[header];
@@ -53,6 +62,8 @@ pub struct Located<'c> {
 
 /// Everything is over the parameters, then counters.
 pub struct Draft<'c> {
+    /// The value of each of the reader's probes.
+    pub probes: Vec<Polynomial>,
     pub loops: Vec<Loop>,
     /// A reference's base is the number of its atom.
     pub references: Vec<Reference>,
@@ -62,9 +73,37 @@ pub struct Draft<'c> {
 }
 
 impl<'c> Reader<'_, 'c> {
+    /// Adds the product of some sizes, seen from `block`, to the probes, if it is fixed.
+    pub fn probe(&mut self, factors: &[Value<'c>], block: usize) -> Result<Option<usize>> {
+        let domain = self.domain(block)?;
+        let product = self.read(|reader| {
+            let mut product = Polynomial::constant(1);
+            for &factor in factors {
+                let values = reader.value(factor, block)?;
+                let values = reader.exact(
+                    values,
+                    factor.integer_bits().ok_or(Failure::NotAffine)?,
+                    false,
+                )?;
+                let value = values.into_iter().exactly_one().map_err(|_| Failure::NotAffine)?.value;
+                product = product.times(&value, reader.budget)?;
+            }
+            let is_fixed = product.columns().all(|column| reader.source_of(column).is_some());
+            is_fixed.then_some(product).ok_or(Failure::NotAffine)
+        })?;
+        Ok(product.map(|(product, obligations)| {
+            self.oblige(obligations, &domain.set);
+            self.probes.push(product);
+            self.probes.len() - 1
+        }))
+    }
+
     /// Those of the reader's uses whose addresses are affine, and the others. Those that can never
-    /// run are among neither.
-    pub fn locate_all(&mut self) -> Result<(Vec<Located<'c>>, Vec<Use<'c>>)> {
+    /// run are among neither, and nor is one that `is_optional` and not affine.
+    pub fn locate_all(
+        &mut self,
+        is_optional: impl Fn(&Use<'c>) -> bool,
+    ) -> Result<(Vec<Located<'c>>, Vec<Use<'c>>)> {
         let (mut located, mut opaque) = (Vec::<Located>::new(), Vec::new());
         let (scalars, bulk): (Vec<&Use>, Vec<&Use>) = self
             .uses
@@ -92,7 +131,7 @@ impl<'c> Reader<'_, 'c> {
                     found.sure &= domain.exact;
                     located.push(found);
                 }
-                None => opaque.push(*each),
+                None => opaque.extend((!is_optional(each)).then_some(*each)),
             }
         }
         located.sort_by_key(|found| found.site.position);
@@ -115,15 +154,27 @@ impl<'c> Reader<'_, 'c> {
         }
         let (base, mut offsets) =
             self.address(site.pointer().ok_or(Failure::NotAffine)?, site.block)?;
+        let index = Affine::column(self.region.loops_around(self.flow, site.block).len());
         let bytes = match site.extent {
             Extent::Scalar(bytes) => bytes,
+            Extent::Lanes(lanes, bytes) => {
+                for offset in &mut offsets {
+                    offset
+                        .when
+                        .system
+                        .inequalities
+                        .extend([index.clone(), index.complement() + i128::from(lanes)]);
+                    offset.value =
+                        offset.value.plus(&(&index.scaled(&i128::from(bytes).into())).into());
+                }
+                bytes
+            }
             Extent::Bulk(length) | Extent::Move(length) => {
                 let bits = length.integer_bits().ok_or(Failure::NotAffine)?;
                 let lengths = self.value(length, site.block)?;
                 let lengths = self.exact(lengths, bits, false)?;
                 let unit = self.bulk_unit(site, &lengths, scalars)?;
-                let element = Affine::column(self.region.loops_around(self.flow, site.block).len())
-                    .scaled(&i128::from(unit).into());
+                let element = index.scaled(&i128::from(unit).into());
                 offsets = self.fold(vec![offsets, lengths], |reader, offset, length| {
                     Ok(vec![(
                         Some((&reader.affine(length, bits)? - &element) - 1),
@@ -218,6 +269,7 @@ impl<'c> Reader<'_, 'c> {
                 used.iter_mut().zip(needed).for_each(|(used, needed)| *used |= needed);
             }
         }
+        self.probes.iter().flat_map(Polynomial::columns).for_each(|column| used[column] = true);
         (0..self.atoms.len()).filter(|atom| used[self.depth + atom]).collect()
     }
 
@@ -258,7 +310,9 @@ impl<'c> Reader<'_, 'c> {
                 }))
             };
         let headers = self.region.headers(self.flow);
+        let probe = |value: &Polynomial| value.compose(&images(0), self.budget);
         let mut draft = Draft {
+            probes: self.probes.iter().map(probe).try_collect()?,
             loops: headers
                 .iter()
                 .map(|&header| Loop {
@@ -288,7 +342,7 @@ impl<'c> Reader<'_, 'c> {
                 .iter()
                 .map(|header| headers.partition_point(|other| other < header))
                 .collect_vec();
-            if matches!(extent, Extent::Bulk(_) | Extent::Move(_)) {
+            if extent.has_loop() {
                 // Both halves of a copy are in one loop.
                 if draft.sites.last().is_none_or(|last| last.instruction != instruction) {
                     draft.loops.push(Loop {

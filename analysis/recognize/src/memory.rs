@@ -12,6 +12,8 @@ const MATH: &str = "acos acosh asin asinh atan atan2 atanh cbrt cos cosh erf exp
 pub enum Extent<'c> {
     /// A load or store of so many bytes.
     Scalar(u64),
+    /// A load or store of a vector, seen as so many elements of so many bytes.
+    Lanes(u64, u64),
     /// A `memset` or `memcpy` of this length, which can be done element by element.
     Bulk(Value<'c>),
     /// A `memmove` of this length, which cannot.
@@ -31,6 +33,13 @@ pub struct Use<'c> {
     pub block: usize,
     /// The place in program order; a block's own is that of index 0.
     pub position: usize,
+}
+
+impl Extent<'_> {
+    /// Whether the model has one more loop, over its elements.
+    pub fn has_loop(&self) -> bool {
+        matches!(self, Extent::Lanes(..) | Extent::Bulk(_) | Extent::Move(_))
+    }
 }
 
 impl<'c> Use<'c> {

@@ -17,8 +17,8 @@ pub struct Model<'c> {
     pub assumptions: Assumptions,
     /// The arrays that parameters or bases were loaded from.
     pub unchanging: Vec<usize>,
-    /// The lines of the accesses whose addresses are not affine.
-    pub unmodelled: Vec<u32>,
+    /// The loads and stores whose addresses are not affine.
+    pub unmodelled: Vec<Value<'c>>,
     pub outline: Outline<'c>,
     /// An array's base is the number of one of these.
     pub atoms: Vec<Source<'c>>,
@@ -55,7 +55,7 @@ pub fn model_region<'c>(
             return Err(Refusal::Endless { line: flow.line(header) });
         }
     }
-    let (located, opaque) = reader.locate_all()?;
+    let (located, opaque) = reader.locate_all(|_| false)?;
     let parameters = reader.parameters(&located);
     if parameters.len() > MOST_PARAMETERS {
         return Err(Refusal::TooLarge("parameters"));
@@ -111,8 +111,7 @@ pub fn model_region<'c>(
         unmodelled: opaque
             .iter()
             .filter(|each| matches!(each.extent, Extent::Scalar(_)))
-            .map(|each| each.instruction.line())
-            .unique()
+            .map(|each| each.instruction)
             .collect(),
         outline: region.outline(flow),
         parameters,

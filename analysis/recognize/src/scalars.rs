@@ -19,7 +19,12 @@ const MOST_ALTERNATIVES: usize = 12;
 /// Wider ranges are narrowed to this many bits, which keeps the engines in machine words.
 const WIDEST_RANGE: u32 = 60;
 
-pub fn power_of_two(exponent: u32) -> Int {
+/// Bytes, and the odd widths that masks and remainders give, are modelled with their wrapping.
+pub fn wraps_on_purpose(bits: u32) -> bool {
+    bits < 24 && bits != 16
+}
+
+fn power_of_two(exponent: u32) -> Int {
     Int::from(2).pow(exponent as usize)
 }
 
@@ -216,8 +221,7 @@ impl<'c> Reader<'_, 'c> {
             if self.is_atom_within(&alternative.value, bits, signed) {
                 continue;
             }
-            // Odd widths come from masks and remainders, which are meant to wrap.
-            if alternative.value.degree() == 0 || bits < 24 && bits != 16 {
+            if alternative.value.degree() == 0 || wraps_on_purpose(bits) {
                 let form = self.affine(&alternative.value, bits)?;
                 let wraps = self.floors.floor(&(form.clone() + half.clone()), &modulus);
                 alternative.value = (&(&form - &wraps.scaled(&modulus))).into();

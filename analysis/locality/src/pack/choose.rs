@@ -99,14 +99,9 @@ impl<'a> Chooser<'a> {
         let stepping = self.accesses().filter(|access| {
             self.costs.waste(access) > 0 || forced && !self.costs.stride(access).is_zero()
         });
-        let upward = |access: &Access| {
-            let direction = access.direction();
-            let sign = direction.iter().map(Int::sign).find(|&sign| sign != 0).unwrap_or(1);
-            direction.iter().map(|step| step * sign).collect_vec()
-        };
         stepping
             .sorted_by_key(|access| std::cmp::Reverse(access.loops.len()))
-            .map(upward)
+            .map(Access::axis)
             .unique()
             .take(MOST_DIRECTIONS)
             .collect()
@@ -237,7 +232,13 @@ impl<'a> Chooser<'a> {
         let redirect = |&access: &usize| {
             Ok(Redirect {
                 access,
-                index: layout.index(&self.nest.accesses[access].element, self.budget)?.value,
+                index: layout
+                    .index(
+                        &self.nest.accesses[access].element,
+                        self.nest.parameters.len(),
+                        self.budget,
+                    )?
+                    .value,
             })
         };
         let across = candidate.direction.iter().position(|step| !step.is_zero());
@@ -297,7 +298,7 @@ impl<'a> Chooser<'a> {
                 .into_iter()
                 .filter(|access| Some(access.loops.len()) == depth)
             {
-                if dense.index(&access.element, budget)?.slope.is_none() {
+                if dense.index(&access.element, nest.parameters.len(), budget)?.slope.is_none() {
                     return Ok(None);
                 }
             }
@@ -353,7 +354,7 @@ impl<'a> Chooser<'a> {
             transfers.push(Transfer {
                 scan,
                 offset,
-                index: layout.index(&element, self.budget)?.value,
+                index: layout.index(&element, parameters, self.budget)?.value,
             });
         }
         Ok(transfers)

@@ -1,0 +1,58 @@
+"""Compiles C with the plugin in such a way that a run shows whether rewritten code was reached."""
+
+import os
+import re
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+FORCED = "linearize=always;hints=always"
+# The emitted code names the values that only a second version computes.
+MARKER = re.compile(r"^(  %polypack\.(?:stack|heap|stream)[\w.]* = (?!phi).*)$", re.MULTILINE)
+
+
+def plugin(llvm: str) -> Path:
+    return ROOT / "build" / "lib" / f"libpolypack-{llvm}.so"
+
+
+def run(*command: object, options: str = "", stdin: str | None = None) -> str:
+    """The command's output; it must succeed."""
+    done = subprocess.run(
+        [str(word) for word in command],
+        input=stdin,
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env={**os.environ, "POLYPACK_OPTIONS": options, "ASAN_OPTIONS": "detect_leaks=0"},
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
+    return done.stdout
+
+
+@dataclass(frozen=True)
+class Build:
+    llvm: str
+    flags: tuple[str, ...]
+    options: str
+
+    def instrumented(self, source: Path, executable: Path, *more: object) -> str:
+        """Builds with a call to `polypack_taken` in each second version. Returns the IR."""
+        clang = f"clang-{self.llvm}"
+        ir = run(
+            *(clang, "-w", *self.flags, f"-fpass-plugin={plugin(self.llvm)}"),
+            *("-fno-discard-value-names", "-fverify-intermediate-code"),
+            *("-S", "-emit-llvm", source, "-o", "-"),
+            options=self.options,
+        )
+        counted = MARKER.sub(r"\1\n  call void @polypack_taken()", ir)
+        counted += "\ndeclare void @polypack_taken()\n"
+        linking = [flag for flag in self.flags if flag.startswith(("-fsanitize", "-fopenmp", "-pthread"))]
+        run(
+            *(clang, "-w", "-Xclang", "-disable-llvm-passes", "-c", "-x", "ir", "-"),
+            *("-o", executable.with_suffix(".o")),
+            stdin=counted,
+        )
+        run(clang, *linking, executable.with_suffix(".o"), *more, "-lm", "-o", executable)
+        return ir
