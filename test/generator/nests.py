@@ -110,7 +110,7 @@ class Nests:
     def loop(self, depth: int) -> str:
         self.names += 1
         name = f"i{self.names}"
-        kinds = ["int"] * 4 + ["long", "short"] if self.is_signed else ["int", "unsigned", "size_t"]
+        kinds = ["int"] * 16 + ["long"] * 6 + ["short"] if self.is_signed else ["int", "unsigned", "size_t"]
         kind = self.random.choice(kinds)
         first, end = constant(self.random.choice([0, 0, 0, 1, 2])), self.size()
         if self.counters and self.chance(0.35):

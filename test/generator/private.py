@@ -10,7 +10,8 @@ class PrivateArrays(Nests):
         super().__init__(seed)
         self.storage = self.random.choice(["static"] * 3 + ["local", "vla", "malloc", "calloc"])
         self.name = f"table{seed}" if self.storage == "static" else "table"
-        self.columns = str(COLUMNS) if self.storage in ("static", "local") or self.chance(0.3) else f"m + {COLUMNS}"
+        self.rows = f"({ROWS + 2} + n)" if self.storage == "vla" else str(ROWS)
+        self.columns = str(COLUMNS) if self.storage in ("static", "local") or self.chance(0.5) else f"m + {COLUMNS}"
 
     def subscript(self, limit: int) -> str:
         term = self.affine()
@@ -18,13 +19,13 @@ class PrivateArrays(Nests):
         return f"{term.text} + {shift}" if term.high + shift < limit else self.subscript(limit)
 
     def element(self) -> str:
-        if self.chance(0.01) and not self.is_real:
+        if self.chance(0.003) and not self.is_real:
             return f"{self.name}[{self.subscript(ROWS)}][sum & 7]"
         return f"{self.name}[{self.subscript(ROWS)}][{self.subscript(COLUMNS)}]"
 
     def bulk(self) -> str:
-        if self.chance(0.5):
-            return f"memset({self.name}, 0, sizeof(T) * {ROWS} * ({self.columns}));"
+        if self.chance(0.5) and self.storage != "vla":
+            return f"memset({self.name}, 0, sizeof(T) * {self.rows} * ({self.columns}));"
         return f"memset({self.name}[{self.subscript(ROWS)}], 0, sizeof(T) * MAX({self.size().text}, 0));"
 
     def program(self) -> tuple[str, str]:
@@ -36,14 +37,14 @@ class PrivateArrays(Nests):
         declaration = {
             "static": "",
             "local": f"T {name}[{ROWS}][{columns}]; memset({name}, 0, {size});",
-            "vla": f"T {name}[{ROWS} + (n & 1)][{columns}]; memset({name}, 0, sizeof {name});",
+            "vla": f"T {name}[{self.rows}][{columns}]; memset({name}, 0, sizeof {name});",
             "malloc": f"T (*{name})[{columns}] = malloc({size}); memset({name}, 0, {size});",
             "calloc": f"T (*{name})[{columns}] = calloc({ROWS}, sizeof *{name});",
         }[self.storage]
         text = f"#define T {self.type}\n" + (f"static T {name}[{ROWS}][{columns}]{initializer};\n" * is_static)
         steps = []
-        for index in range(self.random.randint(1, 3)):
-            body = self.loop(self.random.choice([1, 2, 2, 3])) + (f"\nsum += {self.element()};" * self.chance(0.3))
+        for index in range(self.random.choice([1, 1, 2, 2, 3])):
+            body = self.loop(self.random.choice([1, 1, 2, 2, 3])) + (f"\nsum += {self.element()};" * self.chance(0.3))
             if self.chance(0.6):
                 formal, actual = ("", "") if is_static else (f", T {name}[][{columns}]", f", {name}")
                 helper = f"part{self.seed}_{index}"

@@ -9,10 +9,11 @@ use crate::{Access, Array, Expr, Loop, Nest, Test};
 use itertools::Itertools;
 use polypack_counting::kernel::{Monomial, Piece, Polynomial, join};
 use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope, gcd_of};
-use polypack_presburger::{Budget, Function, Int, Result};
+use polypack_presburger::{Budget, Error, Function, Int, Result};
 
 /// A constant stride starts a new dimension if it is this many times the next smaller one.
 const ROW_RATIO: i64 = 12;
+const MOST_DIMENSIONS: usize = 16;
 /// The loop sizes that are tried as typical, until the rows are long enough for one.
 const SIZES: [i64; 4] = [1000, 200, 40, 8];
 
@@ -33,6 +34,8 @@ pub struct Reference {
     pub loops: Vec<usize>,
     pub position: usize,
     pub line: u32,
+    /// The sizes of the array types that its address is computed with: likely strides.
+    pub rows: Vec<u64>,
     /// The offset from the base on disjoint sets of iterations. In each term at most one factor
     /// is not a parameter.
     pub offsets: Vec<Case>,
@@ -99,11 +102,17 @@ pub fn assemble(
             .filter(|(_, reference)| reference.base == base)
             .collect_vec();
         let fields = fields(&members);
+        let rows = members
+            .iter()
+            .flat_map(|(_, reference)| reference.rows.iter().copied())
+            .sorted()
+            .dedup()
+            .collect_vec();
         for field in &fields {
             let cases =
                 field.members.iter().flat_map(|(_, reference)| &reference.offsets).collect_vec();
             let Shape { strides, offset, subscripts } =
-                Shape::of(&cases, field.bytes, &nest.typical, budget)?;
+                Shape::of(&cases, field.bytes, &rows, &nest.typical, budget)?;
             let mut subscripts = subscripts.into_iter();
             for &(number, reference) in &field.members {
                 let branches = reference
@@ -261,7 +270,13 @@ struct Shape {
 }
 
 impl Shape {
-    fn of(cases: &[&Case], element_bytes: u64, typical: &[Int], budget: &Budget) -> Result<Shape> {
+    fn of(
+        cases: &[&Case],
+        element_bytes: u64,
+        rows: &[u64],
+        typical: &[Int],
+        budget: &Budget,
+    ) -> Result<Shape> {
         let parameters = typical.len();
         let mut shape = Shape {
             strides: Vec::new(),
@@ -269,15 +284,25 @@ impl Shape {
             subscripts: vec![Vec::new(); cases.len()],
         };
         let mut rests = cases.iter().map(|case| case.value.clone()).collect_vec();
-        while let Some(stride) = next_stride(&rests, parameters, element_bytes) {
+        let mut rows = rows
+            .iter()
+            .filter(|&&row| row > element_bytes)
+            .map(|&row| Polynomial::constant(i128::from(row)))
+            .collect_vec();
+        while let Some(guess) = next_stride(&rests, parameters, element_bytes) {
+            if shape.strides.len() == MOST_DIMENSIONS {
+                return Err(Error::Invalid("an address has too many strides".into()));
+            }
+            let stride = if guess.degree() == 0 { rows.pop().unwrap_or(guess) } else { guess };
             let mut quotients = Vec::new();
             for (rest, case) in rests.iter_mut().zip(cases) {
                 let (mut quotient, remainder) = divide(rest, &stride, parameters, budget)?;
                 *rest = remainder;
                 // Counting down from a row's end looks like counting down from the next row's start.
-                let rows = rows_below_zero(rest, &stride, &case.domain, typical, budget)?;
-                *rest = rest.plus(&stride.scaled(&rows, &Int::ONE));
-                quotient.constant -= rows;
+                if dips_below_zero(rest, &stride, &case.domain, typical, budget)? {
+                    *rest = rest.plus(&stride);
+                    quotient.constant -= 1;
+                }
                 quotients.push(quotient);
             }
             shape.add_dimension(stride, quotients);
@@ -335,10 +360,16 @@ fn next_stride(rests: &[Polynomial], parameters: usize, element_bytes: u64) -> O
         .max_by_key(|monomial| (monomial.len(), monomial.clone()))?;
     let peers = steps.iter().filter(|step| leading_term(step).0 == leading).collect_vec();
     if !leading.is_empty() && (has_counters || leading.len() > 1) {
-        // The shortest is the row; a diagonal steps by a row and a bit.
-        let row = peers.iter().min_by_key(|step| step.terms().len())?;
-        let content = gcd_of(row.terms().iter().map(|term| &term.1)) * leading_term(row).1.sign();
-        let row = row.scaled(&Int::ONE, &content);
+        // The shortest and commonest is the row; a diagonal steps by a row and a bit.
+        let primitive = |step: &&Polynomial| {
+            step.scaled(
+                &Int::ONE,
+                &(gcd_of(step.terms().iter().map(|term| &term.1)) * leading_term(step).1.sign()),
+            )
+        };
+        let rows = peers.iter().map(primitive).sorted().dedup_with_count();
+        let (_, row) =
+            rows.min_by_key(|(count, row)| (row.terms().len(), std::cmp::Reverse(*count)))?;
         let divides_all =
             peers.iter().all(|step| leading_term(step).1.is_multiple_of(&leading_term(&row).1));
         return Some(if divides_all && has_counters {
@@ -415,17 +446,17 @@ fn divide(
     Ok((quotient, remainder))
 }
 
-/// How many strides must be added for `rest` not to be negative, at the typical parameters.
-fn rows_below_zero(
+/// Whether `rest` gets negative, by at most a stride, at the typical parameters.
+fn dips_below_zero(
     rest: &Polynomial,
     stride: &Polynomial,
     domain: &ZPolytope,
     typical: &[Int],
     budget: &Budget,
-) -> Result<Int> {
+) -> Result<bool> {
     let row = stride.evaluate(typical).floor();
     if !row.is_positive() || rest.terms().iter().all(|(_, coefficient)| coefficient.is_positive()) {
-        return Ok(Int::ZERO);
+        return Ok(false);
     }
     let mut images = Affine::columns(0..domain.floors.width());
     let mut system = domain.system.clone();
@@ -436,5 +467,5 @@ fn rows_below_zero(
     let mut simplex = system.simplex(&domain.floors, budget)?;
     let form = rest.compose(&images, budget)?.to_affine().filter(|_| !simplex.is_empty());
     let least = form.map(|form| simplex.minimum(&form)).transpose()?.flatten();
-    Ok(Int::from(i64::from(least.is_some_and(|least| (-&row..Int::ZERO).contains(&least.ceil())))))
+    Ok(least.is_some_and(|least| (-&row..Int::ZERO).contains(&least.ceil())))
 }

@@ -60,8 +60,9 @@ impl Budget {
     ) -> Result<Option<T>> {
         let granted = limit.min(self.left());
         let share = Budget::new(granted);
+        self.left.set(self.left() - granted);
         let outcome = work(&share);
-        self.left.set(self.left() - (granted - share.left()));
+        self.left.set(self.left() + share.left());
         match outcome {
             Err(Error::Exhausted) if self.left() > 0 => Ok(None),
             outcome => outcome.map(Some),

@@ -145,9 +145,14 @@ impl<'c> Reader<'_, 'c> {
             exact: true,
         };
         if is_equality || is_pointer {
+            // Against a constant, a plain parameter needs no obligation.
+            let sides_first = !is_pointer && (is_constant(&small) || is_constant(&large));
+            if sides_first {
+                (small, large) = (self.exact(small, bits, true)?, self.exact(large, bits, true)?);
+            }
             let gap = self
                 .fold(vec![large, small], |_, large, small| Ok(vec![(None, large.minus(small))]))?;
-            for gap in self.exact(gap, bits, true)? {
+            for gap in if sides_first { gap } else { self.exact(gap, bits, true)? } {
                 let form = self.affine(&gap.value, bits)?;
                 let holds = if is_equality {
                     System::of_equalities(vec![form])

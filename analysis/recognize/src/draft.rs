@@ -5,6 +5,7 @@ use crate::reader::{Alternative, Failure, Reader, Reading};
 use crate::scalars::Alternatives;
 use crate::{Flow, Source};
 use itertools::{Itertools, iproduct};
+use polypack_bridge::inkwell::types::{ArrayType, BasicTypeEnum};
 use polypack_bridge::{Block, Opcode, Value, instructions};
 use polypack_counting::kernel::Polynomial;
 use polypack_locality::{Case, Loop, Reference};
@@ -32,7 +33,7 @@ pub struct Site<'c> {
 
 impl<'c> Site<'c> {
     /// The type that a load or store of one element moves.
-    pub fn scalar_type(&self) -> Option<polypack_bridge::inkwell::types::BasicTypeEnum<'c>> {
+    pub fn scalar_type(&self) -> Option<BasicTypeEnum<'c>> {
         let moved =
             || if self.operand == Some(0) { self.instruction } else { self.instruction.operand(0) };
         matches!(self.extent, Extent::Scalar(_)).then(|| moved().basic().get_type())
@@ -367,6 +368,7 @@ impl<'c> Reader<'_, 'c> {
                     loops,
                     position,
                     line: instruction.line(),
+                    rows: self.rows_of(&site),
                     offsets,
                 });
                 draft.sites.push(Site {
@@ -385,6 +387,33 @@ impl<'c> Reader<'_, 'c> {
             );
         }
         Ok(draft)
+    }
+
+    fn rows_of(&self, site: &Use<'c>) -> Vec<u64> {
+        let steps = std::iter::successors(site.pointer(), |step| {
+            (step.opcode() == Some(Opcode::LLVMGetElementPtr)).then(|| step.operand(0))
+        });
+        let type_of = |step: Value<'c>| match step.global_variable() {
+            Some(global) => global
+                .get_initializer()
+                .map(|contents| contents.get_type())
+                .filter(|whole| whole.is_array_type())
+                .map(|whole| whole.into_array_type().get_element_type()),
+            None => {
+                step.block().and_then(|_| step.instruction().get_gep_source_element_type().ok())
+            }
+        };
+        let nested = |outer| {
+            std::iter::successors(BasicTypeEnum::try_into(outer).ok(), |array: &ArrayType<'c>| {
+                array.get_element_type().try_into().ok()
+            })
+        };
+        steps
+            .take(8)
+            .filter_map(type_of)
+            .flat_map(nested)
+            .map(|row| self.flow.analyses.allocated_bytes(row.into()))
+            .collect()
     }
 
     /// Whether the loop has an inner loop, a call, or a floating-point sum that must stay in order.

@@ -14,7 +14,7 @@ use crate::model::distinct_names;
 use crate::reader::Reader;
 use crate::{Flow, Region, Site, Source};
 use itertools::Itertools;
-use origins::{Origins, call_weight, range_at, range_of};
+use origins::{Origins, call_weight, range_at, range_before};
 use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, Value, instructions};
 use polypack_counting::kernel::Polynomial;
@@ -78,7 +78,11 @@ pub fn model_private<'c>(
             range_at(analyses, value, object.value, 0)
         }
         Parameter::Shared(_) => [0, 1],
-        Parameter::Own(value, function) => range_of(analyses.of(function), value),
+        Parameter::Own(value, function) => {
+            let flow =
+                flows.iter().find(|flow| flow.analyses.function == function).expect("it was read");
+            range_before(flow, value, &usage.accesses)
+        }
     });
     let mut whole = Whole::new(object, &parameters, ranges.collect());
     for reading in &readings {
@@ -141,8 +145,8 @@ impl<'r, 'c> FunctionReading<'r, 'c> {
             .iter()
             .filter(|each| each.pointer().is_some_and(|pointer| roots.contains(&pointer)))
         {
-            if let (Extent::Bulk(length), false) =
-                (each.extent, each.instruction.operand(1).is_pointer())
+            if let Extent::Bulk(length) = each.extent
+                && !each.instruction.operand(1).is_pointer()
             {
                 fills.extend(
                     reader.probe(&[length], each.block)?.map(|probe| (each.instruction, probe)),

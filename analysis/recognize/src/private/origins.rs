@@ -1,9 +1,10 @@
 //! What is known of integers across calls: where an argument comes from, and its range.
 
 use super::usage::{Object, Usage, function_of, is_transparent};
+use crate::Flow;
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_bridge::{Analyses, Opcode, Value, terminator};
+use polypack_bridge::{Analyses, Opcode, Value, instructions, terminator};
 
 /// How many calls up an argument is followed.
 const MOST_CALLS: usize = 3;
@@ -53,20 +54,23 @@ fn narrowed(a: [i64; 2], b: [i64; 2]) -> [i64; 2] {
     Some([a[0].max(b[0]), a[1].min(b[1])]).filter(|[low, high]| low <= high).unwrap_or(a)
 }
 
-/// The values that an integer can have anywhere in its function.
-pub fn range_of<'c>(analyses: Analyses<'c>, value: Value<'c>) -> [i64; 2] {
-    let home = value.block().or(analyses.function.get_first_basic_block()).expect("it has a body");
-    // The end of a block is reached only if its calls return, which an earlier use cannot wait for.
-    let next =
-        value.block().and_then(|_| value.instruction().get_next_instruction()).map(Value::from);
-    let first =
-        polypack_bridge::instructions(home).find(|each| each.opcode() != Some(Opcode::LLVMPHI));
-    let at = next
-        .filter(|next| next.opcode() != Some(Opcode::LLVMPHI))
-        .or(first.filter(|_| value.opcode() != Some(Opcode::LLVMInvoke)));
-    match value.integer_bits() {
-        Some(1) => [0, 1],
-        _ => range_at(analyses, value, at.unwrap_or(terminator(home)), 0),
+/// The values that an integer can have whenever one of `accesses`, in its function, runs.
+pub fn range_before<'c>(flow: &Flow<'c>, value: Value<'c>, accesses: &[Value<'c>]) -> [i64; 2] {
+    let homes = accesses.iter().filter_map(|&access| flow.home(access)).collect_vec();
+    let above_all = |&block: &usize| {
+        flow.loop_of(block).is_none() && homes.iter().all(|&home| flow.dominates(block, home))
+    };
+    let common = homes.first().and_then(|&home| flow.dominators(home).find(above_all)).unwrap_or(0);
+    // The end of a block is reached only if its calls return, so its start is asked.
+    let start =
+        instructions(flow.blocks[common]).find(|each| each.opcode() != Some(Opcode::LLVMPHI));
+    match (
+        value.integer_bits().unwrap_or(64),
+        start.filter(|&start| flow.analyses.dominates(value, start)),
+    ) {
+        (1, _) => [0, 1],
+        (_, Some(start)) => range_at(flow.analyses, value, start, 0),
+        (bits, None) => [i64::MIN >> (64 - bits), i64::MAX >> (64 - bits)],
     }
 }
 
