@@ -99,7 +99,7 @@ fn starts_a_set(line: &str) -> bool {
 }
 
 /// Text from UTF-8 or UTF-16, with or without a byte-order mark, or else Latin-1.
-pub fn decode(bytes: &[u8]) -> String {
+fn decode(bytes: &[u8]) -> String {
     let zeros_at =
         |parity: usize| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
     let encoding = match Encoding::for_bom(bytes) {

@@ -2,10 +2,11 @@
 
 #![forbid(unsafe_code)]
 
+mod compiler;
 mod engines;
 mod input;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::io::{BufWriter, ErrorKind, Write};
 use std::process::ExitCode;
 
@@ -23,7 +24,8 @@ Examples:
   polypack count --at N=7 '[N] -> { [i, j] : 0 <= i <= j < N }'
   polypack points --list '{ [x, y] : 3x + 5y = 30 and x, y >= 0 }'
   polypack lexmin '[N] -> { [i] : 3i >= N }'
-  polypack series '[n] -> { [i, j] : 0 <= i <= j <= n }'";
+  polypack series '[n] -> { [i, j] : 0 <= i <= j <= n }'
+  polypack cc -O2 -Rpass=polypack kernel.c";
 
 #[derive(Subcommand)]
 enum Command {
@@ -35,6 +37,16 @@ enum Command {
     Lexmin(engines::Lexmin),
     /// Give the rational generating function of a count
     Series(engines::Series),
+    /// Run clang with the plugin, as in `make CC="polypack cc"`
+    #[command(disable_help_flag = true)]
+    Cc(compiler::Invocation),
+    /// Run clang++ with the plugin
+    #[command(name = "c++", disable_help_flag = true)]
+    Cxx(compiler::Invocation),
+    /// Print the flags that load the plugin into clang
+    Flags(compiler::Flags),
+    /// Print a script of completions for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 fn main() -> ExitCode {
@@ -44,6 +56,14 @@ fn main() -> ExitCode {
         Command::Points(command) => engines::run(&command, &mut out),
         Command::Lexmin(command) => engines::run(&command, &mut out),
         Command::Series(command) => engines::run(&command, &mut out),
+        Command::Cc(invocation) => invocation.run(&[]),
+        Command::Cxx(invocation) => invocation.run(&["--driver-mode=g++"]),
+        Command::Flags(command) => command.print(&mut out),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "polypack", &mut script);
+            out.write_all(&script).map(|()| ExitCode::SUCCESS).map_err(Into::into)
+        }
     };
     match outcome.and_then(|code| Ok(out.flush().map(|()| code)?)) {
         Ok(code) => code,

@@ -1,6 +1,8 @@
 //! The plugin: reads the options, then calls the stages in order.
 
+mod dump;
 mod exempt;
+mod options;
 mod packing;
 mod print;
 mod remarks;
@@ -25,7 +27,7 @@ impl Pass for Polypack {
             env_logger::try_init_from_env(env_logger::Env::new().filter_or("POLYPACK_LOG", "off"));
         // A caught panic becomes a remark; the log has the place.
         std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
-        let options = match read_options(invocation) {
+        let options = match options::read(invocation) {
             Ok(options) => options,
             Err(message) => {
                 invocation.error(&format!("polypack: {message}"));
@@ -39,52 +41,48 @@ impl Pass for Polypack {
             .filter(|function| function.get_first_basic_block().is_some());
         let functions: Vec<Analyses> =
             functions.map(|function| invocation.analyses(function)).collect();
+        if let Some(folder) = &options.dump
+            && let Err(message) = dump::write(folder, &functions, &exemptions, &options)
+        {
+            invocation.error(&format!("polypack: {message}"));
+        }
         let rewrites = !matches!(invocation.stage, Stage::Print | Stage::Unoptimized);
         let mut changed = rewrites
             && options.linearize != Mode::Off
             && shrinking::shrink_module(&functions, &exemptions, &options);
-        for analyses in functions {
-            if exemptions.is_filtered_out(analyses.function) || !analyses.has_loops() {
-                continue;
-            }
-            let exemption = if invocation.stage == Stage::Unoptimized {
-                Some("compiled at -O0; polypack runs at -O1 and above")
-            } else {
-                exemptions.reason(analyses.function)
-            };
-            match exemption {
-                _ if invocation.stage == Stage::Print => {
-                    print::function(&Flow::of(analyses), &options)
-                }
-                Some(reason) => analyses.remark(
-                    RemarkKind::Missed,
-                    "Exempt",
-                    None,
-                    &format!("left as it is: {}", Refusal::Exempt(reason)),
-                ),
-                None if options.linearize != Mode::Off => {
-                    changed |= packing::pack_function(analyses, &options)
-                }
-                None => {}
+        // Each file's loops were rewritten when it was compiled; linking only makes more private.
+        if invocation.stage != Stage::Link {
+            for analyses in functions.into_iter().filter(|analyses| {
+                !exemptions.is_filtered_out(analyses.function) && analyses.has_loops()
+            }) {
+                changed |= run_on_function(analyses, invocation.stage, &exemptions, &options);
             }
         }
         changed
     }
 }
 
-/// The options from the environment, the flag and the pass parameters, each over the one before.
-fn read_options(invocation: &Invocation) -> Result<Options, String> {
-    let environment = std::env::var_os("POLYPACK_OPTIONS").unwrap_or_default();
-    let sources = [
-        ("POLYPACK_OPTIONS", &*environment.to_string_lossy()),
-        ("-polypack=", &invocation.flag),
-        ("polypack<>", &invocation.parameters),
-    ];
-    let mut options = Options::default();
-    for (source, text) in sources {
-        options.apply(text).map_err(|message| format!("in {source}: {message}"))?;
+fn run_on_function<'c>(
+    analyses: Analyses<'c>,
+    stage: Stage,
+    exemptions: &exempt::Exemptions<'_, 'c>,
+    options: &Options,
+) -> bool {
+    let exemption = match stage {
+        Stage::Unoptimized => Some("compiled at -O0; polypack runs at -O1 and above"),
+        _ => exemptions.reason(analyses.function),
+    };
+    match exemption {
+        _ if stage == Stage::Print => print::function(&Flow::of(analyses), options),
+        Some(reason) => analyses.remark(
+            RemarkKind::Missed,
+            "Exempt",
+            None,
+            &format!("left as it is: {}", Refusal::Exempt(reason)),
+        ),
+        None => return options.linearize != Mode::Off && packing::pack_function(analyses, options),
     }
-    Ok(options)
+    false
 }
 
 /// The caches to plan for.

@@ -8,9 +8,7 @@ use polypack_recognize::{Flow, Region};
 
 pub fn function(flow: &Flow, options: &Options) {
     eprintln!("polypack: function {}", flow.analyses.function.get_name().to_string_lossy());
-    let mut open = flow.children(None);
-    open.reverse();
-    while let Some(header) = open.pop() {
+    flow.visit_nests(|header| {
         let described = contained(|| {
             let budget = Budget::new(options.budget);
             let (model, verdict) = plan_region(
@@ -31,14 +29,12 @@ pub fn function(flow: &Flow, options: &Options) {
                 .collect::<Vec<_>>())
         });
         eprintln!("  nest at line {}", flow.line(header));
-        match described {
+        match &described {
             Ok(lines) => lines.iter().for_each(|line| eprintln!("    {line}")),
-            Err(refusal) => {
-                eprintln!("    not modelled: {refusal}");
-                open.extend(flow.children(Some(header)).into_iter().rev());
-            }
+            Err(refusal) => eprintln!("    not modelled: {refusal}"),
         }
-    }
+        described.is_ok()
+    });
 }
 
 fn describe(nest: &Nest, verdict: &Verdict, budget: &Budget) -> Result<Vec<String>, Refusal> {

@@ -4,7 +4,7 @@ use crate::Built;
 use crate::emit::Emitter;
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::{IntValue, PointerValue};
-use polypack_bridge::{Opcode, Value};
+use polypack_bridge::{Block, Opcode, Value, split_predecessors, successors, terminator};
 use polypack_locality::{Expr, Variable};
 use polypack_recognize::{Extent, Site};
 use std::collections::HashMap;
@@ -40,6 +40,23 @@ impl<'c> Scalar<'c> {
 
 pub fn align(access: Value, alignment: u64) {
     access.instruction().set_alignment(alignment as u32).expect("it is a load or a store");
+}
+
+/// Moves a store to just after its loop, given the loop's last branch and its header.
+pub fn sink<'c>(
+    emitter: &mut Emitter<'c>,
+    store: Value<'c>,
+    loop_end: Value<'c>,
+    header: Block<'c>,
+) {
+    let latch = loop_end.block().expect("it is an instruction");
+    let exit = successors(latch)
+        .into_iter()
+        .find(|&next| next != header)
+        .expect("the branch leaves the loop");
+    emitter.move_before(terminator(split_predecessors(exit, &[latch])));
+    store.instruction().remove_from_basic_block();
+    emitter.builder.insert_instruction(&store.instruction(), None);
 }
 
 /// The alignment that the address of a site is known to have.

@@ -1,6 +1,6 @@
 //! Packing: guard, copy in, run the second version on the copies, copy out.
 
-use crate::accesses::{Expansions, Scalar, align, alignment_of, element_type};
+use crate::accesses::{Expansions, Scalar, align, alignment_of, element_type, sink};
 use crate::buffer::{ALIGNMENT, Buffer};
 use crate::emit::Emitter;
 use crate::guard::Guard;
@@ -9,7 +9,7 @@ use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::PointerValue;
 use polypack_bridge::{Analyses, Value, drop_access_metadata, separate};
 use polypack_locality::{Copy, Plan, Transfer};
-use polypack_recognize::Model;
+use polypack_recognize::{Extent, Model};
 
 /// Carries out a plan. Of several in one function, later regions must go first.
 pub fn pack<'c>(
@@ -53,7 +53,7 @@ pub fn pack<'c>(
     emitter.settle()?;
 
     let mut groups: Vec<(Value, u32)> = Vec::new();
-    let mut expansions = Expansions::default();
+    let (mut expansions, mut waiting) = (Expansions::default(), Vec::new());
     for (place, group) in places.iter().zip(1..) {
         emitter.move_before(version.entry);
         place.copy.copy_in.iter().try_for_each(|transfer| {
@@ -75,15 +75,26 @@ pub fn pack<'c>(
             )?;
             scalar.visit(&mut emitter);
             let slot = emitter.slot(place.start, place.copy.slot_bytes, &redirect.index)?;
+            let end = site
+                .loop_end
+                .filter(|_| redirect.can_wait && matches!(site.extent, Extent::Scalar(_)));
+            let mut wait = |store| waiting.extend(end.map(|end| (store, end, site)));
+            wait(scalar.instruction);
             if place.copy.is_mirror && scalar.is_store() {
                 let second =
                     emitter.builder.build_store(slot, scalar.instruction.operand(0).basic())?;
                 scalar = Scalar { instruction: second.into(), ..scalar };
+                wait(scalar.instruction);
             }
             scalar.redirect(slot, place.slot_alignment());
             drop_access_metadata(scalar.instruction);
             groups.push((scalar.instruction, group));
         }
+    }
+    for (store, end, site) in waiting {
+        let counter =
+            version.counters(counters, site).pop().and_then(|counter| Value::from(counter).block());
+        sink(&mut emitter, store, version.copy_of(end), counter.expect("it is in a loop"));
     }
     let others = model.accesses.iter().map(|&access| version.copy_of(access));
     groups.extend(

@@ -12,7 +12,7 @@ use crate::Built;
 use polypack_bridge::inkwell::values::BasicValue;
 use polypack_bridge::{
     Analyses, Block, Value, clone_blocks, instructions, replace_uses, split_before,
-    split_predecessors, tag_loop, terminator,
+    split_predecessors, successors, tag_loop, terminator,
 };
 use polypack_recognize::{Entry, Outline};
 use std::collections::{HashMap, HashSet};
@@ -45,7 +45,13 @@ impl<'c> Version<'c> {
         };
         let original = split_before(terminator(before));
         blocks.insert(0, original);
-        let last = split_predecessors(outline.exit, &inside(&blocks, outline.exit, true));
+        // A later region's guard may have taken the place of the block that this one led to.
+        let exit = blocks
+            .iter()
+            .flat_map(|&block| successors(block))
+            .find(|next| !blocks.contains(next))
+            .expect("a region has a way out");
+        let last = split_predecessors(exit, &inside(&blocks, exit, true));
         let join = split_before(terminator(last));
         blocks.push(last);
 

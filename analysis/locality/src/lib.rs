@@ -7,6 +7,7 @@
 mod assumptions;
 mod bounds;
 mod cost;
+pub mod dump;
 mod expr;
 mod footprint;
 mod layout;

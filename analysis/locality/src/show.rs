@@ -8,7 +8,7 @@ use polypack_presburger::kernel::{Affine, Floors, Printer, join_terms};
 use polypack_presburger::{Budget, Result, Space};
 
 impl Nest {
-    fn numbered(&self, stem: &str, count: usize) -> Vec<String> {
+    pub(crate) fn numbered(&self, stem: &str, count: usize) -> Vec<String> {
         let unique = |mut name: String| {
             while self.parameters.contains(&name) {
                 name.push('\'');

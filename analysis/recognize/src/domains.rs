@@ -160,7 +160,7 @@ impl<'c> Reader<'_, 'c> {
         Ok(truth.flatten().unwrap_or_else(|| (Truth::unknown(self.dims()), Vec::new())))
     }
 
-    fn exits(&self, header: usize) -> impl Iterator<Item = usize> {
+    pub fn exits(&self, header: usize) -> impl Iterator<Item = usize> {
         let body = self.flow.body(header);
         body.clone().filter(move |&block| {
             self.flow.nodes[block].successors.iter().any(|next| !body.contains(next))

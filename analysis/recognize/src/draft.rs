@@ -6,7 +6,7 @@ use crate::scalars::Alternatives;
 use crate::{Flow, Source};
 use itertools::{Itertools, iproduct};
 use polypack_bridge::inkwell::types::{ArrayType, BasicTypeEnum};
-use polypack_bridge::{Block, Opcode, Value, instructions};
+use polypack_bridge::{Block, Opcode, Value, instructions, terminator};
 use polypack_counting::kernel::Polynomial;
 use polypack_locality::{Case, Loop, Reference};
 use polypack_presburger::kernel::{Affine, ZPolytope};
@@ -29,6 +29,9 @@ pub struct Site<'c> {
     /// For a `memset` or `memcpy`, the access's innermost loop is over its elements.
     pub extent: Extent<'c>,
     pub loops: Vec<LoopSite<'c>>,
+    /// If every iteration of the innermost loop runs it and ends in one branch, which is also the
+    /// loop's only exit: that branch.
+    pub loop_end: Option<Value<'c>>,
 }
 
 impl<'c> Site<'c> {
@@ -375,6 +378,7 @@ impl<'c> Reader<'_, 'c> {
                     instruction,
                     operand,
                     extent,
+                    loop_end: around.last().and_then(|&header| self.loop_end(header, block)),
                     loops: around.iter().map(|&header| LoopSite::of(self.flow, header)).collect(),
                 });
             }
@@ -387,6 +391,13 @@ impl<'c> Reader<'_, 'c> {
             );
         }
         Ok(draft)
+    }
+
+    fn loop_end(&self, header: usize, block: usize) -> Option<Value<'c>> {
+        let latch = self.flow.latches(header).chain(self.exits(header)).all_equal_value().ok()?;
+        let is_plain = self.flow.nodes[latch].successors.len() == 2
+            && self.flow.loop_of(latch) == Some(header);
+        (is_plain && self.flow.dominates(block, latch)).then(|| terminator(self.flow.blocks[latch]))
     }
 
     fn rows_of(&self, site: &Use<'c>) -> Vec<u64> {

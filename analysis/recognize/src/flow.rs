@@ -93,6 +93,14 @@ impl<'c> Flow<'c> {
             .collect()
     }
 
+    /// Visits the outermost loops in order, and the loops inside each for which `visit` says false.
+    pub fn visit_nests(&self, mut visit: impl FnMut(usize) -> bool) {
+        let mut next = 0;
+        while let Some(header) = (next..self.blocks.len()).find(|&block| self.is_header(block)) {
+            next = if visit(header) { self.body(header).end } else { header + 1 };
+        }
+    }
+
     /// The blocks that branch back to a header.
     pub fn latches(&self, header: usize) -> impl Iterator<Item = usize> {
         self.nodes[header].predecessors.iter().copied().filter(move |&from| from >= header)

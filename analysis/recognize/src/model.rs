@@ -126,6 +126,7 @@ pub fn model_region<'c>(
 pub fn distinct_names(names: impl Iterator<Item = Option<String>>) -> Vec<String> {
     let mut taken: Vec<String> = Vec::new();
     for (index, name) in names.enumerate() {
+        let name = name.filter(|name| polypack_presburger::Problem::is_name(name));
         let mut name = name.unwrap_or_else(|| format!("value{index}"));
         while taken.contains(&name) {
             name.push('\'');

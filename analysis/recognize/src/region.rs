@@ -23,8 +23,7 @@ pub struct Region {
     pub entry: Entry<usize>,
     /// In order, without the block of an [`Entry::After`].
     pub blocks: BTreeSet<usize>,
-    /// The block that all ways out lead to.
-    exit: Option<usize>,
+
     /// The number of loops around the region.
     pub(crate) depth: usize,
 }
@@ -36,18 +35,12 @@ pub struct Outline<'c> {
     pub blocks: Vec<Block<'c>>,
     /// The branches that close its loops.
     pub back_edges: Vec<Value<'c>>,
-    pub exit: Block<'c>,
 }
 
 impl Region {
     pub(crate) fn whole(flow: &Flow) -> Result<Region, Refusal> {
-        Region {
-            entry: Entry::Function,
-            blocks: (0..flow.blocks.len()).collect(),
-            exit: None,
-            depth: 0,
-        }
-        .checked(flow)
+        Region { entry: Entry::Function, blocks: (0..flow.blocks.len()).collect(), depth: 0 }
+            .checked(flow)
     }
 
     /// The smallest region around some loops that have one parent.
@@ -77,8 +70,7 @@ impl Region {
             let is_loop = flow.is_header(start) && flow.nodes[start].loops.len() > around.len();
             let entry = if is_loop { Entry::Loop(start) } else { Entry::After(start) };
             if let Some(blocks) = between(flow, start, exit, is_loop) {
-                return Region { entry, blocks, exit: Some(exit), depth: around.len() }
-                    .checked(flow);
+                return Region { entry, blocks, depth: around.len() }.checked(flow);
             }
         }
         Err(Refusal::Unstructured)
@@ -143,7 +135,6 @@ impl Region {
             },
             blocks: self.blocks.iter().map(|&block| flow.blocks[block]).collect(),
             back_edges: latches.map(|latch| terminator(flow.blocks[latch])).collect(),
-            exit: flow.blocks[self.exit.expect("only a whole function has no exit")],
         }
     }
 }

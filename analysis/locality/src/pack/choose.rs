@@ -5,6 +5,7 @@ use crate::cost::CostModel;
 use crate::layout::Axes;
 use crate::{Access, Caches, Expr, Layout, Mode, Nest, Options, Order, Refusal, Scan};
 use itertools::Itertools;
+use polypack_presburger::kernel::{Affine, Branch};
 use polypack_presburger::{Budget, Int, Result, Set};
 
 /// The most directions that are weighed for one array.
@@ -230,16 +231,14 @@ impl<'a> Chooser<'a> {
         let slot_bytes = self.nest.arrays[self.array].element_bytes.next_power_of_two();
         let layout = self.layout(candidate, &accesses, slot_bytes)?;
         let redirect = |&access: &usize| {
-            Ok(Redirect {
-                access,
-                index: layout
-                    .index(
-                        &self.nest.accesses[access].element,
-                        self.nest.parameters.len(),
-                        self.budget,
-                    )?
-                    .value,
-            })
+            let index = layout
+                .index(
+                    &self.nest.accesses[access].element,
+                    self.nest.parameters.len(),
+                    self.budget,
+                )?
+                .value;
+            Ok(Redirect { access, index, can_wait: self.can_wait(access)? })
         };
         let across = candidate.direction.iter().position(|step| !step.is_zero());
         let written = if candidate.is_mirror {
@@ -262,6 +261,39 @@ impl<'a> Chooser<'a> {
             copy_out: self.transfers(&written, &layout, across)?,
             layout,
         })
+    }
+
+    /// Whether a store stays at one element while its innermost loop runs, and nothing else looks
+    /// at that element meanwhile. Accumulating in memory is common, and LLVM cannot prove this.
+    fn can_wait(&self, number: usize) -> Result<bool> {
+        let (store, array) = (&self.nest.accesses[number], &self.nest.arrays[self.array]);
+        if !store.writes
+            || store.loops.is_empty()
+            || array.neighbours.iter().any(|neighbour| neighbour.array.is_none())
+        {
+            return Ok(false);
+        }
+        // { parameters, outer counters, element }
+        let counter = store.element.inputs() - 1;
+        let stays = |branch: &Branch| {
+            let moving = branch.domain.floors.dependents(|column| column == counter);
+            !branch.values.iter().flat_map(Affine::terms).any(|(column, _)| moving[column])
+        };
+        if !matches!(store.element.branches(), [only] if stays(only)) {
+            return Ok(false);
+        }
+        let in_one_run = |access: &Access| {
+            access.element.graph().project_out(counter..access.element.inputs(), self.budget)
+        };
+        let stored = in_one_run(store)?;
+        for other in self.accesses().filter(|other| {
+            other.position != store.position && other.loops.starts_with(&store.loops)
+        }) {
+            if !in_one_run(other)?.intersect(&stored, self.budget)?.is_empty(self.budget)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// A padded box has the cheapest index; the exact layout is taken where it is much smaller

@@ -39,7 +39,9 @@ pub fn guarded(
 
     let exposed = copies
         .iter()
-        .map(|copy| (copy.array, copy.is_mirror))
+        .map(|copy| {
+            (copy.array, copy.is_mirror && !copy.redirects.iter().any(|redirect| redirect.can_wait))
+        })
         .chain(unchanging.iter().map(|&array| (array, true)));
     let mut pairs = Vec::new();
     for (array, stays_current) in exposed {

@@ -56,6 +56,8 @@ pub struct Copy {
 pub struct Redirect {
     pub access: usize,
     pub index: Expr,
+    /// Whether it is a store of which only the last in each run of its innermost loop matters.
+    pub can_wait: bool,
 }
 
 /// Loops that move elements between an array and its copy.

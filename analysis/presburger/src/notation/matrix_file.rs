@@ -145,11 +145,9 @@ impl<'t, I: Iterator<Item = &'t str>> Reader<'t, I> {
     /// The next line's words, if they can be the names of `count` parameters.
     fn names(&mut self, count: usize) -> Option<Vec<String>> {
         let words: Vec<&str> = self.lines.next()?.split_whitespace().collect();
-        let is_name = |word: &&str| {
-            use logos::Logos;
-            super::token::Token::lexer(word).eq([Ok(super::token::Token::Name)])
-        };
-        (words.len() == count && words.iter().all(is_name) && words.iter().all_unique())
-            .then(|| words.into_iter().map(String::from).collect())
+        (words.len() == count
+            && words.iter().all(|word| Problem::is_name(word))
+            && words.iter().all_unique())
+        .then(|| words.into_iter().map(String::from).collect())
     }
 }

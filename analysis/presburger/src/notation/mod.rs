@@ -115,6 +115,12 @@ impl Problem {
         first.is_some_and(|line| line.starts_with(|c: char| c.is_ascii_digit()))
     }
 
+    /// Whether `word` can name a variable.
+    #[doc(hidden)]
+    pub fn is_name(word: &str) -> bool {
+        <token::Token as logos::Logos>::lexer(word).eq([Ok(token::Token::Name)])
+    }
+
     /// The names.
     pub fn space(&self) -> &Space {
         &self.space

@@ -1,0 +1,101 @@
+# `make` builds with what is installed. The other targets first install what they lack.
+# LLVM=19 or LLVM=22 restricts any of them to one version.
+
+SUPPORTED := 19 22
+BUILD ?= build
+PREFIX ?= /usr/local
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+
+# Tools that scripts/setup unpacks without root come first; `. build/deps/env` does the same.
+SHELL := /bin/bash
+export BASH_ENV := $(CURDIR)/build/deps/env
+export PYTHONDONTWRITEBYTECODE := 1
+
+PRESENT = $(shell BASH_ENV=$(BASH_ENV) scripts/setup present $(SUPPORTED))
+WANTED := $(or $(LLVM),$(SUPPORTED))
+BUILT := $(or $(LLVM),$(PRESENT))
+PLUGINS := $(BUILT:%=$(BUILD)/lib/libpolypack-%.so)
+sources = Cargo.toml Cargo.lock $(shell find $(1) -type f -not -path '*/tests/*')
+PYTHON := $(wildcard bench/*.py)
+
+.PHONY: all plugins demo test check lint bench install uninstall dist clean
+.NOTPARALLEL:
+
+all: $(BUILD)/bin/polypack plugins
+
+plugins: $(PLUGINS)
+	@test -n "$(BUILT)" || echo "No LLVM $(SUPPORTED) with headers was found, so no plugin was built. 'make demo' installs them."
+
+$(BUILD)/bin/polypack: $(call sources,analysis cli)
+	@scripts/setup check engines
+	cargo build --release --locked -p polypack
+	install -D $(TARGET)/release/polypack $@
+
+$(BUILD)/lib/libpolypack-%.so: $(call sources,analysis bridge pass transforms)
+	@scripts/setup check plugin $*
+	cargo build --release --locked -p polypack-pass --features llvm$*
+	install -D $(TARGET)/release/libpolypack_pass.so $@
+
+# The demo makes do with the versions that are there, if any is.
+demo:
+	@scripts/setup install demo $(or $(BUILT),$(SUPPORTED))
+	@$(MAKE) --no-print-directory all
+	@examples/demo $(LLVM)
+
+test:
+	@scripts/setup install test $(WANTED)
+	@$(MAKE) --no-print-directory all check lint LLVM="$(WANTED)"
+
+check:
+	cargo test --profile checked --locked
+	for llvm in $(BUILT); do lit -sv --param llvm=$$llvm test/lit || exit; done
+	test/generator/compare.py shared --programs 300 --llvm $(BUILT)
+	test/generator/compare.py private --programs 200 --llvm $(BUILT)
+
+lint:
+	cargo fmt --all --check
+	for llvm in $(BUILT); do cargo clippy --release --locked --workspace --all-targets \
+	  --features polypack-pass/llvm$$llvm -- -D warnings || exit; done
+	clang-format-$(firstword $(BUILT)) --dry-run -Werror bridge/cpp/*
+	ruff check --no-cache .
+	ruff format --no-cache --check .
+	mypy --strict --cache-dir=build/mypy --ignore-missing-imports $(PYTHON)
+
+bench:
+	@scripts/setup install bench $(firstword $(WANTED))
+	@$(MAKE) --no-print-directory all
+	bench/counting.py
+	bench/programs.py --llvm $(firstword $(WANTED))
+
+INSTALLED := bin/polypack $(SUPPORTED:%=lib/libpolypack-%.so) \
+  lib/cmake/polypack/polypackConfig.cmake lib/cmake/polypack/polypackConfigVersion.cmake \
+  share/bash-completion/completions/polypack share/zsh/site-functions/_polypack \
+  share/fish/vendor_completions.d/polypack.fish \
+  share/doc/polypack/LICENSE share/doc/polypack/NOTICE share/doc/polypack/README.md
+ROOT = $(DESTDIR)$(PREFIX)
+
+install: all
+	mkdir -p $(foreach folder,$(sort $(dir $(INSTALLED))),"$(ROOT)/$(folder)")
+	install $(BUILD)/bin/polypack "$(ROOT)/bin"
+	for plugin in $(PLUGINS); do install -m 644 $$plugin "$(ROOT)/lib" || exit; done
+	install -m 644 cmake/polypackConfig.cmake "$(ROOT)/lib/cmake/polypack"
+	sed 's/@VERSION@/$(VERSION)/' cmake/polypackConfigVersion.cmake.in > "$(ROOT)/lib/cmake/polypack/polypackConfigVersion.cmake"
+	install -m 644 LICENSE NOTICE README.md "$(ROOT)/share/doc/polypack"
+	$(BUILD)/bin/polypack completions bash > "$(ROOT)/share/bash-completion/completions/polypack"
+	$(BUILD)/bin/polypack completions zsh > "$(ROOT)/share/zsh/site-functions/_polypack"
+	$(BUILD)/bin/polypack completions fish > "$(ROOT)/share/fish/vendor_completions.d/polypack.fish"
+
+uninstall:
+	rm -f $(foreach file,$(INSTALLED),"$(ROOT)/$(file)")
+	rmdir "$(ROOT)/lib/cmake/polypack" "$(ROOT)/share/doc/polypack" 2>/dev/null || true
+
+DIST ?= $(BUILD)
+NAME := polypack-$(VERSION)-$(shell uname -m)
+dist:
+	$(MAKE) --no-print-directory install DESTDIR= PREFIX="$(abspath $(DIST))/$(NAME)"
+	tar -C "$(DIST)" -czf "$(DIST)/$(NAME).tar.gz" $(NAME)
+	rm -r "$(DIST)/$(NAME)"
+
+clean:
+	rm -rf $(BUILD)/bin $(BUILD)/lib $(BUILD)/lit $(TARGET)

@@ -1,0 +1,111 @@
+//! The stored form of a model. Every later release must read what this version writes.
+
+use crate::Nest;
+use polypack_counting::kernel::show_polynomial;
+use polypack_presburger::{Set, Space};
+use serde::{Deserialize, Serialize};
+
+pub const VERSION: u32 = 1;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Dump {
+    pub version: u32,
+    pub source: String,
+    pub nests: Vec<NestRecord>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct NestRecord {
+    pub function: String,
+    pub file: Option<String>,
+    pub parameters: Vec<String>,
+    /// A set of the parameters, in isl notation.
+    pub context: String,
+    pub loops: Vec<LoopRecord>,
+    pub arrays: Vec<ArrayRecord>,
+    pub accesses: Vec<AccessRecord>,
+    /// The lines of accesses that are missing because they are not affine.
+    pub unmodelled_lines: Vec<u32>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LoopRecord {
+    pub position: usize,
+    pub line: u32,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ArrayRecord {
+    pub name: String,
+    /// Arrays with one base are fields of one object.
+    pub base: usize,
+    pub element_bytes: u64,
+    /// Polynomials in the parameters, in bytes.
+    pub strides: Vec<String>,
+    pub offset: String,
+    pub regular: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct AccessRecord {
+    pub array: usize,
+    pub writes: bool,
+    pub sure: bool,
+    pub loops: Vec<usize>,
+    pub position: usize,
+    pub line: u32,
+    /// A set of counters followed by subscripts, in isl notation.
+    pub elements: String,
+}
+
+impl NestRecord {
+    pub fn of(
+        nest: &Nest,
+        function: &str,
+        file: Option<String>,
+        unmodelled_lines: Vec<u32>,
+    ) -> NestRecord {
+        let polynomial = |value| show_polynomial(value, |column| nest.parameters[column].clone());
+        let set = |variables: Vec<String>, set: &Set| {
+            Space::new(nest.parameters.clone(), variables).show_set(set)
+        };
+        let arrays = nest.arrays.iter().map(|array| ArrayRecord {
+            name: array.name.clone(),
+            base: array.base,
+            element_bytes: array.element_bytes,
+            strides: array.strides.iter().map(polynomial).collect(),
+            offset: polynomial(&array.offset),
+            regular: array.regular,
+        });
+        let accesses = nest.accesses.iter().map(|access| AccessRecord {
+            array: access.array,
+            writes: access.writes,
+            sure: access.sure,
+            loops: access.loops.clone(),
+            position: access.position,
+            line: access.line,
+            elements: set(
+                [
+                    nest.numbered("i", access.loops.len()),
+                    nest.numbered("x", access.element.outputs()),
+                ]
+                .concat(),
+                &access.element.graph(),
+            ),
+        });
+        NestRecord {
+            function: function.into(),
+            file,
+            parameters: nest.parameters.clone(),
+            context: set(Vec::new(), &nest.context.clone().into()),
+            loops: nest
+                .loops
+                .iter()
+                .map(|each| LoopRecord { position: each.position, line: each.line })
+                .collect(),
+            arrays: arrays.collect(),
+            accesses: accesses.collect(),
+            unmodelled_lines,
+        }
+    }
+}
