@@ -22,7 +22,7 @@ def run(*command: object, options: str = "", stdin: str | None = None) -> str:
         [str(word) for word in command],
         input=stdin,
         capture_output=True,
-        text=True,
+        encoding="latin-1",
         timeout=300,
         env={**os.environ, "POLYPACK_OPTIONS": options, "ASAN_OPTIONS": "detect_leaks=0"},
     )
@@ -48,7 +48,7 @@ class Build:
         )
         counted = MARKER.sub(r"\1\n  call void @polypack_taken()", ir)
         counted += "\ndeclare void @polypack_taken()\n"
-        linking = [flag for flag in self.flags if flag.startswith(("-fsanitize", "-fopenmp", "-pthread"))]
+        linking = [flag for flag in self.flags if flag.startswith("-fsanitize")]
         run(
             *(clang, "-w", "-Xclang", "-disable-llvm-passes", "-c", "-x", "ir", "-"),
             *("-o", executable.with_suffix(".o")),

@@ -316,6 +316,18 @@ impl<'c> Emitter<'c> {
         self.call(function.expect("LLVM has the intrinsic"), arguments)
     }
 
+    /// Asks for a line that will be read; unless it `stays`, it will be read just once.
+    pub fn prefetch(&self, address: PointerValue<'c>, stays: bool) -> Built<()> {
+        let [read, locality, data] = [0, if stays { 3 } else { 0 }, 1]
+            .map(|value| self.context.i32_type().const_int(value, false).into());
+        self.intrinsic(
+            "llvm.prefetch",
+            &[address.get_type().into()],
+            &[address.into(), read, locality, data],
+        )
+        .map(drop)
+    }
+
     /// Splits the block at the current place and lets `end` build the first half's branch, given
     /// the second half. The place stays at the start of the second.
     pub fn divert(&mut self, end: impl FnOnce(&Self, Block<'c>) -> Built<()>) -> Built<()> {

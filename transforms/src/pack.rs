@@ -8,7 +8,7 @@ use crate::{Built, Counters};
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::PointerValue;
 use polypack_bridge::{Analyses, Value, drop_access_metadata, separate};
-use polypack_locality::{Copy, Plan, Transfer};
+use polypack_locality::{Copy, Expr, Plan, Transfer};
 use polypack_recognize::{Extent, Model};
 
 /// Carries out a plan. Of several in one function, later regions must go first.
@@ -75,6 +75,19 @@ pub fn pack<'c>(
             )?;
             scalar.visit(&mut emitter);
             let slot = emitter.slot(place.start, place.copy.slot_bytes, &redirect.index)?;
+            if redirect.looks_ahead {
+                let outer = emitter.counters.len() - 2;
+                emitter.counters[outer] = emitter.builder.build_int_add(
+                    emitter.counters[outer],
+                    emitter.constant(1),
+                    "",
+                )?;
+                let ahead = emitter.offset(
+                    place.start,
+                    &(redirect.index.clone() * Expr::bytes(place.copy.slot_bytes)),
+                )?;
+                emitter.prefetch(ahead, true)?;
+            }
             let end = site
                 .loop_end
                 .filter(|_| redirect.can_wait && matches!(site.extent, Extent::Scalar(_)));

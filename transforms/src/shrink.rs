@@ -11,7 +11,7 @@ use polypack_bridge::{
 };
 use polypack_locality::{PART_ALIGNMENT, Refusal, ShrinkPlan};
 use polypack_presburger::Budget;
-use polypack_recognize::{Object, PrivateModel, Storage, Usage};
+use polypack_recognize::{Object, PrivateModel, Storage, Usage, unless_overflowed};
 
 /// The metadata on a shrunk object and its accesses, so that a later run leaves it alone.
 pub const SHRUNK: &str = "polypack.shrunk";
@@ -202,6 +202,16 @@ impl<'c> Rewriter<'_, 'c> {
         old: Value<'c>,
         new: &polypack_locality::Expr,
     ) -> Built<IntValue<'c>> {
+        if let Some(size) = unless_overflowed(old) {
+            let (overflowed, size) = (
+                old.operand(0).basic().into_int_value(),
+                self.size_instead_of(emitter, size, new)?,
+            );
+            return Ok(emitter
+                .builder
+                .build_select(overflowed, size.get_type().const_all_ones(), size, "")?
+                .into_int_value());
+        }
         let (old, new) = (old.basic().into_int_value(), emitter.integer(new)?);
         let new = emitter.builder.build_int_truncate_or_bit_cast(new, old.get_type(), "")?;
         match self.applies(emitter)? {
@@ -277,8 +287,11 @@ impl<'c> Rewriter<'_, 'c> {
         let mut emitter = self.emitter(object.value)?;
         // An empty block could be told from a failure only by luck.
         let sizes = [polypack_locality::Expr::max([self.plan.bytes.clone(), 1.into()]), 1.into()];
-        for (operand, (old, new)) in object.factors().into_iter().zip(&sizes).enumerate() {
-            object.value.set_operand(operand, self.size_instead_of(&mut emitter, old, new)?.into());
+        for (operand, new) in sizes.iter().enumerate().take(object.factors().len()) {
+            object.value.set_operand(
+                operand,
+                self.size_instead_of(&mut emitter, object.value.operand(operand), new)?.into(),
+            );
         }
         self.mark(object.value);
         Ok(object.value.basic().into_pointer_value())

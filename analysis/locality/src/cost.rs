@@ -115,12 +115,9 @@ impl<'a> CostModel<'a> {
         else {
             return Ok(0.into());
         };
-        let domain = access.domain();
-        let mut steps = self.count(&domain)?;
+        let mut steps = self.count(&access.domain())?;
         if share > 0 {
-            let runs =
-                self.count(&domain.project_out(domain.dims() - 1..domain.dims(), self.budget)?)?;
-            steps = steps - runs * STREAMS;
+            steps = steps - self.runs(access)? * STREAMS;
         }
         let prices = if self.nest.loops[innermost].serial && share > 0 {
             LINE_IN_SERIAL_LOOP
@@ -130,9 +127,18 @@ impl<'a> CostModel<'a> {
         Ok(Expr::Exact(Box::new(steps * self.price(prices, bytes) * share), WHOLE.into()))
     }
 
+    /// How often the innermost loop around an access is run.
+    fn runs(&self, access: &Access) -> Result<Expr> {
+        let domain = access.domain();
+        self.count(&domain.project_out(domain.dims() - 1..domain.dims(), self.budget)?)
+    }
+
     /// What it costs to repeat a store in a mirror where it wastes `share`.
     pub fn second_store(&self, access: &Access, share: i64, bytes: &Expr) -> Result<Expr> {
-        Ok(self.count(&access.domain())? * EXTRA_STORE - self.saving(access, -share, bytes)?)
+        // One that stays at an element is mostly moved out of its loop.
+        let stays = !access.loops.is_empty() && access.direction().iter().all(Int::is_zero);
+        let stores = if stays { self.runs(access)? } else { self.count(&access.domain())? };
+        Ok(stores * EXTRA_STORE - self.saving(access, -share, bytes)?)
     }
 
     /// What it costs to copy so many elements of an array of `bytes`.

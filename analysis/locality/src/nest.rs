@@ -28,6 +28,8 @@ pub struct Loop {
     pub line: u32,
     /// Whether a recurrence or a call keeps it from being vectorized, whatever the layout.
     pub serial: bool,
+    /// Whether that is a floating-point sum, which leaves the processor time to spare.
+    pub sums_in_order: bool,
 }
 
 /// Element `x` lies `offset + Σ strides[d] · x[d]` bytes from the base.

@@ -32,10 +32,11 @@ pub fn typical_point(
             forms.retain(|form| form.coefficients().len() <= parameters);
         }
         // The deepest loops are to run, unless that would hold them small.
-        conditions.inequalities.retain(|form| {
-            !form.evaluate(&vec![size.into(); parameters]).is_negative() || form.constant.is_zero()
-        });
-        conditions.equalities.retain(|form| form.constant.is_zero());
+        let is_met = |form: &Affine| !form.evaluate(&vec![size.into(); parameters]).is_negative();
+        conditions.inequalities.retain(|form| is_met(form) || form.terms().count() > 1);
+        conditions
+            .equalities
+            .retain(|form| !form.terms().any(|(flag, _)| bounds().any(|bound| bound.uses(flag))));
         fixed = fixed
             .intersect(&ZPolytope::new(parameters, conditions))
             .inhabited(budget)?
@@ -43,8 +44,15 @@ pub fn typical_point(
     }
     for parameter in 0..parameters {
         let pushes = |sign| bounds().any(|form| form.coefficient(parameter).sign() == sign);
+        // A length in bytes must be larger to give as many iterations.
+        let step = |form: &Affine| {
+            form.coefficients().last()?.abs().div_floor(form.coefficient(parameter)).to_i64()
+        };
+        let steps = bounds()
+            .filter(|form| form.coefficient(parameter).is_positive() && form.terms().count() == 2)
+            .filter_map(step);
         let wanted = match (pushes(1), pushes(-1)) {
-            (true, false) => size,
+            (true, false) => size * steps.max().unwrap_or(1).clamp(1, 4096),
             (true, true) => size / 2,
             (false, true) => 0,
             (false, false) => 2 * size + 8,

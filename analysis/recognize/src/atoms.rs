@@ -43,9 +43,18 @@ impl<'c> Source<'c> {
             Source::Counter(site) => {
                 Some(format!("iteration{}", flow.analyses.loop_line(site.header)))
             }
-            _ => name_of(self.value()?),
+            _ => name_of(self.value()?).or_else(|| member_name(self.value()?)),
         }
     }
+}
+
+/// For a value loaded through `m`, `m_member`.
+fn member_name(load: Value) -> Option<String> {
+    let is_step =
+        |step: &Value| matches!(step.opcode(), Some(Opcode::LLVMLoad | Opcode::LLVMGetElementPtr));
+    let mut steps =
+        std::iter::successors(Some(load), |step| is_step(step).then(|| step.operand(0)));
+    Some(steps.nth(1).into_iter().chain(steps).take(8).find_map(name_of)? + "_member")
 }
 
 pub fn name_of(value: Value) -> Option<String> {

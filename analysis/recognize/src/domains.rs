@@ -93,17 +93,8 @@ impl<'c> Reader<'_, 'c> {
 
     fn ways_into(&mut self, block: usize) -> Result<Domain> {
         let mut union = Domain { set: Set::empty(self.dims()), exact: true };
-        let depth = self.region.loops_around(self.flow, block).len()
-            - usize::from(self.flow.is_header(block));
         for &from in self.flow.nodes[block].predecessors.iter().filter(|&&from| from < block) {
-            let mut edge = self.edge(from, block)?;
-            let deeper = self.region.loops_around(self.flow, from).len().saturating_sub(depth);
-            if deeper > 0 {
-                edge.set = edge
-                    .set
-                    .project_out(depth..depth + deeper, self.budget)?
-                    .insert_dims(depth, deeper);
-            }
+            let edge = self.way_into(from, block)?;
             union = Domain { set: union.set.union(&edge.set)?, exact: union.exact && edge.exact };
         }
         union.set = union.set.coalesce(self.budget)?;
@@ -111,6 +102,21 @@ impl<'c> Reader<'_, 'c> {
             union = Domain { set: union.set.envelope(self.budget)?.into(), exact: false };
         }
         Ok(union)
+    }
+
+    /// The iterations that take an edge, without the counters of the loops that it leaves.
+    pub fn way_into(&mut self, from: usize, block: usize) -> Result<Domain> {
+        let mut edge = self.edge(from, block)?;
+        let depth = self.region.loops_around(self.flow, block).len()
+            - usize::from(self.flow.is_header(block));
+        let deeper = self.region.loops_around(self.flow, from).len().saturating_sub(depth);
+        if deeper > 0 {
+            edge.set = edge
+                .set
+                .project_out(depth..depth + deeper, self.budget)?
+                .insert_dims(depth, deeper);
+        }
+        Ok(edge)
     }
 
     fn edge(&mut self, from: usize, to: usize) -> Result<Domain> {

@@ -103,17 +103,17 @@ impl<'c> Reader<'_, 'c> {
     }
 
     /// Those of the reader's uses whose addresses are affine, and the others. Those that can never
-    /// run are among neither, and nor is one that `is_optional` and not affine.
+    /// run are among neither, and nor is one that `is_left_out`.
     pub fn locate_all(
         &mut self,
-        is_optional: impl Fn(&Use<'c>) -> bool,
+        is_left_out: impl Fn(&Use<'c>) -> bool,
     ) -> Result<(Vec<Located<'c>>, Vec<Use<'c>>)> {
         let (mut located, mut opaque) = (Vec::<Located>::new(), Vec::new());
         let (scalars, bulk): (Vec<&Use>, Vec<&Use>) = self
             .uses
             .iter()
             .partition(|each| !matches!(each.extent, Extent::Bulk(_) | Extent::Move(_)));
-        for each in scalars.into_iter().chain(bulk) {
+        for each in scalars.into_iter().chain(bulk).filter(|each| !is_left_out(each)) {
             let domain = self.domain(each.block)?;
             if domain.set.pieces().is_empty() {
                 continue;
@@ -135,7 +135,7 @@ impl<'c> Reader<'_, 'c> {
                     found.sure &= domain.exact;
                     located.push(found);
                 }
-                None => opaque.extend((!is_optional(each)).then_some(*each)),
+                None => opaque.push(*each),
             }
         }
         located.sort_by_key(|found| found.site.position);
@@ -323,6 +323,7 @@ impl<'c> Reader<'_, 'c> {
                     position: position(header, 0),
                     line: self.flow.line(header),
                     serial: self.is_serial(header),
+                    sums_in_order: self.sums_in_order(header),
                 })
                 .collect(),
             references: Vec::new(),
@@ -353,6 +354,7 @@ impl<'c> Reader<'_, 'c> {
                         position: position & !1,
                         line: instruction.line(),
                         serial: false,
+                        sums_in_order: false,
                     });
                 }
                 loops.push(draft.loops.len() - 1);
@@ -427,36 +429,35 @@ impl<'c> Reader<'_, 'c> {
             .collect()
     }
 
-    /// Whether the loop has an inner loop, a call, or a floating-point sum that must stay in order.
-    fn is_serial(&self, header: usize) -> bool {
-        let mut phis = instructions(self.flow.blocks[header])
+    /// Whether the loop carries a floating-point result whose order of arithmetic is fixed.
+    fn sums_in_order(&self, header: usize) -> bool {
+        let phis = instructions(self.flow.blocks[header])
             .take_while(|each| each.opcode() == Some(Opcode::LLVMPHI));
-        let in_order = |value: &Value<'c>| {
-            value.block().is_some()
+        let in_order = |value: Value<'c>| {
+            let is_carried =
+                self.flow.home(value).is_some_and(|home| self.flow.body(header).contains(&home));
+            is_carried
                 && value.opcode() != Some(Opcode::LLVMLoad)
                 && !value.effects().may_reassociate
         };
-        let body = self.flow.body(header);
-        let carries = |phi: Value<'c>| {
-            phi.operands()
-                .iter()
-                .filter(|value| self.flow.home(**value).is_some_and(|home| body.contains(&home)))
-                .any(in_order)
-        };
-        let uses = || self.uses.iter().filter(|each| body.contains(&each.block));
+        phis.filter(|phi| phi.try_basic().is_some_and(|value| value.is_float_value()))
+            .flat_map(Value::operands)
+            .any(in_order)
+    }
+
+    /// Whether the loop has an inner loop, a call, such a sum, or a store that stays in one place.
+    fn is_serial(&self, header: usize) -> bool {
+        let (flow, body) = (self.flow, self.flow.body(header));
         let stays_put = |each: &Use<'c>| {
             let address = each
                 .pointer()
-                .and_then(|pointer| self.flow.analyses.scev(pointer, self.flow.blocks[each.block]));
+                .and_then(|pointer| flow.analyses.scev(pointer, flow.blocks[each.block]));
             address.is_none_or(|address| {
-                each.writes
-                    && self.flow.analyses.facts(address).header != Some(self.flow.blocks[header])
+                each.writes && flow.analyses.facts(address).header != Some(flow.blocks[header])
             })
         };
-        body.clone().any(|block| block != header && self.flow.is_header(block))
-            || phis.any(|phi| {
-                phi.try_basic().is_some_and(|value| value.is_float_value()) && carries(phi)
-            })
-            || uses().any(stays_put)
+        body.clone().skip(1).any(|block| flow.is_header(block))
+            || self.sums_in_order(header)
+            || self.uses.iter().filter(|each| body.contains(&each.block)).any(stays_put)
     }
 }

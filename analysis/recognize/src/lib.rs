@@ -23,7 +23,7 @@ pub use draft::{LoopSite, Site};
 pub use flow::Flow;
 pub use memory::Extent;
 pub use model::{Model, model_region};
-pub use private::{Object, PrivateModel, Storage, Usage, model_private};
+pub use private::{Object, PrivateModel, Storage, Usage, model_private, unless_overflowed};
 pub use region::{Entry, Outline, Region};
 pub use replay::Step;
 pub use screen::has_strided_access;

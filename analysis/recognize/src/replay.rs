@@ -49,7 +49,9 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
 
     fn load(&mut self, load: Value<'c>) -> Option<()> {
         let block = self.reader.flow.home(load)?;
-        self.reach(block)?;
+        if !load.effects().speculatable {
+            self.reach(block)?;
+        }
         self.value(load.operand(0), block, true)?;
         self.steps.push(Step::Compute(load));
         Some(())

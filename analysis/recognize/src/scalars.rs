@@ -9,10 +9,10 @@ use crate::{LoopSite, Source};
 use itertools::{Itertools, iproduct};
 use polypack_bridge::{Opcode, Scev, ScevFacts, ScevKind, Value};
 use polypack_counting::kernel::Polynomial;
-use polypack_presburger::Int;
 use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::{Int, Set};
 
-/// Disjoint, and together covering everything.
+/// Disjoint, and together covering all iterations in which the value is computed.
 pub type Alternatives = Vec<Alternative>;
 
 const MOST_ALTERNATIVES: usize = 12;
@@ -326,7 +326,10 @@ impl<'c> Reader<'_, 'c> {
             LLVMICmp => self.choice(value, scope, |reader, holds| {
                 Ok(reader.everywhere(Polynomial::constant(i64::from(holds))))
             }),
-            LLVMPHI => self.reloaded(value).map(|atom| self.everywhere(atom)),
+            LLVMPHI => match self.attempt(|reader| reader.reloaded(value))? {
+                Some(atom) => Ok(self.everywhere(atom)),
+                None => self.merged(value, scope),
+            },
             _ => Err(Failure::NotAffine),
         }
     }
@@ -342,15 +345,66 @@ impl<'c> Reader<'_, 'c> {
             .ok_or(Failure::NotAffine)?;
         let mut alternatives = Vec::new();
         for holds in [true, false] {
-            let (side, before) = (truth.side(holds).disjoint(self.budget)?, self.pending.len());
-            for (piece, Alternative { when, value }) in iproduct!(side.pieces(), arm(self, holds)?)
-            {
-                alternatives.push(Alternative { when: piece.intersect(&when), value });
-            }
-            let of_arm = self.pending.split_off(before);
-            self.pending.extend(restricted(of_arm, &side));
+            alternatives.extend(
+                self.within(&truth.side(holds).disjoint(self.budget)?, |reader| {
+                    arm(reader, holds)
+                })?,
+            );
         }
         Some(alternatives).filter(|all| all.len() <= MOST_ALTERNATIVES).ok_or(Failure::NotAffine)
+    }
+
+    /// A phi where branches meet, if no iteration can come both ways.
+    fn merged(&mut self, phi: Value<'c>, scope: usize) -> Reading<Alternatives> {
+        let flow = self.flow;
+        let block = flow.home(phi).filter(|&block| {
+            !flow.is_header(block) && flow.nodes[scope].loops.starts_with(&flow.nodes[block].loops)
+        });
+        // The edges cannot be known while the bounds of a loop around them are being read.
+        let is_ready = |&block: &usize| {
+            self.region
+                .loops_around(flow, block)
+                .last()
+                .is_some_and(|header| self.domains.contains_key(header))
+        };
+        let block = block.filter(is_ready).ok_or(Failure::NotAffine)?;
+        let mut alternatives = Alternatives::new();
+        for (value, from) in phi
+            .incoming()
+            .into_iter()
+            .unique()
+            .filter_map(|(value, from)| Some((value, flow.number(from)?)))
+        {
+            let (pending, fuel) = (std::mem::take(&mut self.pending), self.fuel);
+            let way = self.way_into(from, block);
+            (self.pending, self.fuel) = (pending, fuel);
+            let way = way?.set.disjoint(self.budget)?;
+            for (piece, earlier) in iproduct!(way.pieces(), &alternatives) {
+                (!piece.meets(&earlier.when, self.budget)?)
+                    .then_some(())
+                    .ok_or(Failure::NotAffine)?;
+            }
+            alternatives.extend(self.within(&way, |reader| reader.value(value, block))?);
+        }
+        Some(alternatives).filter(|all| all.len() <= MOST_ALTERNATIVES).ok_or(Failure::NotAffine)
+    }
+
+    /// Reads a value that matters only within disjoint pieces.
+    fn within(
+        &mut self,
+        set: &Set,
+        read: impl FnOnce(&mut Self) -> Reading<Alternatives>,
+    ) -> Reading<Alternatives> {
+        let before = self.pending.len();
+        let values = read(self)?;
+        let obligations = self.pending.split_off(before);
+        self.pending.extend(restricted(obligations, set));
+        Ok(iproduct!(set.pieces(), values)
+            .map(|(piece, Alternative { when, value })| Alternative {
+                when: piece.intersect(&when),
+                value,
+            })
+            .collect())
     }
 
     /// A phi that only passes on loads of one address, as when a bound is read again after stores.
@@ -378,7 +432,7 @@ impl<'c> Reader<'_, 'c> {
             inside.into_iter().map(|load| self.invariant(load)).try_collect()?;
         let atom = atoms.into_iter().all_equal_value().map_err(|_| Failure::NotAffine)?;
         for earlier in outside {
-            if !matches!(earlier.opcode(), Some(Opcode::LLVMLoad | Opcode::LLVMPHI)) {
+            if earlier.is_constant() {
                 return Err(Failure::NotAffine);
             }
             let difference = self.invariant(earlier)?.minus(&atom);

@@ -230,6 +230,8 @@ impl<'a> Chooser<'a> {
         let accesses = [&candidate.reads[..], &self.writes].concat();
         let slot_bytes = self.nest.arrays[self.array].element_bytes.next_power_of_two();
         let layout = self.layout(candidate, &accesses, slot_bytes)?;
+        let is_large = layout.size.at(&self.nest.typical, &[]) * slot_bytes as i64
+            > (self.caches.level(1) as i64).into();
         let redirect = |&access: &usize| {
             let index = layout
                 .index(
@@ -238,7 +240,12 @@ impl<'a> Chooser<'a> {
                     self.budget,
                 )?
                 .value;
-            Ok(Redirect { access, index, can_wait: self.can_wait(access)? })
+            Ok(Redirect {
+                access,
+                index,
+                can_wait: self.can_wait(access)?,
+                looks_ahead: is_large && self.looks_ahead(access),
+            })
         };
         let across = candidate.direction.iter().position(|step| !step.is_zero());
         let written = if candidate.is_mirror {
@@ -261,6 +268,26 @@ impl<'a> Chooser<'a> {
             copy_out: self.transfers(&written, &layout, across)?,
             layout,
         })
+    }
+
+    /// A loop that waits for a sum fetches too slowly to keep the hardware prefetcher ahead, and
+    /// has time for a prefetch of its own if each of its runs reads another row.
+    fn looks_ahead(&self, access: usize) -> bool {
+        let access = &self.nest.accesses[access];
+        let [.., _, innermost] = access.loops[..] else { return false };
+        let moves_with = |counter: usize| {
+            access
+                .element
+                .branches()
+                .iter()
+                .flat_map(|branch| &branch.values)
+                .any(|value| value.uses(counter))
+        };
+        let is_a_new_row = (1..=2).all(|outward| moves_with(access.element.inputs() - outward));
+        self.options.hints != Mode::Off
+            && !access.writes
+            && self.nest.loops[innermost].sums_in_order
+            && is_a_new_row
     }
 
     /// Whether a store stays at one element while its innermost loop runs, and nothing else looks

@@ -58,6 +58,8 @@ pub struct Redirect {
     pub index: Expr,
     /// Whether it is a store of which only the last in each run of its innermost loop matters.
     pub can_wait: bool,
+    /// Whether to prefetch what the access will read in the next run of its innermost loop.
+    pub looks_ahead: bool,
 }
 
 /// Loops that move elements between an array and its copy.

@@ -6,7 +6,7 @@
 mod origins;
 mod usage;
 
-pub use usage::{Object, Storage, Usage};
+pub use usage::{Object, Storage, Usage, unless_overflowed};
 
 use crate::draft::Draft;
 use crate::memory::{Extent, Use, uses_by};
@@ -153,8 +153,13 @@ impl<'r, 'c> FunctionReading<'r, 'c> {
                 );
             }
         }
-        let (located, opaque) =
-            reader.locate_all(|each| fills.iter().any(|(fill, _)| *fill == each.instruction))?;
+        // A fill of several rows is of use only if it turns out to be of all of them.
+        let long_fills = fills
+            .iter()
+            .filter(|(_, length)| reader.probes[*length].degree() > 1)
+            .map(|(fill, _)| *fill)
+            .collect_vec();
+        let (located, opaque) = reader.locate_all(|each| long_fills.contains(&each.instruction))?;
         let is_stray = |found: &&crate::draft::Located<'c>| {
             reader.atoms[found.base].value().is_none_or(|base| !roots.contains(&base))
         };

@@ -81,7 +81,12 @@ impl<'c> Object<'c> {
             Storage::Stack | Storage::Heap => 1,
             Storage::ZeroedHeap => 2,
         };
-        self.value.operands().into_iter().take(count).collect()
+        self.value
+            .operands()
+            .into_iter()
+            .take(count)
+            .map(|size| unless_overflowed(size).unwrap_or(size))
+            .collect()
     }
 
     pub fn constant_bytes(&self) -> Option<u64> {
@@ -213,6 +218,12 @@ impl<'c> Usage<'c> {
             .unique()
             .collect()
     }
+}
+
+/// The size in `overflowed ? -1 : size`, which is how `new[]` asks for a failure.
+pub fn unless_overflowed(size: Value<'_>) -> Option<Value<'_>> {
+    (size.opcode() == Some(Opcode::LLVMSelect) && size.operand(1).constant() == Some(-1))
+        .then(|| size.operand(2))
 }
 
 pub fn function_of(value: Value<'_>) -> Option<FunctionValue<'_>> {

@@ -1,0 +1,10 @@
+cmake_minimum_required(VERSION 3.18)
+project(user C)
+find_package(polypack 0.1 REQUIRED)
+
+foreach(name packed exempt whole)
+  add_executable(${name} ${SOURCE})
+  target_link_libraries(${name} PRIVATE polypack::polypack)
+endforeach()
+set_target_properties(exempt PROPERTIES POLYPACK_OPTIONS "order=hot;linearize=off")
+set_target_properties(whole PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)

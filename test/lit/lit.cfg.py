@@ -1,0 +1,47 @@
+"""Run as `lit --param llvm=19 test/lit`, after `make`."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import lit.formats
+
+root = Path(__file__).resolve().parents[2]
+llvm = lit_config.params.get("llvm", "19")
+plugin = root / "build" / "lib" / f"libpolypack-{llvm}.so"
+tools = subprocess.run([f"llvm-config-{llvm}", "--bindir"], capture_output=True, text=True, check=True)
+
+config.name = f"polypack-{llvm}"
+config.test_format = lit.formats.ShTest(execute_external=True)
+config.suffixes = [".c", ".cpp", ".ll", ".test"]
+config.excludes = ["Inputs"]
+config.test_source_root = str(root / "test" / "lit")
+config.test_exec_root = str(root / "build" / "lit" / llvm)
+config.environment = {key: value for key, value in os.environ.items() if not key.startswith("POLYPACK_O")}
+config.environment["PATH"] = os.pathsep.join([tools.stdout.strip(), os.environ["PATH"]])
+config.environment["POLYPACK_CLANG"] = f"clang-{llvm}"
+for variable in ("MAKEFLAGS", "MAKELEVEL", "MFLAGS"):
+    config.environment.pop(variable, None)
+
+other = root / "build" / "lib" / f"libpolypack-{'22' if llvm == '19' else '19'}.so"
+if other.exists():
+    config.available_features.add("other-llvm")
+if os.uname().machine == "x86_64":
+    config.available_features.add("x86-64")
+
+plain = f"clang-{llvm} -I{root}/test/support"
+clang = f"{plain} -fpass-plugin={plugin} -fverify-intermediate-code"
+config.substitutions += [
+    ("%other_plugin", str(other)),
+    ("%remarks", f"{clang} -g -c -o /dev/null -fno-caret-diagnostics -Rpass=polypack -Rpass-missed=polypack"),
+    ("%compare", f"{sys.executable} {root}/test/support/compare.py {llvm} %t"),
+    ("%polypack", str(root / "build" / "bin" / "polypack")),
+    ("%plugin", str(plugin)),
+    ("%plain", plain),
+    ("%clang", clang),
+    ("%opt", f"opt -load-pass-plugin={plugin} -verify-each"),
+    ("%root", str(root)),
+    ("%llvm", llvm),
+    ("%forced", "env POLYPACK_OPTIONS='linearize=always;hints=always'"),
+]
