@@ -66,6 +66,7 @@ bench:
 	@scripts/setup install bench $(firstword $(WANTED))
 	@$(MAKE) --no-print-directory all
 	bench/counting.py
+	bench/reuse.py --llvm $(firstword $(WANTED))
 	bench/programs.py --llvm $(firstword $(WANTED))
 
 INSTALLED := bin/polypack $(SUPPORTED:%=lib/libpolypack-%.so) \

@@ -49,7 +49,9 @@ def main() -> None:
     problems = sets("published") + sets("compiler")
     theirs = {text: best_seconds(partial(barvinok, text)) for text in problems}
     python = peak_mib(THEIRS, [])
-    print("| barvinok's time | problems | times as fast | answer length | peak MiB | barvinok's, above Python's |")
+    print(
+        "| barvinok's time | problems | times as fast | answer length | peak MiB | barvinok's, above Python's |"
+    )
     print("|---|---|---|---|---|---|")
     for name, (low, high) in CLASSES.items():
         if batch := [text for text in theirs if low <= theirs[text] < high]:

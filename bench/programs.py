@@ -61,7 +61,9 @@ def print_table(rows: list[Row]) -> None:
 def print_savings(clang: list[str], plugin: str) -> None:
     print("| program | allocated bytes before | after |\n|---|---|---|")
     for source in sorted((ROOT / "bench/workloads/memory").glob("*.c")):
-        remarks = output(*clang, plugin, "-g", "-Rpass=polypack", "-c", source, "-o", "/dev/null").stderr.decode()
+        remarks = output(
+            *clang, plugin, "-g", "-Rpass=polypack", "-c", source, "-o", "/dev/null"
+        ).stderr.decode()
         for before, after in re.findall(r"remark: shrank '\w+' from (.*) to (.*) bytes", remarks):
             print(f"| {source.stem} | {before} | {after} |")
 
@@ -89,7 +91,10 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--chart", type=Path, default=ROOT / "docs/speed.svg")
     args = parser.parse_args()
-    clang, plugin = [f"clang-{args.llvm}", "-O3", "-w"], f"-fpass-plugin={ROOT}/build/lib/libpolypack-{args.llvm}.so"
+    clang, plugin = (
+        [f"clang-{args.llvm}", "-O3", "-w"],
+        f"-fpass-plugin={ROOT}/build/lib/libpolypack-{args.llvm}.so",
+    )
     with tempfile.TemporaryDirectory() as scratch:
         for group in ("speed", "hints", "memory", "neutral"):
             sources = sorted((ROOT / "bench/workloads" / group).glob("*.c"))

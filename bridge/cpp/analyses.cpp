@@ -24,8 +24,21 @@ struct BlockFacts {
 };
 
 enum class Kind : uint32_t {
-  Other, Constant, Unknown, Truncate, ZeroExtend, SignExtend, PointerToInt, Add, Multiply, Divide,
-  Recurrence, SignedMax, SignedMin, UnsignedMax, UnsignedMin
+  Other,
+  Constant,
+  Unknown,
+  Truncate,
+  ZeroExtend,
+  SignExtend,
+  PointerToInt,
+  Add,
+  Multiply,
+  Divide,
+  Recurrence,
+  SignedMax,
+  SignedMin,
+  UnsignedMax,
+  UnsignedMin
 };
 
 struct ScevFacts {
@@ -40,22 +53,37 @@ struct ScevFacts {
 
 Kind kindOf(const SCEV *scev) {
   switch (scev->getSCEVType()) {
-  case scConstant: return Kind::Constant;
-  case scUnknown: return Kind::Unknown;
-  case scTruncate: return Kind::Truncate;
-  case scZeroExtend: return Kind::ZeroExtend;
-  case scSignExtend: return Kind::SignExtend;
-  case scPtrToInt: return Kind::PointerToInt;
-  case scAddExpr: return Kind::Add;
-  case scMulExpr: return Kind::Multiply;
-  case scUDivExpr: return Kind::Divide;
-  case scAddRecExpr: return Kind::Recurrence;
-  case scSMaxExpr: return Kind::SignedMax;
-  case scSMinExpr: return Kind::SignedMin;
-  case scUMaxExpr: return Kind::UnsignedMax;
+  case scConstant:
+    return Kind::Constant;
+  case scUnknown:
+    return Kind::Unknown;
+  case scTruncate:
+    return Kind::Truncate;
+  case scZeroExtend:
+    return Kind::ZeroExtend;
+  case scSignExtend:
+    return Kind::SignExtend;
+  case scPtrToInt:
+    return Kind::PointerToInt;
+  case scAddExpr:
+    return Kind::Add;
+  case scMulExpr:
+    return Kind::Multiply;
+  case scUDivExpr:
+    return Kind::Divide;
+  case scAddRecExpr:
+    return Kind::Recurrence;
+  case scSMaxExpr:
+    return Kind::SignedMax;
+  case scSMinExpr:
+    return Kind::SignedMin;
+  case scUMaxExpr:
+    return Kind::UnsignedMax;
   case scUMinExpr:
-  case scSequentialUMinExpr: return Kind::UnsignedMin;
-  default: return Kind::Other;
+  case scSequentialUMinExpr:
+    return Kind::UnsignedMin;
+  default:
+    return Kind::Other;
   }
 }
 
@@ -93,7 +121,8 @@ void polypack_block_facts(Manager *manager, BasicBlock *block, BlockFacts *facts
 }
 
 bool polypack_dominates(Manager *manager, Value *definition, Instruction *user) {
-  return manager->getResult<DominatorTreeAnalysis>(*user->getFunction()).dominates(definition, user);
+  return manager->getResult<DominatorTreeAnalysis>(*user->getFunction())
+      .dominates(definition, user);
 }
 
 bool polypack_loop_must_progress(Manager *manager, BasicBlock *header) {
@@ -120,7 +149,8 @@ void polypack_scev_facts(Manager *manager, Function *function, const SCEV *scev,
   *facts = {kindOf(scev), 0, nullptr, 0, 0, nullptr, nullptr};
   if (facts->kind == Kind::Other)
     return;
-  facts->bits = manager->getResult<ScalarEvolutionAnalysis>(*function).getTypeSizeInBits(scev->getType());
+  facts->bits =
+      manager->getResult<ScalarEvolutionAnalysis>(*function).getTypeSizeInBits(scev->getType());
   facts->operands = scev->operands().data();
   facts->count = scev->operands().size();
   if (auto *constant = dyn_cast<SCEVConstant>(scev))
@@ -140,7 +170,8 @@ void polypack_signed_range(Manager *manager, Value *value, Instruction *at, int6
   ends[1] = range.getSignedMax().getSExtValue();
 }
 
-bool polypack_may_alias(Manager *manager, Instruction *first, Value *firstPointer, Instruction *second, Value *secondPointer) {
+bool polypack_may_alias(Manager *manager, Instruction *first, Value *firstPointer,
+                        Instruction *second, Value *secondPointer) {
   auto &aliases = manager->getResult<AAManager>(*first->getFunction());
   return !aliases.isNoAlias(reachOf(first, firstPointer), reachOf(second, secondPointer));
 }

@@ -45,9 +45,11 @@ void polypack_clone_blocks(BasicBlock **blocks, size_t count, BasicBlock **clone
   remapInstructionsInBlocks(ArrayRef(clones, count), map);
 }
 
-void polypack_replace_uses(Value *value, Value *replacement, bool (*inBlock)(void *, BasicBlock *), void *state) {
+void polypack_replace_uses(Value *value, Value *replacement, bool (*inBlock)(void *, BasicBlock *),
+                           void *state) {
   value->replaceUsesWithIf(replacement, [&](Use &use) {
-    return use.getUser() != replacement && inBlock(state, cast<Instruction>(use.getUser())->getParent());
+    return use.getUser() != replacement &&
+           inBlock(state, cast<Instruction>(use.getUser())->getParent());
   });
   for (DbgVariableRecord *record : debugUses(value))
     if (inBlock(state, record->getParent()))
@@ -89,7 +91,8 @@ void polypack_separate(Instruction **accesses, const uint32_t *groups, size_t co
     scope = builder.createAnonymousAliasScope(domain);
   auto add = [&](Instruction *access, unsigned kind, ArrayRef<Metadata *> more) {
     if (!more.empty())
-      access->setMetadata(kind, MDNode::concatenate(access->getMetadata(kind), MDNode::get(context, more)));
+      access->setMetadata(
+          kind, MDNode::concatenate(access->getMetadata(kind), MDNode::get(context, more)));
   };
   for (size_t i = 0; i < count; i++) {
     SmallVector<Metadata *> others = scopes;

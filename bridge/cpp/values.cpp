@@ -24,15 +24,16 @@ extern "C" {
 void polypack_effects(Instruction *instruction, Effects *effects) {
   auto *call = dyn_cast<CallBase>(instruction);
   auto *intrinsic = dyn_cast<IntrinsicInst>(instruction);
-  *effects = {instruction->mayReadFromMemory(),
-              instruction->mayWriteToMemory(),
-              !instruction->mayThrow() && instruction->willReturn(),
-              instruction->isVolatile() || instruction->isAtomic(),
-              isSafeToSpeculativelyExecute(instruction),
-              !instruction->getType()->isTokenTy() &&
-                  !(call && (call->cannotDuplicate() || call->isConvergent() || call->isInlineAsm())),
-              intrinsic && intrinsic->isAssumeLikeIntrinsic(),
-              isa<FPMathOperator>(instruction) && instruction->hasAllowReassoc()};
+  *effects = {
+      instruction->mayReadFromMemory(),
+      instruction->mayWriteToMemory(),
+      !instruction->mayThrow() && instruction->willReturn(),
+      instruction->isVolatile() || instruction->isAtomic(),
+      isSafeToSpeculativelyExecute(instruction),
+      !instruction->getType()->isTokenTy() &&
+          !(call && (call->cannotDuplicate() || call->isConvergent() || call->isInlineAsm())),
+      intrinsic && intrinsic->isAssumeLikeIntrinsic(),
+      isa<FPMathOperator>(instruction) && instruction->hasAllowReassoc()};
 }
 
 /// Zero for a type whose size is not fixed.

@@ -56,24 +56,25 @@ impl Input {
         let mut items = Vec::new();
         // Where the set being read starts, and whether its brace is open.
         let mut current: Option<(usize, usize, bool)> = None;
-        let mut end = 0;
+        let (mut end, mut previous) = (0, "");
         for (line, number) in self.text.split_inclusive('\n').zip(1..) {
             let (start, code) = (end, code_of(line));
             end += line.len();
             if code.is_empty() {
                 continue;
             }
-            let continues = |&mut (from, _, open): &mut (usize, usize, bool)| match open {
-                true => !code.contains('{'),
-                false => {
-                    code.starts_with(['-', '→'])
-                        || code.starts_with('{')
-                            && self.text[from..start].trim_end().ends_with(['>', '→'])
-                }
+            // A list of parameters may stand on the line before its brace.
+            let next = self.text[end..].lines().map(code_of).find(|next| !next.is_empty());
+            let opens = code.contains('{')
+                || code.ends_with(['>', '→']) && next.is_some_and(|next| next.starts_with('{'));
+            let continues = |&mut (.., open): &mut (usize, usize, bool)| match open {
+                true => !opens,
+                false => code.starts_with(['-', '→']) || previous.ends_with(['>', '→']),
             };
             if let Some((from, first_line, _)) = current.take_if(|set| !continues(set)) {
                 items.push(item(&self.text[from..start], first_line));
             }
+            previous = code;
             let (from, first_line, open) = current.get_or_insert((start, number, false));
             *open |= code.contains('{');
             if code.contains('}') {

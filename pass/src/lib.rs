@@ -2,6 +2,7 @@
 
 mod dump;
 mod exempt;
+mod hinting;
 mod options;
 mod packing;
 mod print;
@@ -11,6 +12,7 @@ mod shrinking;
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_locality::{Caches, Mode, Options, Refusal};
 use polypack_recognize::Flow;
+use polypack_transforms::is_target;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 polypack_bridge::export_plugin!(Polypack);
@@ -80,14 +82,26 @@ fn run_on_function<'c>(
             None,
             &format!("left as it is: {}", Refusal::Exempt(reason)),
         ),
-        None => return options.linearize != Mode::Off && packing::pack_function(analyses, options),
+        None => {
+            let flow = Flow::of(analyses);
+            let packed = options.linearize != Mode::Off && packing::pack_function(&flow, options);
+            let flow = if packed { Flow::of(analyses) } else { flow };
+            return (options.hints != Mode::Off && hinting::hint_function(&flow, options)) | packed;
+        }
     }
     false
 }
 
-/// The caches to plan for.
-fn caches(_: Analyses, options: &Options) -> Caches {
-    options.caches(Caches::default())
+/// The caches to plan for. LLVM gives every x86 processor the sizes of one from 2007, so there the
+/// defaults are nearer.
+fn caches(analyses: Analyses, options: &Options) -> Caches {
+    let mut target = Caches::default();
+    if !is_target(analyses, "x86") && !is_target(analyses, "i686") {
+        let stated =
+            [&mut target.line].into_iter().chain(&mut target.levels).zip(analyses.cache_sizes());
+        stated.filter(|(_, size)| *size > 0).for_each(|(slot, size)| *slot = size.into());
+    }
+    options.caches(target)
 }
 
 /// Runs an analysis; a panic in it is one more reason to leave the code as it is.

@@ -4,7 +4,7 @@ use crate::remarks::{self, Remark, loop_place};
 use crate::shrinking::is_shrunk;
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
-use polypack_bridge::{Analyses, RemarkKind};
+use polypack_bridge::RemarkKind;
 use polypack_locality::{Caches, Mode, Options, Plan, Refusal, Verdict, plan_packing};
 use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Model, Region, has_strided_access, model_region};
@@ -14,10 +14,10 @@ use polypack_transforms::{Counters, DONE, errno_function, pack};
 const MOST_SIBLINGS: usize = 8;
 
 /// Plans all of a function's regions, then rewrites them. Returns whether there were any.
-pub fn pack_function(analyses: Analyses, options: &Options) -> bool {
-    let flow = Flow::of(analyses);
+pub fn pack_function(flow: &Flow, options: &Options) -> bool {
+    let analyses = flow.analyses;
     let search = Search {
-        flow: &flow,
+        flow,
         options,
         caches: caches(analyses, options),
         explains: analyses.wants_remarks(),

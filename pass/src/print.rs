@@ -2,7 +2,7 @@
 
 use crate::packing::plan_region;
 use crate::{caches, contained};
-use polypack_locality::{Nest, Options, Refusal, Verdict};
+use polypack_locality::{Nest, Options, Refusal, Unit, Verdict};
 use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Region};
 
@@ -23,7 +23,7 @@ pub fn function(flow: &Flow, options: &Options) {
                 .unmodelled
                 .iter()
                 .map(|access| Refusal::NotAffine { line: access.line() }.to_string());
-            Ok(describe(&model.nest, &verdict, &Budget::new(options.budget))?
+            Ok(describe(&model.nest, &verdict, caches(flow.analyses, options).line, options)?
                 .into_iter()
                 .chain(unmodelled)
                 .collect::<Vec<_>>())
@@ -37,7 +37,13 @@ pub fn function(flow: &Flow, options: &Options) {
     });
 }
 
-fn describe(nest: &Nest, verdict: &Verdict, budget: &Budget) -> Result<Vec<String>, Refusal> {
+fn describe(
+    nest: &Nest,
+    verdict: &Verdict,
+    line: u64,
+    options: &Options,
+) -> Result<Vec<String>, Refusal> {
+    let budget = &Budget::new(options.budget);
     let mut lines = vec![format!("context: {}", nest.show_context())];
     for (number, array) in nest.arrays.iter().enumerate() {
         lines.push(format!(
@@ -48,6 +54,13 @@ fn describe(nest: &Nest, verdict: &Verdict, budget: &Budget) -> Result<Vec<Strin
         ));
         for access in nest.accesses_to(number) {
             lines.push(format!("  {}", nest.show_access(&nest.accesses[access], budget)?));
+            for (name, unit) in [("elements", Unit::Element), ("lines", Unit::Block(line))] {
+                let distance = nest.show_reuse(access, unit, &Budget::new(options.budget));
+                lines.push(format!(
+                    "    reuse distance in {name}: {}",
+                    distance.unwrap_or_else(|error| Refusal::from(error).to_string())
+                ));
+            }
         }
         lines.push(format!("  footprint: {}", nest.show_footprint(number, budget)?));
         for copy in

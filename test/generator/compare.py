@@ -28,11 +28,14 @@ COMMON = ("-ffp-contract=off", f"-I{HERE}")
 def source(kind: str, seeds: range) -> str:
     functions, rows = zip(*(KINDS[kind](seed).program() for seed in seeds), strict=True)
     table = "\n".join(rows)
-    return f'#include "driver.h"\n{"".join(functions)}const struct program programs[] = {{\n{table}\n{{0}}}};\n'
+    return (
+        f'#include "driver.h"\n{"".join(functions)}const struct program programs[] = {{\n{table}\n{{0}}}};\n'
+    )
 
 
 def builds(batch: int, versions: list[str]) -> list[Build]:
     order = ";order=first-touch;budget=300000" if batch % 5 == 4 else ";budget=300000"
+    order += ";linearize=off" * (batch % 11 == 10)
     llvm = versions[batch % len(versions)]
     return [
         Build(llvm, (*COMMON, f"-O{1 + batch % 3}", *["-g"] * (batch % 7 == 0)), FORCED + order),
@@ -55,7 +58,9 @@ def compare(kind: str, seeds: range, versions: list[str], scratch: Path) -> tupl
                 if line.split()[1] != checksum:
                     faults.append(f"seed {seed} differs with {build}")
                 # A shrunk array has no other version, so its new name shows that the new code ran.
-                definitions = re.findall(rf"^(?:@table{seed}\.shrunk|define [^\n]*@run{seed}\(.*?^}})", ir, re.M | re.S)
+                definitions = re.findall(
+                    rf"^(?:@table{seed}\.shrunk|define [^\n]*@run{seed}\(.*?^}})", ir, re.M | re.S
+                )
                 if line.split()[2] == "1" if kind == "shared" else ".shrunk" in "".join(definitions):
                     rewritten.add(int(seed))
         except RuntimeError as error:
@@ -89,7 +94,9 @@ def main() -> int:
         for ran, found in pool.map(lambda batch: compare(args.kind, batch, args.llvm, scratch), batches):
             rewritten, faults = rewritten + len(ran), faults + len(found)
             print(*found, sep="\n", end="\n" if found else "", flush=True)
-    print(f"{len(seeds)} {args.kind} programs, {faults} faults, rewritten code ran in {rewritten / len(seeds):.0%}")
+    print(
+        f"{len(seeds)} {args.kind} programs, {faults} faults, rewritten code ran in {rewritten / len(seeds):.0%}"
+    )
     return 1 if faults or 2 * rewritten <= len(seeds) else 0
 
 

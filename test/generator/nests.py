@@ -204,7 +204,9 @@ class SharedArrays(Nests):
 
     def program(self) -> tuple[str, str]:
         """The functions, and the row of the driver's table."""
-        nests = "\n".join(self.loop(self.random.choice([2, 2, 3])) for _ in range(self.random.choice([1, 1, 2])))
+        nests = "\n".join(
+            self.loop(self.random.choice([2, 2, 3])) for _ in range(self.random.choice([1, 1, 2]))
+        )
         body = f"{{\nT *a = pa, *b = pb, *c = pc, sum = 1;\n{nests}\n{RESULT}\n}}"
         text = f"""#define T {self.type}
 #define AT(place) (place)

@@ -11,7 +11,9 @@ class PrivateArrays(Nests):
         self.storage = self.random.choice(["static"] * 3 + ["local", "vla", "malloc", "calloc"])
         self.name = f"table{seed}" if self.storage == "static" else "table"
         self.rows = f"({ROWS + 2} + n)" if self.storage == "vla" else str(ROWS)
-        self.columns = str(COLUMNS) if self.storage in ("static", "local") or self.chance(0.5) else f"m + {COLUMNS}"
+        self.columns = (
+            str(COLUMNS) if self.storage in ("static", "local") or self.chance(0.5) else f"m + {COLUMNS}"
+        )
 
     def subscript(self, limit: int) -> str:
         term = self.affine()
@@ -41,10 +43,14 @@ class PrivateArrays(Nests):
             "malloc": f"T (*{name})[{columns}] = malloc({size}); memset({name}, 0, {size});",
             "calloc": f"T (*{name})[{columns}] = calloc({ROWS}, sizeof *{name});",
         }[self.storage]
-        text = f"#define T {self.type}\n" + (f"static T {name}[{ROWS}][{columns}]{initializer};\n" * is_static)
+        text = f"#define T {self.type}\n" + (
+            f"static T {name}[{ROWS}][{columns}]{initializer};\n" * is_static
+        )
         steps = []
         for index in range(self.random.choice([1, 1, 2, 2, 3])):
-            body = self.loop(self.random.choice([1, 1, 2, 2, 3])) + (f"\nsum += {self.element()};" * self.chance(0.3))
+            body = self.loop(self.random.choice([1, 1, 2, 2, 3])) + (
+                f"\nsum += {self.element()};" * self.chance(0.3)
+            )
             if self.chance(0.6):
                 formal, actual = ("", "") if is_static else (f", T {name}[][{columns}]", f", {name}")
                 helper = f"part{self.seed}_{index}"

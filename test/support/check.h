@@ -9,7 +9,8 @@ enum { POOL_WORDS = 1 << 20 };
 #ifdef __cplusplus
 extern "C"
 #endif
-const char *version_taken(void);
+    const char *
+    version_taken(void);
 
 /* Its words make ordinary floats and doubles too. The sizes are opaque to the optimizer. */
 uint32_t pool[POOL_WORDS] __attribute__((aligned(64)));
@@ -27,7 +28,8 @@ static __attribute__((optnone, noinline)) void report(const char *call) {
   uint64_t hash = 0;
   for (uint32_t i = 0; i < POOL_WORDS; i++)
     hash = (hash ^ pool[i]) * 1099511628211u + 1;
-  printf("%.*s: %s %016llx\n", (int)strcspn(call, "("), call, version_taken(), (unsigned long long)hash);
+  printf("%.*s: %s %016llx\n", (int)strcspn(call, "("), call, version_taken(),
+         (unsigned long long)hash);
 }
 
 #define CHECKED(...) (refill(), __VA_ARGS__, report(#__VA_ARGS__))

@@ -22,7 +22,9 @@ libraries = ["-lm", "-pthread", *["-lstdc++"] * source.endswith(".cpp")]
 plain, ours, hook = Path(f"{scratch}.plain"), Path(f"{scratch}.ours"), Path(f"{scratch}.hook.o")
 run(f"clang-{llvm}", "-c", HERE / "taken.c", "-o", hook)
 run(f"clang-{llvm}", "-w", *flags, "-O0", "-fno-openmp", source, hook, *libraries, "-o", plain)
-Build(llvm, tuple(flags), os.environ.get("POLYPACK_OPTIONS", "")).instrumented(Path(source), ours, hook, *libraries)
+Build(llvm, tuple(flags), os.environ.get("POLYPACK_OPTIONS", "")).instrumented(
+    Path(source), ours, hook, *libraries
+)
 for argument in [[each] for each in arguments] or [[]]:
     expected, output = run(plain, *argument), run(ours, *argument)
     print(output, end="")

@@ -18,7 +18,8 @@ static int thread;
 int __kmpc_global_thread_num(void *place) { return 0; }
 void __kmpc_for_static_fini(void *place, int id) {}
 
-void __kmpc_fork_call(void *place, int count, void (*body)(int *, int *, void *, void *, void *, void *), ...) {
+void __kmpc_fork_call(void *place, int count,
+                      void (*body)(int *, int *, void *, void *, void *, void *), ...) {
   void *shared[4] = {0};
   va_list list;
   va_start(list, body);
@@ -29,7 +30,8 @@ void __kmpc_fork_call(void *place, int count, void (*body)(int *, int *, void *,
     body(&thread, &thread, shared[0], shared[1], shared[2], shared[3]);
 }
 
-void __kmpc_for_static_init_4(void *place, int id, int kind, int *is_last, int *low, int *high, int *stride, int step, int chunk) {
+void __kmpc_for_static_init_4(void *place, int id, int kind, int *is_last, int *low, int *high,
+                              int *stride, int step, int chunk) {
   int middle = (*low + *high) / 2;
   *(thread ? low : high) = middle + thread;
 }

@@ -6,7 +6,7 @@ use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::types::FunctionType;
 use polypack_bridge::inkwell::values::{BasicValue, FunctionValue, IntValue, PointerValue};
-use polypack_bridge::{Analyses, Block, Value, advance, remove_attribute};
+use polypack_bridge::{Analyses, Block, Value, remove_attribute};
 use std::collections::HashSet;
 
 /// The most bytes taken from the stack: a quarter of the smallest stack that a thread can have.
@@ -142,12 +142,7 @@ impl<'c> Buffer<'c> {
             "",
         )?;
         let raw = builder.build_select(on_heap, block, from_stack, "")?.into_pointer_value();
-        let excess = builder.build_and(
-            builder.build_int_neg(emitter.widen(raw.into())?, "")?,
-            emitter.constant(ALIGNMENT as i64 - 1),
-            "",
-        )?;
-        let start = advance(builder, byte.into(), raw, excess, true)?;
+        let start = emitter.aligned(raw, ALIGNMENT)?;
         // Tests find the second version by these names.
         from_stack.set_name("polypack.stack");
         from_heap.set_name("polypack.heap");

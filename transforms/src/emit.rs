@@ -280,6 +280,13 @@ impl<'c> Emitter<'c> {
         advance(&self.builder, self.context.i8_type().into(), base, bytes, false)
     }
 
+    /// The first address from `pointer` on that is a multiple of `alignment`.
+    pub fn aligned(&self, pointer: PointerValue<'c>, alignment: u64) -> Built<PointerValue<'c>> {
+        let negated = self.builder.build_int_neg(self.widen(pointer.into())?, "")?;
+        let excess = self.builder.build_and(negated, self.constant(alignment as i64 - 1), "")?;
+        advance(&self.builder, self.context.i8_type().into(), pointer, excess, true)
+    }
+
     /// The address of a slot that exists in an array of slots of so many bytes.
     pub fn slot(
         &mut self,

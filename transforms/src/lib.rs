@@ -8,12 +8,14 @@ mod accesses;
 mod buffer;
 mod emit;
 mod guard;
+mod hints;
 mod pack;
 mod shrink;
 mod version;
 
 pub use buffer::errno_function;
 pub use guard::Counters;
+pub use hints::{annotate, has_streaming_stores, hint, is_target};
 pub use pack::pack;
 pub use shrink::{SHRUNK, initial_values, shrink};
 pub use version::DONE;

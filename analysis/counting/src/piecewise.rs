@@ -245,10 +245,7 @@ impl Piecewise {
     pub fn compose_everywhere(&self, inner: &Function, budget: &Budget) -> Result<Piecewise> {
         let (mut floors, mut pieces) = self.pull_back(inner, budget)?;
         if !self.pieces.iter().any(|piece| piece.domain.system.is_empty()) {
-            let domain = Set::of_pieces(
-                floors.dims(),
-                inner.branches().iter().map(|branch| branch.domain.clone()).collect(),
-            );
+            let domain = inner.domain();
             let covered = Set::of_pieces(
                 floors.dims(),
                 pieces.iter().map(|piece| piece.domain.clone()).collect(),

@@ -55,14 +55,7 @@ impl<'a> CostModel<'a> {
 
     /// The bytes between the elements of two iterations in a row, at typical sizes.
     pub fn stride(&self, access: &Access) -> Int {
-        let strides = &self.nest.arrays[access.array].strides;
-        access
-            .direction()
-            .iter()
-            .zip(strides)
-            .map(|(step, stride)| step * self.nest.typically(stride))
-            .sum::<Int>()
-            .abs()
+        self.nest.typically(&self.nest.step_bytes(access)).abs()
     }
 
     /// The share of a line that the access wastes as it is.
@@ -128,7 +121,7 @@ impl<'a> CostModel<'a> {
     }
 
     /// How often the innermost loop around an access is run.
-    fn runs(&self, access: &Access) -> Result<Expr> {
+    pub fn runs(&self, access: &Access) -> Result<Expr> {
         let domain = access.domain();
         self.count(&domain.project_out(domain.dims() - 1..domain.dims(), self.budget)?)
     }

@@ -1,8 +1,10 @@
 //! The stored form of a model. Every later release must read what this version writes.
 
-use crate::Nest;
-use polypack_counting::kernel::show_polynomial;
-use polypack_presburger::{Set, Space};
+use crate::{Access, Array, Loop, Nest};
+use itertools::Itertools;
+use polypack_counting::Piecewise;
+use polypack_counting::kernel::{Polynomial, show_polynomial};
+use polypack_presburger::{Budget, ParseError, Problem, Set, Space};
 use serde::{Deserialize, Serialize};
 
 pub const VERSION: u32 = 1;
@@ -59,6 +61,63 @@ pub struct AccessRecord {
 }
 
 impl NestRecord {
+    /// The model, without what only the compiler needs.
+    pub fn to_nest(&self, budget: &Budget) -> Result<Nest, ParseError> {
+        let context = Problem::parse(&self.context, budget)?;
+        let polynomial = |text: &String| {
+            let value = Piecewise::parse_polynomial(text, &context, budget)?;
+            Ok::<_, ParseError>(
+                value.pieces().first().map_or(Polynomial::zero(), |piece| piece.value.clone()),
+            )
+        };
+        let array = |record: &ArrayRecord| {
+            let (strides, offset) =
+                (record.strides.iter().map(polynomial).try_collect()?, polynomial(&record.offset)?);
+            let &ArrayRecord { base, element_bytes, regular, .. } = record;
+            Ok::<_, ParseError>(Array {
+                name: record.name.clone(),
+                base,
+                element_bytes,
+                strides,
+                offset,
+                regular,
+                neighbours: Vec::new(),
+            })
+        };
+        let access = |record: &AccessRecord| {
+            let element = Problem::parse(&record.elements, budget)?
+                .set()
+                .lexmin(self.parameters.len() + record.loops.len(), budget)?;
+            let &AccessRecord { array, writes, sure, position, line, .. } = record;
+            Ok::<_, ParseError>(Access {
+                array,
+                writes,
+                sure,
+                loops: record.loops.clone(),
+                position,
+                line,
+                element,
+            })
+        };
+        Ok(Nest {
+            parameters: self.parameters.clone(),
+            context: context.set().envelope(budget)?,
+            typical: context.set().sample(budget)?.unwrap_or_default(),
+            loops: self
+                .loops
+                .iter()
+                .map(|&LoopRecord { position, line }| Loop {
+                    position,
+                    line,
+                    serial: false,
+                    sums_in_order: false,
+                })
+                .collect(),
+            arrays: self.arrays.iter().map(array).try_collect()?,
+            accesses: self.accesses.iter().map(access).try_collect()?,
+        })
+    }
+
     pub fn of(
         nest: &Nest,
         function: &str,

@@ -191,10 +191,7 @@ impl Layout {
         };
         let element =
             Function::new(dims, self.rank.dims(), element.branches().iter().map(widen).collect());
-        let domain = Set::of_pieces(
-            dims,
-            element.branches().iter().map(|branch| branch.domain.clone()).collect(),
-        );
+        let domain = element.domain();
         let index = self.rank.compose_everywhere(&element, budget)?;
         let names = [Expr::variables(parameters, inputs - parameters), self.terms.clone()].concat();
         Index::of(

@@ -88,6 +88,14 @@ impl Nest {
         time
     }
 
+    /// The bytes by which an access moves with its innermost counter.
+    pub fn step_bytes(&self, access: &Access) -> Polynomial {
+        let steps = access.direction().into_iter().zip(&self.arrays[access.array].strides);
+        Polynomial::sum(
+            &steps.map(|(step, stride)| stride.scaled(&step, &Int::ONE)).collect::<Vec<_>>(),
+        )
+    }
+
     /// The value of a polynomial in the parameters at their typical values.
     pub fn typically(&self, value: &Polynomial) -> Int {
         value.evaluate(&self.typical).floor()
@@ -97,10 +105,7 @@ impl Nest {
 impl Access {
     /// The parameters and counters for which it may be made.
     pub fn domain(&self) -> Set {
-        Set::of_pieces(
-            self.element.inputs(),
-            self.element.branches().iter().map(|branch| branch.domain.clone()).collect(),
-        )
+        self.element.domain()
     }
 
     /// How the element changes with the innermost counter; zero outside loops.
@@ -113,6 +118,20 @@ impl Access {
                 .collect(),
             _ => vec![Int::ZERO; self.element.outputs()],
         }
+    }
+
+    /// Whether its subscripts are one affine function, without floors.
+    pub fn is_linear(&self) -> bool {
+        matches!(self.element.branches(), [only] if only.values.iter().all(|value| value.coefficients().len() <= self.element.inputs()))
+    }
+
+    /// Whether its subscripts use the counter in `column`.
+    pub fn moves_with(&self, column: usize) -> bool {
+        self.element
+            .branches()
+            .iter()
+            .flat_map(|branch| &branch.values)
+            .any(|value| value.uses(column))
     }
 
     /// Its direction or the opposite, whichever is lexicographically positive.

@@ -1,11 +1,11 @@
 //! Models and plans in words and isl notation, for remarks and `print<polypack>`.
 
-use crate::{Access, Copy, Expr, Layout, Nest, Test};
+use crate::{Access, Copy, Direction, Expr, Layout, Nest, Test, Trace, Unit};
 use itertools::Itertools;
 use polypack_counting::kernel::{Polynomial, show_polynomial};
 use polypack_counting::{Format, Piecewise, count};
 use polypack_presburger::kernel::{Affine, Floors, Printer, join_terms};
-use polypack_presburger::{Budget, Result, Space};
+use polypack_presburger::{Budget, Result, Set, Space};
 
 impl Nest {
     pub(crate) fn numbered(&self, stem: &str, count: usize) -> Vec<String> {
@@ -74,11 +74,29 @@ impl Nest {
         bare(&simpler, self.names(function.dims() - self.parameters.len()), budget)
     }
 
-    pub fn show_size(&self, layout: &Layout, budget: &Budget) -> Result<String> {
-        layout
-            .exact_size
-            .as_ref()
-            .map_or(Ok(self.show_expr(&layout.size)), |size| self.show_count(size, budget))
+    /// An access's forward reuse distance, and its lower bound where the region has no reuse.
+    pub fn show_reuse(&self, access: usize, unit: Unit, budget: &Budget) -> Result<String> {
+        let trace = Trace::of(self, unit, Direction::Forward, budget);
+        let (reuse, domain) = (trace.reuse(access)?, self.accesses[access].domain());
+        let show = |function: &Piecewise, within: &Set| {
+            bare(
+                &function.gist(&within.envelope(budget)?, budget)?,
+                self.names(function.dims() - self.parameters.len()),
+                budget,
+            )
+        };
+        let (reused, mut parts) = (reuse.partner.domain(), Vec::new());
+        if !reused.pieces().is_empty() {
+            parts.push(show(&reuse.distance, &reused)?);
+        }
+        let never = domain.subtract(&reused, budget)?;
+        if !never.pieces().is_empty() {
+            parts.push(format!(
+                "for a last use, at least {}",
+                show(&trace.until_the_end(access, &reuse)?, &never)?
+            ));
+        }
+        Ok(parts.join("; "))
     }
 
     /// `[x0, x1] -> index`.

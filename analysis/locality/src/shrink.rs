@@ -254,15 +254,9 @@ impl Planner<'_> {
                     (test.clone(), Expr::select(test, then, otherwise))
                 })
                 .map_or(0.into(), |last| last.1);
-            let steps = nest.accesses[access]
-                .direction()
-                .into_iter()
-                .zip(&array.strides)
-                .map(|(step, stride)| stride.scaled(&step, &Int::ONE))
-                .collect_vec();
-            let is_linear = matches!(element.branches(), [only] if only.values.iter().all(|value| value.coefficients().len() <= element.inputs()));
+            let is_linear = nest.accesses[access].is_linear();
             let same_slope = |slope: &Int| {
-                Polynomial::sum(&steps)
+                nest.step_bytes(&nest.accesses[access])
                     == Polynomial::constant(slope * Int::from(i128::from(slot_bytes)))
             };
             let shift = start.clone() + index.value.clone() * Expr::bytes(slot_bytes) - old;

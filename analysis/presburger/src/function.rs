@@ -78,6 +78,14 @@ impl Function {
         &self.branches
     }
 
+    /// The arguments for which it has values.
+    pub fn domain(&self) -> Set {
+        Set::of_pieces(
+            self.inputs,
+            self.branches.iter().map(|branch| branch.domain.clone()).collect(),
+        )
+    }
+
     /// The values at `point`, if it is in the domain.
     ///
     /// # Panics

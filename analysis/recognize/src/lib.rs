@@ -26,4 +26,4 @@ pub use model::{Model, model_region};
 pub use private::{Object, PrivateModel, Storage, Usage, model_private, unless_overflowed};
 pub use region::{Entry, Outline, Region};
 pub use replay::Step;
-pub use screen::has_strided_access;
+pub use screen::{has_streaming_loop, has_strided_access};

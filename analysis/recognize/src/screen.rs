@@ -1,29 +1,57 @@
 //! The cheap look that dismisses most loops before anything is counted.
 
 use crate::Flow;
-use polypack_bridge::{Opcode, Scev, ScevKind, instructions};
+use polypack_bridge::{Opcode, Scev, ScevKind, Value, instructions};
 
 /// Whether the loop has an access whose address moves, in its innermost loop, by anything but
 /// nothing or one element; `depth` is the least number of loops that it must be in.
 pub fn has_strided_access(flow: &Flow, header: usize, depth: usize) -> bool {
-    let analyses = flow.analyses;
     let outer = flow.nodes[header].loops.len() - 1;
-    flow.body(header).filter(|&block| flow.nodes[block].loops.len() >= outer + depth).any(|block| {
-        instructions(flow.blocks[block]).any(|instruction| {
-            let (pointer, value) = match instruction.opcode() {
-                Some(Opcode::LLVMLoad) => (instruction.operand(0), instruction),
-                Some(Opcode::LLVMStore) => (instruction.operand(1), instruction.operand(0)),
-                _ => return false,
-            };
-            let bytes =
-                value.try_basic().map_or(0, |value| analyses.stored_bytes(value.get_type()));
-            let address = analyses.scev(pointer, flow.blocks[block]);
-            let innermost = flow.loop_of(block).unwrap_or(header);
-            address
-                .and_then(|address| step(flow, address, innermost, &mut 64))
-                .is_none_or(|step| step.unsigned_abs() > bytes)
-        })
+    let deep = flow.body(header).filter(|&block| flow.nodes[block].loops.len() >= outer + depth);
+    deep.flat_map(|block| steps_in(flow, block))
+        .any(|(_, step, bytes)| step.is_none_or(|step| step.unsigned_abs() > bytes))
+}
+
+/// Whether the loop is or holds one of a single block, with only counters to carry, that stores
+/// element after element to memory that it does not load from.
+pub fn has_streaming_loop(flow: &Flow, header: usize) -> bool {
+    let analyses = flow.analyses;
+    flow.body(header).filter(|&block| flow.body(block).len() == 1).any(|block| {
+        let scev = |value| analyses.scev(value, flow.blocks[block]);
+        let is_counter =
+            |phi| scev(phi).is_some_and(|scev| analyses.facts(scev).kind == ScevKind::Recurrence);
+        let accesses = steps_in(flow, block);
+        let is_loaded = |store: Value| {
+            accesses.iter().any(|(other, ..)| {
+                other.opcode() == Some(Opcode::LLVMLoad) && other.operand(0) == store.operand(1)
+            })
+        };
+        let fills = |&(access, step, bytes): &(Value, Option<i64>, u64)| {
+            access.opcode() == Some(Opcode::LLVMStore)
+                && step == Some(bytes as i64)
+                && !is_loaded(access)
+        };
+        accesses.iter().any(fills)
+            && instructions(flow.blocks[block])
+                .take_while(|each| each.opcode() == Some(Opcode::LLVMPHI))
+                .all(is_counter)
     })
+}
+
+/// Each load and store of a block in a loop, with its step and its size in bytes.
+fn steps_in<'c>(flow: &Flow<'c>, block: usize) -> Vec<(Value<'c>, Option<i64>, u64)> {
+    let analyses = flow.analyses;
+    let describe = |instruction: Value<'c>| {
+        let (pointer, value) = match instruction.opcode()? {
+            Opcode::LLVMLoad => (instruction.operand(0), instruction),
+            Opcode::LLVMStore => (instruction.operand(1), instruction.operand(0)),
+            _ => return None,
+        };
+        let step =
+            step(flow, analyses.scev(pointer, flow.blocks[block])?, flow.loop_of(block)?, &mut 64);
+        Some((instruction, step, analyses.stored_bytes(value.try_basic()?.get_type())))
+    };
+    instructions(flow.blocks[block]).filter_map(describe).collect()
 }
 
 /// How much an expression grows with each iteration, if that is a constant. What depends on data

@@ -9,6 +9,8 @@ target triple = "x86_64-unknown-linux-gnu"
 ; PRINT: context: n >= 1
 ; PRINT: array a: elements of 4 bytes, strides 4*n, 4
 ; PRINT-NEXT: read a[i2, i1] : 0 <= i0 <= 99 and 0 <= i1 < n and 0 <= i2 < n
+; PRINT-NEXT: reuse distance in elements: n^2 - 1; for a last use, at least
+; PRINT-NEXT: reuse distance in lines:
 ; PRINT-NEXT: footprint: n^2
 ; PRINT-NEXT: packed 'a'
 ; PRINT-NEXT: layout: [x0, x1] ->

@@ -275,15 +275,8 @@ impl<'a> Chooser<'a> {
     fn looks_ahead(&self, access: usize) -> bool {
         let access = &self.nest.accesses[access];
         let [.., _, innermost] = access.loops[..] else { return false };
-        let moves_with = |counter: usize| {
-            access
-                .element
-                .branches()
-                .iter()
-                .flat_map(|branch| &branch.values)
-                .any(|value| value.uses(counter))
-        };
-        let is_a_new_row = (1..=2).all(|outward| moves_with(access.element.inputs() - outward));
+        let is_a_new_row =
+            (1..=2).all(|outward| access.moves_with(access.element.inputs() - outward));
         self.options.hints != Mode::Off
             && !access.writes
             && self.nest.loops[innermost].sums_in_order

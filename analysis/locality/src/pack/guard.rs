@@ -43,22 +43,7 @@ pub fn guarded(
             (copy.array, copy.is_mirror && !copy.redirects.iter().any(|redirect| redirect.can_wait))
         })
         .chain(unchanging.iter().map(|&array| (array, true)));
-    let mut pairs = Vec::new();
-    for (array, stays_current) in exposed {
-        for neighbour in nest.arrays[array]
-            .neighbours
-            .iter()
-            .filter(|neighbour| neighbour.writes || !stays_current)
-        {
-            let other = neighbour.array.ok_or(Refusal::UnstableBound { line: neighbour.line })?;
-            pairs.push((array.min(other), array.max(other)));
-        }
-    }
-    let mut spans = std::collections::HashMap::new();
-    for array in pairs.iter().flat_map(|&(a, b)| [a, b]).unique() {
-        spans.insert(array, span(nest, array, &mut assumptions, budget)?);
-    }
-    let apart = pairs.iter().unique().map(|(a, b)| (spans[a].clone(), spans[b].clone())).collect();
+    let apart = apart(nest, exposed, &mut assumptions, budget)?;
 
     let worth_a_look =
         gain.as_ref().map_or(Test::All(Vec::new()), |gain| size_threshold(gain, &nest.typical));
@@ -78,6 +63,32 @@ pub fn guarded(
     assumptions.tighten_limit(|limit| plan.fits(limit, &counters))?;
     plan.assumptions = assumptions;
     Ok(Some(plan))
+}
+
+/// The spans that must not overlap for some arrays to be safe from their neighbours. One whose own
+/// memory stays current, as its flag says, need only be safe from stores.
+pub fn apart(
+    nest: &Nest,
+    arrays: impl Iterator<Item = (usize, bool)>,
+    assumptions: &mut Assumptions,
+    budget: &Budget,
+) -> Result<Vec<(Span, Span)>, Refusal> {
+    let mut pairs = Vec::new();
+    for (array, stays_current) in arrays {
+        for neighbour in nest.arrays[array]
+            .neighbours
+            .iter()
+            .filter(|neighbour| neighbour.writes || !stays_current)
+        {
+            let other = neighbour.array.ok_or(Refusal::UnstableBound { line: neighbour.line })?;
+            pairs.push((array.min(other), array.max(other)));
+        }
+    }
+    let mut spans = std::collections::HashMap::new();
+    for array in pairs.iter().flat_map(|&(a, b)| [a, b]).unique() {
+        spans.insert(array, span(nest, array, assumptions, budget)?);
+    }
+    Ok(pairs.iter().unique().map(|(a, b)| (spans[a].clone(), spans[b].clone())).collect())
 }
 
 /// The bytes that the accesses to `array` stay within, given strides that are not negative.

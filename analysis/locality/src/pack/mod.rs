@@ -3,6 +3,8 @@
 mod choose;
 mod guard;
 
+pub(crate) use guard::apart;
+
 use crate::cost::CostModel;
 use crate::{Assumptions, Caches, Expr, Layout, Nest, Options, Refusal, Scan, Test};
 use polypack_presburger::{Budget, Set};

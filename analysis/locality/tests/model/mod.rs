@@ -6,7 +6,7 @@ use itertools::Itertools;
 use polypack_counting::kernel::Polynomial;
 use polypack_locality::{Case, Loop, Nest, Reference, assemble};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
-use polypack_presburger::{Budget, Int};
+use polypack_presburger::{Budget, Function, Int};
 use proptest::prelude::*;
 
 /// Elements in a row; they have 8 bytes.
@@ -173,4 +173,16 @@ pub fn skewed_holes() -> Program {
         bounds: vec![vec![1, 0], vec![1, 0, 0], vec![1, 0, 0, 0]],
         statements: vec![statement(false), statement(true)],
     }])
+}
+
+/// The nest for sizes up to `most`.
+pub fn bounded(mut nest: Nest, most: i64) -> Nest {
+    for access in &mut nest.accesses {
+        let mut branches = access.element.branches().to_vec();
+        branches
+            .iter_mut()
+            .for_each(|branch| branch.domain.system.inequalities.push(-&Affine::column(0) + most));
+        access.element = Function::new(access.element.inputs(), access.element.outputs(), branches);
+    }
+    nest
 }

@@ -1,0 +1,168 @@
+//! Reuse distances against a trace simulator and the papers.
+
+#[path = "../../presburger/tests/formula/mod.rs"]
+mod formula;
+mod model;
+
+use formula::seeded;
+use itertools::Itertools;
+use model::{Event, Loops, Program, Statement, program};
+use polypack_locality::dump::{Dump, NestRecord};
+use polypack_locality::{Direction, Nest, Reuse, Trace, Unit};
+use polypack_presburger::{Budget, Int};
+use proptest::prelude::*;
+
+const LINE: u64 = 32;
+
+fn cells(events: &[Event], unit: Unit) -> Vec<i64> {
+    let per_cell = if let Unit::Block(bytes) = unit { bytes as i64 / 8 } else { 1 };
+    events.iter().map(|event| event.place / per_cell).collect()
+}
+
+fn point(n: i64, event: &Event) -> Vec<Int> {
+    [vec![n.into()], event.counters.clone()].concat()
+}
+
+fn all_reuse(nest: &Nest, trace: &Trace) -> Vec<Reuse> {
+    (0..nest.accesses.len()).map(|access| trace.reuse(access).unwrap()).collect()
+}
+
+/// The misses of an LRU cache of so many lines, plain and with our hints (algorithm 4 of the thesis).
+fn misses(program: &Program, n: i64, lines: usize) -> [usize; 2] {
+    let (nest, budget, events) =
+        (model::bounded(program.nest(), n), Budget::default(), program.trace(n));
+    let reuse = all_reuse(&nest, &Trace::of(&nest, Unit::Block(LINE), Direction::Forward, &budget));
+    [false, true].map(|hinted| {
+        let mut stack: Vec<i64> = Vec::new();
+        let missed =
+            events.iter().zip(cells(&events, Unit::Block(LINE))).filter(|&(event, line)| {
+                let (Reuse { partner, distance }, point) = (&reuse[event.access], point(n, event));
+                let found =
+                    stack.iter().position(|&other| other == line).map(|at| stack.remove(at));
+                stack.truncate(lines - 1);
+                let comes_back = partner.evaluate(&point).is_some()
+                    && distance.evaluate(&point).floor() < lines.into();
+                stack.insert(if hinted && !comes_back { stack.len() } else { 0 }, line);
+                found.is_none()
+            });
+        missed.count()
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn distances_are_those_of_the_trace(program in program(2), by_line in any::<bool>(), backward in any::<bool>()) {
+        let (nest, budget) = (program.nest(), Budget::new(20_000_000));
+        let unit = if by_line { Unit::Block(LINE) } else { Unit::Element };
+        // Rows of a constant size run into each other unless n is bounded.
+        let nest = model::bounded(nest, 9);
+        let trace = Trace::of(&nest, unit, if backward { Direction::Backward } else { Direction::Forward }, &budget);
+        let reuse = all_reuse(&nest, &trace);
+        let until_the_end = reuse.iter().enumerate().map(|(access, reuse)| trace.until_the_end(access, reuse).unwrap()).collect_vec();
+        for n in [1, 2, 5, 9] {
+            let mut events = program.trace(n);
+            if backward {
+                events.reverse();
+            }
+            let cells = cells(&events, unit);
+            for (time, event) in events.iter().enumerate() {
+                let (point, later) = (point(n, event), &cells[time + 1..]);
+                let next = later.iter().position(|&cell| cell == cells[time]);
+                let expected = Int::from(later[..next.unwrap_or(later.len())].iter().unique().count());
+                assert_eq!(reuse[event.access].partner.evaluate(&point).is_some(), next.is_some());
+                let formula = if next.is_some() { &reuse[event.access].distance } else { &until_the_end[event.access] };
+                assert_eq!(formula.evaluate(&point), expected.clone().into(), "{event:?} for n = {n}");
+                assert!(time != events.len() / 2 || trace.distance_at(event.access, &point)? == next.map(|_| expected));
+            }
+        }
+    }
+
+    #[test]
+    fn hints_never_add_misses(program in program(2), lines in 2usize..12) {
+        let [plain, hinted] = misses(&program, 8, lines);
+        assert!(hinted <= plain);
+    }
+
+    #[test]
+    fn a_dumped_model_reads_back(program in program(3)) {
+        let nest = program.nest();
+        let text = serde_json::to_string(&NestRecord::of(&nest, "f", None, Vec::new()))?;
+        let read = serde_json::from_str::<NestRecord>(&text)?.to_nest(&Budget::default()).unwrap();
+        for event in program.trace(3) {
+            let [old, new] = [&nest, &read].map(|nest| nest.accesses[event.access].element.evaluate(&point(3, &event)));
+            assert!(old.is_some() && old == new);
+        }
+        assert!(nest.arrays.iter().zip(&read.arrays).all(|(old, new)| (&old.strides, &old.offset) == (&new.strides, &new.offset)));
+    }
+}
+
+fn nest(bounds: &[&[i64]], subscripts: &[[&[i64]; 2]]) -> Loops {
+    let statement = |forms: &[&[i64]; 2]| Statement {
+        depth: bounds.len(),
+        writes: false,
+        subscripts: forms.map(<[i64]>::to_vec),
+    };
+    Loops {
+        bounds: bounds.iter().map(|bound| bound.to_vec()).collect(),
+        statements: subscripts.iter().map(statement).collect(),
+    }
+}
+
+fn triangle() -> Loops {
+    nest(&[&[1, 0], &[0, 1, 1]], &[[&[0, 1, 0, 0], &[0, 0, 1, 0]]])
+}
+
+#[test]
+fn hints_save_misses_on_repeated_sweeps_and_products() {
+    let square: &[&[i64]] = &[&[1, 0], &[1, 0, 0]];
+    let vector_and_matrix =
+        nest(square, &[[&[0, 0, 0, 0], &[0, 0, 1, 0]], [&[0, 1, 0, 1], &[0, 0, 1, 0]]]);
+    let repeated_row = nest(square, &[[&[0, 0, 0, 0], &[0, 0, 2, 0]]]);
+    for loops in [vec![triangle(), triangle()], vec![vector_and_matrix], vec![repeated_row]] {
+        let [plain, hinted] = misses(&Program(loops), 16, 6);
+        assert!(hinted < plain, "{hinted} against {plain}");
+    }
+}
+
+#[test]
+fn figure_6_3_of_the_thesis() {
+    let (program, budget) = (Program(vec![triangle(), triangle()]), Budget::default());
+    let nest = program.nest();
+    let reuse = Trace::of(&nest, Unit::Element, Direction::Forward, &budget).reuse(0).unwrap();
+    for n in 1..12 {
+        for event in program.trace(n).iter().filter(|event| event.access == 0) {
+            assert_eq!(
+                reuse.distance.evaluate(&point(n, event)).floor(),
+                ((n * n + n) / 2 - 1).into()
+            );
+        }
+    }
+}
+
+/// The pages of `A[k][i]` between two uses, in a product of 200 by 200 floats (Verdoolaege et al.).
+#[test]
+fn the_tlb_example() {
+    let budget = Budget::default();
+    let dump: Dump = serde_json::from_str(include_str!("tlb-version-1.json")).unwrap();
+    let nest = dump.nests[0].to_nest(&budget).unwrap();
+    let trace = Trace::of(&nest, Unit::Element, Direction::Forward, &budget);
+    let by_element = trace.reuse(0).unwrap();
+    let pages = Trace::of(&nest, Unit::Block(4096), Direction::Forward, &budget)
+        .cells_until(0, &by_element.partner)
+        .unwrap();
+    let published = include_str!("../../../test/data/published.jsonl")
+        .lines()
+        .find(|line| line.contains("cases04-tlb-union"));
+    let published: serde_json::Value = serde_json::from_str(published.unwrap()).unwrap();
+    let mut compared = 0;
+    for sample in published["samples"].as_array().unwrap() {
+        let point = ["i", "j", "k"].map(|name| Int::from(sample["params"][name].as_i64().unwrap()));
+        if by_element.partner.evaluate(&point).is_some() {
+            assert_eq!(pages.evaluate(&point).to_string(), sample["count"]);
+            compared += 1;
+        }
+    }
+    assert!(compared >= 3);
+}
