@@ -273,8 +273,8 @@ impl<'c> Value<'c> {
 
     /// The source line of an instruction or global variable, or 0.
     pub fn line(self) -> u32 {
-        // SAFETY: it is of a kind that has a line.
         if self.is(LLVMIsAInstruction) || self.is(LLVMIsAGlobalVariable) {
+            // SAFETY: it is of a kind that has a line.
             unsafe { LLVMGetDebugLocLine(self.0) }
         } else {
             0

@@ -37,6 +37,7 @@ config.substitutions += [
     ("%remarks", f"{clang} -g -c -o /dev/null -fno-caret-diagnostics -Rpass=polypack -Rpass-missed=polypack"),
     ("%compare", f"{sys.executable} {root}/test/support/compare.py {llvm} %t"),
     ("%polypack", str(root / "build" / "bin" / "polypack")),
+    ("%python", sys.executable),
     ("%plugin", str(plugin)),
     ("%plain", plain),
     ("%clang", clang),

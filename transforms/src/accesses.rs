@@ -107,9 +107,9 @@ impl<'c> Expansions<'c> {
             }
             _ => {}
         }
-        if !self.loops.contains_key(&instruction) {
+        if let std::collections::hash_map::Entry::Vacant(e) = self.loops.entry(instruction) {
             Scalar { instruction, counters }.visit(emitter);
-            self.loops.insert(instruction, expand(emitter, instruction, bytes)?);
+            e.insert(expand(emitter, instruction, bytes)?);
             self.replaced.push(instruction);
         }
         Ok(self.loops[&instruction][site.operand.expect("a bulk operation has addresses")].clone())

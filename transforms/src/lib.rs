@@ -6,6 +6,7 @@
 
 mod accesses;
 mod buffer;
+mod control;
 mod emit;
 mod guard;
 mod hints;

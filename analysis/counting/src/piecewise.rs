@@ -245,15 +245,7 @@ impl Piecewise {
     pub fn compose_everywhere(&self, inner: &Function, budget: &Budget) -> Result<Piecewise> {
         let (mut floors, mut pieces) = self.pull_back(inner, budget)?;
         if !self.pieces.iter().any(|piece| piece.domain.system.is_empty()) {
-            let domain = inner.domain();
-            let covered = Set::of_pieces(
-                floors.dims(),
-                pieces.iter().map(|piece| piece.domain.clone()).collect(),
-            );
-            let zeros = domain.subtract(&covered, budget)?.coalesce(budget)?.into_pieces();
-            pieces.extend(
-                zeros.into_iter().map(|domain| Piece { domain, value: Polynomial::zero() }),
-            );
+            fill_with_zeros(&mut pieces, &inner.domain(), budget)?;
         }
         Ok(Piecewise { pieces: join(pieces, &mut floors, budget)?, floors })
     }
@@ -269,10 +261,21 @@ impl Piecewise {
                     .map(|domain| Piece { domain, value: value.clone() }),
             );
         }
+        // A value that is zero by itself at the edge of its piece then needs no condition.
+        fill_with_zeros(&mut pieces, &context.clone().into(), budget)?;
         let mut simpler = Piecewise::of_disjoint(self.floors.clone(), pieces, budget)?;
         for piece in &mut simpler.pieces {
             piece.domain = piece.domain.gist(context, budget)?;
         }
         Ok(simpler)
     }
+}
+
+/// Adds pieces of value zero for the rest of `domain`.
+fn fill_with_zeros(pieces: &mut Vec<Piece>, domain: &Set, budget: &Budget) -> Result<()> {
+    let covered =
+        Set::of_pieces(domain.dims(), pieces.iter().map(|piece| piece.domain.clone()).collect());
+    let rest = domain.subtract(&covered, budget)?.coalesce(budget)?.into_pieces();
+    pieces.extend(rest.into_iter().map(|domain| Piece { domain, value: Polynomial::zero() }));
+    Ok(())
 }

@@ -21,6 +21,7 @@ mod scan;
 mod shape;
 mod show;
 mod shrink;
+mod strides;
 mod typical;
 
 pub use assumptions::Assumptions;

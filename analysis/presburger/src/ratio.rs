@@ -62,10 +62,9 @@ impl From<Int> for Ratio {
 impl Add for &Ratio {
     type Output = Ratio;
     fn add(self, other: &Ratio) -> Ratio {
-        Ratio::new(
-            Int::combine(&self.numerator, &other.denominator, &other.numerator, &self.denominator),
-            &self.denominator * &other.denominator,
-        )
+        let common = self.denominator.lcm(&other.denominator);
+        let [mine, theirs] = [self, other].map(|ratio| common.div_exact(&ratio.denominator));
+        Ratio::new(Int::combine(&self.numerator, &mine, &other.numerator, &theirs), common)
     }
 }
 

@@ -276,7 +276,9 @@ impl System {
         definitions(floors, &new).try_for_each(|form| simplex.add_inequality(&form).map(drop))?;
         let mut kept = System::default();
         for form in &self.equalities {
-            if !simplex.is_empty() && !(simplex.implies(form)? && simplex.implies(&-form)?) {
+            let is_implied =
+                simplex.is_empty() || simplex.implies(form)? && simplex.implies(&-form)?;
+            if !is_implied {
                 simplex.add_equality(form)?;
                 kept.equalities.push(form.clone());
             }

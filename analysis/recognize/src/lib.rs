@@ -9,6 +9,7 @@ mod conditions;
 mod domains;
 mod draft;
 mod flow;
+mod locate;
 mod memory;
 mod model;
 mod private;
@@ -17,9 +18,9 @@ mod region;
 mod replay;
 mod scalars;
 mod screen;
+mod site;
 
 pub use atoms::Source;
-pub use draft::{LoopSite, Site};
 pub use flow::Flow;
 pub use memory::Extent;
 pub use model::{Model, model_region};
@@ -27,3 +28,4 @@ pub use private::{Object, PrivateModel, Storage, Usage, model_private, unless_ov
 pub use region::{Entry, Outline, Region};
 pub use replay::Step;
 pub use screen::{has_streaming_loop, has_strided_access};
+pub use site::{LoopSite, Site};

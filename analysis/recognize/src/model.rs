@@ -1,6 +1,6 @@
 //! The model of a region, with its ties to the IR.
 
-use crate::draft::Located;
+use crate::locate::Located;
 use crate::memory::{Extent, Use, may_overlap, uses_in};
 use crate::reader::Reader;
 use crate::{Flow, Outline, Region, Site, Source};

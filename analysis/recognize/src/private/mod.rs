@@ -9,6 +9,7 @@ mod usage;
 pub use usage::{Object, Storage, Usage, unless_overflowed};
 
 use crate::draft::Draft;
+use crate::locate::Located;
 use crate::memory::{Extent, Use, uses_by};
 use crate::model::distinct_names;
 use crate::reader::Reader;
@@ -120,7 +121,7 @@ fn uses_of<'c>(flow: &Flow<'c>, usage: &Usage<'c>) -> Result<Vec<Use<'c>>, Refus
 
 struct FunctionReading<'r, 'c> {
     reader: Reader<'r, 'c>,
-    located: Vec<crate::draft::Located<'c>>,
+    located: Vec<Located<'c>>,
     /// Each atom in use, with the parameter that it is.
     parameters: Vec<(usize, Parameter<'c>)>,
     /// In the owner, the probe for the object's size.
@@ -160,7 +161,7 @@ impl<'r, 'c> FunctionReading<'r, 'c> {
             .map(|(fill, _)| *fill)
             .collect_vec();
         let (located, opaque) = reader.locate_all(|each| long_fills.contains(&each.instruction))?;
-        let is_stray = |found: &&crate::draft::Located<'c>| {
+        let is_stray = |found: &&Located<'c>| {
             reader.atoms[found.base].value().is_none_or(|base| !roots.contains(&base))
         };
         let strays = located.iter().filter(is_stray).map(|found| &found.site);
