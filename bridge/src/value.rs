@@ -3,6 +3,7 @@
 //! inkwell's handles are typed, which suits building IR; these convert to and from them.
 
 use crate::{Block, Opcode, Predicate, ffi};
+use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::llvm_sys::LLVMTypeKind;
 use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::prelude::{LLVMBasicBlockRef, LLVMValueRef};
@@ -128,6 +129,14 @@ impl<'c> Value<'c> {
         let number = (0..function.count_params())
             .position(|at| unsafe { LLVMGetParam(Value::from(function).0, at) } == self.0)?;
         Some((function, number))
+    }
+
+    /// Whether it is an argument that cannot be poison.
+    pub fn is_defined_argument(self) -> bool {
+        let noundef = Attribute::get_named_enum_kind_id("noundef");
+        self.argument().is_some_and(|(function, number)| {
+            function.get_enum_attribute(AttributeLoc::Param(number as u32), noundef).is_some()
+        })
     }
 
     pub fn function(self) -> Option<FunctionValue<'c>> {

@@ -11,13 +11,15 @@ const ANNOTATION: &str = "polypack:off";
 /// The one reason that bars second versions of loops but not smaller arrays.
 pub const FOR_SIZE: &str = "optimized for size alone";
 
+const WITHOUT_FLOATS: &str = "barred from floating point, which the guard uses";
+
 /// Attributes that always exempt a function.
 const ALWAYS: [(&str, &str); 5] = [
     ("optnone", "marked `optnone`"),
     ("naked", "naked"),
     ("presplitcoroutine", "a coroutine"),
     ("strictfp", "sensitive to floating-point flags, which the guard would raise"),
-    ("noimplicitfloat", "barred from floating point, which the guard uses"),
+    ("noimplicitfloat", WITHOUT_FLOATS),
 ];
 /// Those that do unless rewrites are forced.
 const BY_DEFAULT: [(&str, &str); 6] = [
@@ -60,6 +62,15 @@ impl<'o, 'c> Exemptions<'o, 'c> {
     pub fn reason(&self, function: FunctionValue<'c>) -> Option<&'static str> {
         if self.annotated.contains(&function.into()) {
             return Some("annotated `polypack:off`");
+        }
+        let features = function.get_string_attribute(AttributeLoc::Function, "target-features");
+        let features = features
+            .map(|features| features.get_string_value().to_string_lossy().into_owned())
+            .unwrap_or_default();
+        if features.split(',').any(|feature| matches!(feature, "-sse2" | "-neon" | "-fp-armv8"))
+            && !features.contains("+vfp")
+        {
+            return Some(WITHOUT_FLOATS);
         }
         let is_forced =
             self.options.linearize == Mode::Always || self.options.hints == Mode::Always;

@@ -39,18 +39,19 @@ def builds(batch: int, versions: list[str]) -> list[Build]:
     llvm = versions[batch % len(versions)]
     return [
         Build(llvm, (*COMMON, f"-O{1 + batch % 3}", *["-g"] * (batch % 7 == 0)), FORCED + order),
-        Build(llvm, (*COMMON, "-O1" if batch % 4 else "-O2", "-fsanitize=address"), FORCED + order),
+        Build(llvm, (*COMMON, f"-O{1 + batch // 2 % 3}", "-fsanitize=address"), FORCED + order),
     ]
 
 
-def compare(kind: str, seeds: range, versions: list[str], scratch: Path) -> tuple[set[int], list[str]]:
+def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> tuple[set[int], list[str]]:
     """The programs whose rewritten code ran, and what went wrong."""
+    kind, versions = args.kind, args.llvm
     path, executable = scratch / f"{seeds.start}.c", scratch / str(seeds.start)
     path.write_text(source(kind, seeds))
     rewritten, faults = set(), []
     run(f"clang-{versions[0]}", "-w", *COMMON, path, scratch / f"{versions[0]}.o", "-lm", "-o", executable)
     expected = [line.split() for line in run(executable).splitlines()]
-    for build in builds(seeds.start // BATCH, versions):
+    for build in builds(seeds.start // BATCH, versions)[args.sanitized_only :]:
         driver = scratch / f"{build.llvm}{'-asan' * ('-fsanitize=address' in build.flags)}.o"
         try:
             ir = build.instrumented(path, executable, driver)
@@ -77,6 +78,7 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--llvm", nargs="+", default=["19", "22"])
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--sanitized-only", action="store_true", help="build once, for long runs")
     parser.add_argument("--show", action="store_true", help="print the programs instead")
     args = parser.parse_args()
     seeds = range(args.first, args.first + args.programs)
@@ -91,7 +93,7 @@ def main() -> int:
             run(*compile_driver, scratch / f"{llvm}.o")
             run(*compile_driver, scratch / f"{llvm}-asan.o", "-fsanitize=address")
         batches = [seeds[start : start + BATCH] for start in range(0, len(seeds), BATCH)]
-        for ran, found in pool.map(lambda batch: compare(args.kind, batch, args.llvm, scratch), batches):
+        for ran, found in pool.map(lambda batch: compare(args, batch, scratch), batches):
             rewritten, faults = rewritten + len(ran), faults + len(found)
             print(*found, sep="\n", end="\n" if found else "", flush=True)
     print(

@@ -131,7 +131,7 @@ impl<'a, 'c> Guard<'a, 'c> {
     /// The region may never look at an atom, so it may be poison.
     fn integer_atom(&mut self, atom: usize) -> Built<IntValue<'c>> {
         let value = self.atom(atom)?;
-        let value = if is_defined(value.into()) {
+        let value = if Value::from(value).is_defined_argument() {
             value
         } else {
             freeze(&self.emitter.builder, value.into()).basic()
@@ -196,15 +196,6 @@ impl<'a, 'c> Guard<'a, 'c> {
         }
         Ok(known[&wanted])
     }
-}
-
-/// Whether a value is an argument that cannot be poison.
-pub fn is_defined(value: Value) -> bool {
-    use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
-    let noundef = Attribute::get_named_enum_kind_id("noundef");
-    value.argument().is_some_and(|(function, number)| {
-        function.get_enum_attribute(AttributeLoc::Param(number as u32), noundef).is_some()
-    })
 }
 
 impl<'c> Emitter<'c> {

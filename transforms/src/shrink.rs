@@ -172,7 +172,7 @@ impl<'c> Rewriter<'_, 'c> {
                 self.model.values_at(emitter.place())[parameter].expect("the plan was checked");
             let is_own = parameter >= self.model.private.shared;
             emitter.parameters[parameter] = emitter.widen(
-                if is_own && !crate::guard::is_defined(value) {
+                if is_own && !value.is_defined_argument() {
                     freeze(&emitter.builder, value)
                 } else {
                     value

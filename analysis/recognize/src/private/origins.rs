@@ -93,7 +93,11 @@ impl<'c> Origins<'_, 'c> {
             .functions()
             .into_iter()
             .all(|function| self.local_name(origin, function).is_some());
-        (is_early && is_everywhere && self.object.constant_bytes().is_none()).then_some(origin)
+        // The allocation will depend on it, so it must not be poison unless the size already is.
+        let is_defined = origin.is_defined_argument()
+            || self.object.factors().into_iter().any(|size| is_computed_from(size, origin, 6));
+        (is_early && is_everywhere && is_defined && self.object.constant_bytes().is_none())
+            .then_some(origin)
     }
 
     /// The value in `function` that equals one of the owner's.
@@ -117,6 +121,29 @@ impl<'c> Origins<'_, 'c> {
             .map(|(actual, _)| self.origin(actual, calls + 1));
         origins.into_iter().all_equal_value().ok()?
     }
+}
+
+fn is_computed_from<'c>(value: Value<'c>, source: Value<'c>, depth: usize) -> bool {
+    use Opcode::*;
+    let passes_poison = matches!(
+        value.opcode(),
+        Some(
+            LLVMAdd
+                | LLVMSub
+                | LLVMMul
+                | LLVMShl
+                | LLVMZExt
+                | LLVMSExt
+                | LLVMTrunc
+                | LLVMExtractValue
+        )
+    );
+    let is_checked_product = value
+        .callee()
+        .is_some_and(|callee| callee.get_name().to_bytes().starts_with(b"llvm.umul."));
+    let from_operand =
+        || value.operands().into_iter().any(|operand| is_computed_from(operand, source, depth - 1));
+    value == source || depth > 0 && (passes_poison || is_checked_product) && from_operand()
 }
 
 /// A guess at how often a function runs: much more for each loop around a call to it.
