@@ -22,6 +22,8 @@ from toolchain import FORCED, Build, run
 
 BATCH = 20
 KINDS = {"shared": SharedArrays, "private": PrivateArrays}
+# Left to itself the vectorizer also loads the holes between strided elements, which are poisoned.
+SANITIZED = ("-fsanitize=address", "-mllvm", "-enable-interleaved-mem-accesses=false")
 COMMON = ("-ffp-contract=off", f"-I{HERE}")
 
 
@@ -39,7 +41,7 @@ def builds(batch: int, versions: list[str]) -> list[Build]:
     llvm = versions[batch % len(versions)]
     return [
         Build(llvm, (*COMMON, f"-O{1 + batch % 3}", *["-g"] * (batch % 7 == 0)), FORCED + order),
-        Build(llvm, (*COMMON, f"-O{1 + batch // 2 % 3}", "-fsanitize=address"), FORCED + order),
+        Build(llvm, (*COMMON, f"-O{1 + batch // 2 % 3}", *SANITIZED), FORCED + order),
     ]
 
 

@@ -111,7 +111,7 @@ impl<'c> Reader<'_, 'c> {
             return self.atom(Source::Outside(value));
         }
         if value.opcode() == Some(Opcode::LLVMLoad) {
-            return self.hoist(value);
+            return self.entering(value, |reader| reader.hoist(value));
         }
         let steps = self.recompute(value).ok_or(Failure::NotAffine)?;
         self.atom(Source::Inside(value, steps))

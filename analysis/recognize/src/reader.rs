@@ -14,6 +14,7 @@ use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope};
 use polypack_presburger::{Budget, Error, Int, Set};
 use std::collections::{HashMap, HashSet};
 
+const MOST_OPEN: usize = 12;
 pub const MOST_ATOMS: usize = 64;
 const MOST_DEPTH: usize = 10;
 
@@ -68,6 +69,8 @@ pub struct Reader<'r, 'c> {
     pub probes: Vec<Polynomial>,
     /// The steps left for the expression being read.
     pub fuel: usize,
+    /// The loads and phis being read, one within another.
+    open: Vec<Value<'c>>,
 }
 
 impl<'r, 'c> Reader<'r, 'c> {
@@ -105,6 +108,7 @@ impl<'r, 'c> Reader<'r, 'c> {
             obligations: Vec::new(),
             probes: Vec::new(),
             fuel: 0,
+            open: Vec::new(),
         })
     }
 
@@ -146,6 +150,22 @@ impl<'r, 'c> Reader<'r, 'c> {
                 Ok(None)
             }
         }
+    }
+
+    /// Looks into a load or a phi, unless it depends on itself, as a pointer in a list does.
+    pub fn entering<T>(
+        &mut self,
+        value: Value<'c>,
+        read: impl FnOnce(&mut Self) -> Reading<T>,
+    ) -> Reading<T> {
+        if self.open.contains(&value) || self.open.len() == MOST_OPEN {
+            return Err(Failure::NotAffine);
+        }
+        self.budget.spend(1)?;
+        self.open.push(value);
+        let result = read(self);
+        self.open.pop();
+        result
     }
 
     /// Reads an expression from the top, and gives its obligations too.

@@ -328,7 +328,7 @@ impl<'c> Reader<'_, 'c> {
             }),
             LLVMPHI => match self.attempt(|reader| reader.reloaded(value))? {
                 Some(atom) => Ok(self.everywhere(atom)),
-                None => self.merged(value, scope),
+                None => self.entering(value, |reader| reader.merged(value, scope)),
             },
             _ => Err(Failure::NotAffine),
         }
