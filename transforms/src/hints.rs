@@ -66,7 +66,14 @@ pub fn hint<'c>(
     let bases: Vec<_> = plan
         .streams
         .iter()
-        .map(|stream| guard.base(model.nest.accesses[stream.access].array))
+        .map(|stream| {
+            let feeds = stream
+                .feeds
+                .iter()
+                .map(|&(array, _)| guard.base(array))
+                .collect::<Built<Vec<_>>>()?;
+            Ok((guard.base(model.nest.accesses[stream.access].array)?, feeds))
+        })
         .collect::<Built<_>>()?;
     guard.replace_hoisted_loads();
     let Guard { mut emitter, version, .. } = guard;
@@ -84,7 +91,7 @@ pub fn hint<'c>(
     }
     let mut groups: Vec<(Value, u32)> =
         model.accesses.iter().map(|&access| (version.copy_of(access), 0)).collect();
-    for ((stream, base), group) in plan.streams.iter().zip(bases).zip(1..) {
+    for ((stream, (base, feed_bases)), group) in plan.streams.iter().zip(bases).zip(1..) {
         let site = &model.sites[stream.access];
         let store = Scalar {
             instruction: version.copy_of(site.instruction),
@@ -93,7 +100,8 @@ pub fn hint<'c>(
         let element_bytes =
             model.nest.arrays[model.nest.accesses[stream.access].array].element_bytes;
         let loop_end = version.copy_of(site.loop_end.expect("the plan was checked"));
-        Chunks { stream, store: &store, base, element_bytes }.cut(&mut emitter, loop_end)?;
+        Chunks { stream, store: &store, base, feed_bases, element_bytes }
+            .cut(&mut emitter, loop_end)?;
         groups
             .iter_mut()
             .filter(|(access, _)| *access == store.instruction)
@@ -116,6 +124,7 @@ struct Chunks<'a, 'c> {
     stream: &'a Stream,
     store: &'a Scalar<'c>,
     base: PointerValue<'c>,
+    feed_bases: Vec<PointerValue<'c>>,
     element_bytes: u64,
 }
 
@@ -164,6 +173,12 @@ impl<'c> Chunks<'_, 'c> {
             self.next_chunk(emitter, in_place, emitter.builder.build_int_sub(trips, start, "")?)?;
         let end = emitter.builder.build_int_add(start, length, "polypack.stream")?;
         let buffer = self.buffer(emitter)?;
+        let ahead: Vec<_> = self
+            .feed_bases
+            .iter()
+            .zip(&self.stream.feeds)
+            .map(|(&base, (_, offset))| emitter.offset(base, offset))
+            .collect::<Built<_>>()?;
         let target =
             emitter.builder.build_select(is_streamed, buffer, in_place, "")?.into_pointer_value();
 
@@ -192,7 +207,7 @@ impl<'c> Chunks<'_, 'c> {
             .set_operand(0, emitter.builder.build_int_compare(predicate, next, end, "")?.into());
 
         emitter.move_before(terminator(after));
-        emitter.when(is_streamed, |emitter| self.flush(emitter, buffer, in_place))?;
+        emitter.when(is_streamed, |emitter| self.flush(emitter, buffer, in_place, &ahead))?;
         let (again, last) =
             (emitter.builder.build_int_compare(IntPredicate::NE, end, trips, "")?, emitter.block());
         carried.iter().for_each(|(_, resumed, next)| {
@@ -262,13 +277,17 @@ impl<'c> Chunks<'_, 'c> {
         emitter: &mut Emitter<'c>,
         buffer: PointerValue<'c>,
         to: PointerValue<'c>,
+        ahead: &[PointerValue<'c>],
     ) -> Built<()> {
         let line = emitter.context.i64_type().vec_type(LINE_BYTES as u32 / 8);
         let streaming =
             emitter.context.metadata_node(&[emitter.context.i32_type().const_int(1, false).into()]);
-        for index in
-            (0..self.stream.chunk_bytes / LINE_BYTES).map(|index| emitter.constant(index as i64))
-        {
+        let lines =
+            (0..self.stream.chunk_bytes / LINE_BYTES).map(|index| emitter.constant(index as i64));
+        for (&input, index) in itertools::iproduct!(ahead, lines.clone()) {
+            emitter.prefetch(advance(&emitter.builder, line.into(), input, index, false)?, true)?;
+        }
+        for index in lines {
             let value = emitter.builder.build_load(
                 line,
                 advance(&emitter.builder, line.into(), buffer, index, true)?,

@@ -3,7 +3,9 @@
 use crate::cost::{CostModel, estimate_fits};
 use crate::pack::apart;
 use crate::reuse::{Direction, Trace, Unit};
-use crate::{Assumptions, Caches, Expr, Mode, Nest, Options, Refusal, Span, Test, Variable};
+use crate::{
+    Access, Assumptions, Caches, Expr, Mode, Nest, Options, Refusal, Span, Test, Variable,
+};
 use itertools::Itertools;
 use polypack_counting::count;
 use polypack_counting::kernel::Polynomial;
@@ -15,6 +17,9 @@ const CHUNK_BYTES: u64 = 256;
 /// How many iterations ahead a strided load is prefetched, and how many bytes a contiguous one.
 const STEPS_AHEAD: i64 = 8;
 const BYTES_AHEAD: i64 = 512;
+/// How far ahead of a streamed chunk its inputs are fetched, and how many inputs at most.
+const FEED_BYTES_AHEAD: u64 = 1024;
+const MOST_FEEDS: usize = 4;
 /// The operations allowed for one access's cache level.
 const LEVEL_WORK: u64 = 20_000;
 
@@ -38,6 +43,9 @@ pub struct Stream {
     pub trips: Expr,
     /// Where this holds, more than the last cache can hold is still to be touched.
     pub is_far: Test,
+    /// Arrays that are read in step with the store, and the offset to prefetch with each chunk.
+    /// A burst of streaming stores would otherwise hold up the loads behind it.
+    pub feeds: Vec<(usize, Expr)>,
 }
 
 pub struct Prefetch {
@@ -101,8 +109,10 @@ pub fn plan_hints(
             if let Variable::Counter(_) = variable { counter.magnitude(&|_| limit) } else { limit }
         };
         let bounds = apart.iter().flat_map(|(a, b)| [&a.start, &a.end, &b.start, &b.end]);
-        let mut exact =
-            bounds.chain(streams.iter().flat_map(|stream| [&stream.offset, &stream.trips]));
+        let feeds = streams.iter().flat_map(|stream| &stream.feeds).map(|(_, offset)| offset);
+        let mut exact = bounds
+            .chain(feeds)
+            .chain(streams.iter().flat_map(|stream| [&stream.offset, &stream.trips]));
         exact.all(|value| value.magnitude(&bound_of).is_finite())
             && excess.iter().all(|excess| estimate_fits(excess, limit))
     })?;
@@ -165,11 +175,29 @@ impl Nest {
     /// A stream that stops `far` iterations before the region ends.
     fn stream(&self, number: usize, far: u64, budget: &Budget) -> Result<Stream> {
         let (access, parameters) = (&self.accesses[number], self.parameters.len());
-        let (array, known) = (&self.arrays[access.array], access.element.inputs());
+        let known = access.element.inputs();
         let names = Expr::variables(parameters, access.loops.len());
         let (branch, domain) = (&access.element.branches()[0], access.domain());
-        let subscripts =
-            branch.values.iter().map(|value| Expr::of_affine(value, &branch.domain.floors, &names));
+        let offset_of = |access: &Access| {
+            let branch = &access.element.branches()[0];
+            let subscripts = branch
+                .values
+                .iter()
+                .map(|value| Expr::of_affine(value, &branch.domain.floors, &names));
+            self.arrays[access.array].offset_of(subscripts, parameters)
+        };
+        let feeds = self.accesses.iter().filter(|other| {
+            other.loops == access.loops
+                && !other.writes
+                && other.is_linear()
+                && self.arrays[other.array].regular
+                && self.step_bytes(other) == self.step_bytes(access)
+                && self.is_swept_once(other)
+        });
+        let feeds = feeds
+            .take(MOST_FEEDS)
+            .map(|load| (load.array, offset_of(load) + Expr::bytes(FEED_BYTES_AHEAD)));
+
         let trips = Expr::of_piecewise(&count(&domain, known - 1, budget)?, &names);
 
         let dims = 2 * known - parameters;
@@ -191,10 +219,17 @@ impl Nest {
         Ok(Stream {
             access: number,
             chunk_bytes: if far == 0 { 64 } else { CHUNK_BYTES },
-            offset: array.offset_of(subscripts, parameters),
+            offset: offset_of(access),
+            feeds: feeds.collect(),
             trips,
             is_far: left.at_least(Expr::bytes(far)),
         })
+    }
+
+    fn is_swept_once(&self, access: &Access) -> bool {
+        self.accesses_to(access.array).len() == 1
+            && (self.parameters.len()..access.element.inputs())
+                .all(|counter| access.moves_with(counter))
     }
 
     /// For a load that takes a new line with each step, or that sweeps an array just once.
@@ -202,12 +237,10 @@ impl Nest {
         let access = &self.accesses[number];
         let step = Expr::of_parameters(&self.step_bytes(access), self.parameters.len());
         let stride = costs.stride(access).to_i64().filter(|&stride| stride > 0)?;
-        let is_swept_once = self.accesses_to(access.array).len() == 1
-            && (self.parameters.len()..access.element.inputs())
-                .all(|counter| access.moves_with(counter));
+
         match stride >= caches.line as i64 {
             true => Some(Prefetch { access: number, bytes_ahead: step * STEPS_AHEAD, stays: true }),
-            false => is_swept_once.then(|| Prefetch {
+            false => self.is_swept_once(access).then(|| Prefetch {
                 access: number,
                 bytes_ahead: step * (BYTES_AHEAD / stride),
                 stays: false,

@@ -7,6 +7,7 @@
 // X86-LABEL: scale:
 // X86-DAG: mulpd
 // X86-DAG: movntp{{[sd]}}
+// X86-DAG: prefetcht0
 // X86-DAG: sfence
 // ARM-LABEL: scale:
 // ARM-DAG: stnp q
