@@ -25,6 +25,6 @@ fn main() {
         };
     }
     build
-        .files(["plugin", "analyses", "values", "edits"].map(|name| format!("cpp/{name}.cpp")))
+        .files(["plugin", "analyses", "values", "names", "edits"].map(|name| format!("cpp/{name}.cpp")))
         .compile("bridge");
 }

@@ -3,8 +3,6 @@
 
 #include "llvm/Analysis/ConstantFolding.h"
 #include "llvm/Analysis/ValueTracking.h"
-#include "llvm/IR/DebugInfoMetadata.h"
-#include "llvm/IR/DebugProgramInstruction.h"
 #include "llvm/IR/IntrinsicInst.h"
 #include "llvm/IR/Module.h"
 
@@ -42,21 +40,6 @@ uint64_t polypack_type_bytes(Module *module, Type *type, bool withPadding) {
     return 0;
   const DataLayout &layout = module->getDataLayout();
   return withPadding ? layout.getTypeAllocSize(type) : layout.getTypeStoreSize(type);
-}
-
-Text polypack_source_name(Value *value) {
-  if (auto *global = dyn_cast<GlobalVariable>(value)) {
-    SmallVector<DIGlobalVariableExpression *, 1> variables;
-    global->getDebugInfo(variables);
-    if (!variables.empty())
-      return Text::of(variables.front()->getVariable()->getName());
-  }
-  // Records are listed newest first, and the oldest names the value where it was declared.
-  if (auto *local = LocalAsMetadata::getIfExists(value))
-    for (DbgVariableRecord *record : reverse(local->getAllDbgVariableRecordUsers()))
-      if (!record->getExpression()->isComplex() && !record->getVariable()->isArtificial())
-        return Text::of(record->getVariable()->getName());
-  return Text::of(value->getName());
 }
 
 Constant *polypack_initial_value(GlobalVariable *global, Type *type, uint64_t offset) {

@@ -5,7 +5,7 @@ use clap::Args;
 use std::ffi::OsString;
 use std::io::Write;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 /// The supported versions, best first.
@@ -78,6 +78,18 @@ impl Flags {
     }
 }
 
+/// A clang that dumps the models of what it compiles into `folder`.
+pub fn dumping_clang(folder: &Path) -> Result<Command> {
+    let toolchain = Toolchain::find(None)?;
+    let mut clang = Command::new(&toolchain.clang);
+    clang.args(toolchain.compile_flags()).args(option_flags(&format!("dump={}", folder.display())));
+    Ok(clang)
+}
+
+fn option_flags(setting: &str) -> [String; 4] {
+    ["-Xclang".into(), "-mllvm".into(), "-Xclang".into(), format!("-polypack={setting}")]
+}
+
 impl Toolchain {
     fn find(chosen: Option<OsString>) -> Result<Toolchain> {
         let program = std::env::current_exe()?;
@@ -134,9 +146,7 @@ impl Toolchain {
             .to_vec();
         let options = std::env::var("POLYPACK_OPTIONS").unwrap_or_default();
         let settings = options.split(';').map(str::trim).filter(|setting| !setting.is_empty());
-        flags.extend(settings.flat_map(|setting| {
-            ["-Xclang".into(), "-mllvm".into(), "-Xclang".into(), format!("-polypack={setting}")]
-        }));
+        flags.extend(settings.flat_map(option_flags));
         flags
     }
 

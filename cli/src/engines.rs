@@ -23,7 +23,7 @@ pub struct Common {
     budget: u64,
 }
 
-fn parse_assignment(text: &str) -> Result<(String, Int), String> {
+pub fn parse_assignment(text: &str) -> Result<(String, Int), String> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
     Ok((name.trim().into(), value.trim().replace('−', "-").parse()?))
 }

@@ -1,9 +1,11 @@
-//! Where sets come from: the command line, a file or standard input, in any usual encoding.
+//! Where sets and other texts come from: the command line, a file or standard input, in any usual encoding.
 
 use anyhow::{Context, Result, bail};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use polypack_presburger::{ParseError, Problem};
+use std::fs::File;
 use std::io::Read;
+use std::path::Path;
 
 /// The most bytes read from a file or standard input.
 const MOST_BYTES: u64 = 256 << 20;
@@ -23,28 +25,20 @@ pub struct Input {
 impl Input {
     /// Reads `argument`: a set, the name of a file, or `-`.
     pub fn read(argument: &str) -> Result<Input> {
-        let is_file = std::path::Path::new(argument).exists();
+        let is_file = Path::new(argument).exists();
         let (origin, source): (&str, Box<dyn Read>) = match argument {
             "-" => ("<stdin>", Box::new(std::io::stdin())),
             text if !is_file && text.contains(['{', '}', '[', '\n']) => {
                 ("<argument>", Box::new(text.as_bytes()))
             }
             path => {
-                let file = std::fs::File::open(path).with_context(|| {
+                let file = File::open(path).with_context(|| {
                     format!("`{path}` is neither a set in braces nor a readable file")
                 })?;
                 (path, Box::new(file))
             }
         };
-        let mut bytes = Vec::new();
-        source
-            .take(MOST_BYTES + 1)
-            .read_to_end(&mut bytes)
-            .with_context(|| format!("cannot read {origin}"))?;
-        if bytes.len() as u64 > MOST_BYTES {
-            bail!("{origin} is larger than {} MiB", MOST_BYTES >> 20);
-        }
-        Ok(Input { origin: origin.into(), text: decode(&bytes) })
+        Ok(Input { origin: origin.into(), text: read_text(source, origin)? })
     }
 
     /// The sets in the input: one matrix file, or sets in isl notation that each start a line.
@@ -85,6 +79,20 @@ impl Input {
         items.extend(current.map(|(from, first_line, _)| item(&self.text[from..], first_line)));
         items
     }
+}
+
+pub fn read_file(path: &Path) -> Result<String> {
+    let origin = path.display().to_string();
+    read_text(File::open(path).with_context(|| format!("cannot read {origin}"))?, &origin)
+}
+
+fn read_text(source: impl Read, origin: &str) -> Result<String> {
+    let mut bytes = Vec::new();
+    source.take(MOST_BYTES + 1).read_to_end(&mut bytes).with_context(|| format!("cannot read {origin}"))?;
+    if bytes.len() as u64 > MOST_BYTES {
+        bail!("{origin} is larger than {} MiB", MOST_BYTES >> 20);
+    }
+    Ok(decode(&bytes))
 }
 
 fn code_of(line: &str) -> &str {

@@ -5,6 +5,7 @@
 mod compiler;
 mod engines;
 mod input;
+mod report;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::io::{BufWriter, ErrorKind, Write};
@@ -25,6 +26,7 @@ Examples:
   polypack points --list '{ [x, y] : 3x + 5y = 30 and x, y >= 0 }'
   polypack lexmin '[N] -> { [i] : 3i >= N }'
   polypack series '[n] -> { [i, j] : 0 <= i <= j <= n }'
+  polypack report kernel.c --at n=2000 -- -Iinclude
   polypack cc -O2 -Rpass=polypack kernel.c";
 
 #[derive(Subcommand)]
@@ -37,6 +39,8 @@ enum Command {
     Lexmin(engines::Lexmin),
     /// Give the rational generating function of a count
     Series(engines::Series),
+        /// Show where a program's memory traffic goes, without running it
+    Report(Box<report::Settings>),
     /// Run clang with the plugin, as in `make CC="polypack cc"`
     #[command(disable_help_flag = true)]
     Cc(compiler::Invocation),
@@ -56,7 +60,8 @@ fn main() -> ExitCode {
         Command::Points(command) => engines::run(&command, &mut out),
         Command::Lexmin(command) => engines::run(&command, &mut out),
         Command::Series(command) => engines::run(&command, &mut out),
-        Command::Cc(invocation) => invocation.run(&[]),
+        Command::Report(settings) => report::run(&settings, &mut out),
+Command::Cc(invocation) => invocation.run(&[]),
         Command::Cxx(invocation) => invocation.run(&["--driver-mode=g++"]),
         Command::Flags(command) => command.print(&mut out),
         Command::Completions { shell } => {

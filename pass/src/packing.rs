@@ -11,18 +11,12 @@ use polypack_recognize::{Flow, Model, Region, has_strided_access, model_region};
 use polypack_transforms::{Counters, DONE, errno_function, pack};
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
-const MOST_SIBLINGS: usize = 8;
+pub const MOST_SIBLINGS: usize = 8;
 
 /// Plans all of a function's regions, then rewrites them. Returns whether there were any.
 pub fn pack_function(flow: &Flow, options: &Options) -> bool {
     let analyses = flow.analyses;
-    let search = Search {
-        flow,
-        options,
-        caches: caches(analyses, options),
-        explains: analyses.wants_remarks(),
-    };
-    let Outcome { mut chosen, remarks, .. } = search.among(&flow.children(None));
+    let Outcome { mut chosen, remarks } = plan_function(flow, options, analyses.wants_remarks());
     remarks::emit(analyses, &remarks);
     if chosen.is_empty() {
         return false;
@@ -41,16 +35,21 @@ pub fn pack_function(flow: &Flow, options: &Options) -> bool {
     true
 }
 
+/// The regions to pack and, if it `explains`, the remarks.
+pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> Outcome<'c> {
+    Search { flow, options, caches: caches(flow.analyses, options), explains }.among(&flow.children(None))
+}
+
 pub struct Choice<'c> {
     region: Region,
-    model: Model<'c>,
-    plan: Plan,
+    pub model: Model<'c>,
+    pub plan: Plan,
 }
 
 #[derive(Default)]
-struct Outcome<'c> {
-    chosen: Vec<Choice<'c>>,
-    remarks: Vec<Remark<'c>>,
+pub struct Outcome<'c> {
+    pub chosen: Vec<Choice<'c>>,
+    pub remarks: Vec<Remark<'c>>,
 }
 
 impl<'c> Outcome<'c> {
@@ -190,14 +189,10 @@ impl<'c> Search<'_, 'c> {
         };
         let mut remarks = Vec::new();
         for copy in verdict.plan.iter().flat_map(|plan| &plan.copies) {
-            let text = nest
-                .show_copy(copy, &budget)
-                .unwrap_or_else(|_| format!("packed '{}'", nest.arrays[copy.array].name));
             remarks.push(remark(
                 RemarkKind::Passed,
                 "Packed",
-                copy.redirects.iter().map(|redirect| redirect.access).collect(),
-                text,
+                copy.redirects.iter().map(|redirect| redirect.access).collect(), nest.show_copy(copy, &budget),
             ));
         }
         for (array, refusal) in

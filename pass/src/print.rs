@@ -66,7 +66,7 @@ fn describe(
         for copy in
             verdict.plan.iter().flat_map(|plan| &plan.copies).filter(|copy| copy.array == number)
         {
-            lines.push(format!("  {}", nest.show_copy(copy, budget)?));
+            lines.push(format!("  {}", nest.show_copy(copy, budget)));
             lines.push(format!("  layout: {}", nest.show_layout(&copy.layout, budget)?));
         }
         lines.extend(

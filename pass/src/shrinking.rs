@@ -12,6 +12,33 @@ use polypack_transforms::{SHRUNK, initial_values, shrink};
 /// Smaller objects are not worth the compile time, unless rewrites are forced.
 const LEAST_BYTES: u64 = 4096;
 
+pub struct Shrinking<'c> {
+    name: String,
+    pub model: PrivateModel<'c>,
+    pub plan: ShrinkPlan,
+    contents: Vec<Value<'c>>,
+}
+
+impl Shrinking<'_> {
+    pub fn remark(&self, options: &Options) -> String {
+        let sizes = || Ok(self.model.private.show_plan(&self.plan, &Budget::new(options.budget))?);
+        format!("shrank '{}' {}", self.name, contained(sizes).unwrap_or_default())
+    }
+}
+
+/// What would be shrunk.
+pub fn plan_module<'c>(
+    functions: &[Analyses<'c>],
+    exemptions: &Exemptions<'_, 'c>,
+    options: &Options,
+) -> Vec<Shrinking<'c>> {
+    let planned = |object: Object<'c>| {
+        let (usage, ..) = used_in_loops(functions[0], &object, exemptions)?;
+        contained(|| plan(functions[0], &object, &usage, options)).ok()
+    };
+    large_objects(functions, options).into_iter().filter_map(planned).collect()
+}
+
 /// Returns whether any object was shrunk.
 pub fn shrink_module<'c>(
     functions: &[Analyses<'c>],
@@ -19,45 +46,17 @@ pub fn shrink_module<'c>(
     options: &Options,
 ) -> bool {
     let Some(&any) = functions.first() else { return false };
-    let objects = Object::globals(any)
-        .into_iter()
-        .chain(functions.iter().flat_map(|&analyses| Object::allocated_in(analyses)));
-    let is_large = |object: &Object| {
-        options.linearize == Mode::Always
-            || object.constant_bytes().is_none_or(|bytes| bytes >= LEAST_BYTES)
-    };
     let mut edited = Vec::new();
-    for object in
-        objects.filter(is_large).filter(|object| !is_shrunk(any, object.value)).collect_vec()
-    {
-        let usage = Usage::of(&object, any);
-        let functions = usage.functions();
-        let is_off_limits = |&function: &_| {
-            exemptions.is_filtered_out(function)
-                || exemptions.reason(function).is_some_and(|reason| reason != FOR_SIZE)
-        };
-        if functions.iter().any(is_off_limits) {
-            continue;
-        }
-        let depths = usage.accesses.iter().map(|&access| (depth_of(any, access), access));
-        let Some((depth @ 1.., deepest)) = depths.max_by_key(|(depth, _)| *depth) else { continue };
-        let (name, budget) = (object.name(), Budget::new(options.budget));
-        match contained(|| plan(any, &object, &usage, options, &budget)) {
-            Ok((model, plan, contents)) => {
+    for object in large_objects(functions, options) {
+        let Some((usage, depth, deepest)) = used_in_loops(any, &object, exemptions) else { continue };
+        match contained(|| plan(any, &object, &usage, options)) {
+            Ok(shrinking) => {
                 if at(any, deepest).wants_remarks() {
-                    let text = contained(|| {
-                        Ok(model.private.show_plan(&plan, &Budget::new(options.budget))?)
-                    })
-                    .unwrap_or_default();
-                    at(any, deepest).remark(
-                        RemarkKind::Passed,
-                        "Shrunk",
-                        Some(deepest),
-                        &format!("shrank '{name}' {text}"),
-                    );
+                    let text = shrinking.remark(options);
+                    at(any, deepest).remark(RemarkKind::Passed, "Shrunk", Some(deepest), &text);
                 }
-                shrink(any, &object, &usage, &model, &plan, &contents)
-                    .expect("a plan can be built");
+                let (Shrinking { model, plan, contents, .. }, functions) = (shrinking, usage.functions());
+                shrink(any, &object, &usage, &model, &plan, &contents).expect("a plan can be built");
                 functions.iter().for_each(|&function| any.of(function).run_passes(""));
                 edited.extend(functions);
             }
@@ -71,14 +70,46 @@ pub fn shrink_module<'c>(
                     RemarkKind::Missed,
                     "NotShrunk",
                     Some(place),
-                    &format!("'{name}' not shrunk: {refusal}"),
+                    &format!("'{}' not shrunk: {refusal}", object.name()),
                 );
             }
         }
-        log::debug!("object {name}: {} operations", options.budget - budget.left());
+        
     }
     edited.iter().unique().for_each(|&function| any.of(function).run_passes(CLEAN_UP));
     !edited.is_empty()
+}
+
+fn large_objects<'c>(functions: &[Analyses<'c>], options: &Options) -> Vec<Object<'c>> {
+    let Some(&any) = functions.first() else { return Vec::new() };
+    let objects = Object::globals(any)
+        .into_iter()
+        .chain(functions.iter().flat_map(|&analyses| Object::allocated_in(analyses)));
+    let is_large = |object: &Object| {
+        options.linearize == Mode::Always
+            || object.constant_bytes().is_none_or(|bytes| bytes >= LEAST_BYTES)
+    };
+    objects.filter(is_large).filter(|object| !is_shrunk(any, object.value)).collect()
+}
+
+/// An object's usage, and the depth of its deepest access with that access, unless it is in no loop
+/// or in a function that must stay as it is.
+fn used_in_loops<'c>(
+    any: Analyses<'c>,
+    object: &Object<'c>,
+    exemptions: &Exemptions<'_, 'c>,
+) -> Option<(Usage<'c>, usize, Value<'c>)> {
+    let usage = Usage::of(object, any);
+    let is_off_limits = |&function: &_| {
+        exemptions.is_filtered_out(function)
+            || exemptions.reason(function).is_some_and(|reason| reason != FOR_SIZE)
+    };
+    if usage.functions().iter().any(is_off_limits) {
+        return None;
+    }
+    let depths = usage.accesses.iter().map(|&access| (depth_of(any, access), access));
+    let (depth, deepest) = depths.max_by_key(|(depth, _)| *depth)?;
+    (depth > 0).then_some((usage, depth, deepest))
 }
 
 fn plan<'c>(
@@ -86,8 +117,8 @@ fn plan<'c>(
     object: &Object<'c>,
     usage: &Usage<'c>,
     options: &Options,
-    budget: &Budget,
-) -> Result<(PrivateModel<'c>, ShrinkPlan, Vec<Value<'c>>), Refusal> {
+) -> Result<Shrinking<'c>, Refusal> {
+    let budget = &Budget::new(options.budget);
     if let Some(escape) = usage.escape {
         return Err(Refusal::Escapes { line: escape.line() });
     }
@@ -110,7 +141,8 @@ fn plan<'c>(
         }
     }
     let contents = initial_values(any, object, &model, &plan, budget)?;
-    Ok((model, plan, contents))
+    log::debug!("object {}: {} operations", object.name(), options.budget - budget.left());
+    Ok(Shrinking { name: object.name(), model, plan, contents })
 }
 
 /// The analyses of an instruction's function.

@@ -25,11 +25,14 @@ mod chambers;
 mod cones;
 mod diophantine;
 mod format;
+mod levels;
 mod merge;
 mod periodic;
 mod piecewise;
 #[doc(hidden)]
 mod polynomial;
+#[doc(hidden)]
+mod ranks;
 mod series;
 mod shorten;
 #[doc(hidden)]
@@ -49,6 +52,7 @@ pub mod kernel {
     pub use crate::merge::join;
     pub use crate::piecewise::{Piece, count_by};
     pub use crate::polynomial::{Monomial, Polynomial};
+    pub use crate::ranks::Ranks;
     pub use crate::summation::Method;
     pub use crate::union::{disjoint_pieces, inclusion_exclusion};
 }

@@ -221,6 +221,21 @@ impl Piecewise {
         Ok(Piecewise { pieces: merge(pieces, &mut floors, budget)?, floors })
     }
 
+        pub fn negated(mut self) -> Piecewise {
+        self.pieces.iter_mut().for_each(|piece| piece.value = Polynomial::zero().minus(&piece.value));
+        self
+    }
+
+        /// The same on the disjoint pieces of `set`, and zero elsewhere.
+    pub fn within(&self, set: &Set, budget: &Budget) -> Result<Piecewise> {
+        let mut pieces = Vec::new();
+        for (Piece { domain, value }, part) in itertools::iproduct!(&self.pieces, set.pieces()) {
+            let domain = domain.intersect(part).inhabited(budget)?;
+            pieces.extend(domain.map(|domain| Piece { domain, value: value.clone() }));
+        }
+        Ok(Piecewise { floors: self.floors.clone(), pieces })
+    }
+
     pub fn floors(&self) -> &Floors {
         &self.floors
     }

@@ -95,6 +95,7 @@ impl Summation<'_> {
             if !self.solve_equalities(&mut sum)? {
                 return Ok(None);
             }
+                        self.drop_quotients(&mut sum);
             if sum.pending.is_empty() {
                 return Ok(Some(sum));
             }
@@ -141,6 +142,23 @@ impl Summation<'_> {
             sum.weight = sum.weight.compose(&images, self.budget)?;
         }
         Ok(true)
+    }
+
+        /// Forgets each variable that is only the quotient of a division: it has exactly one value.
+    fn drop_quotients(&self, sum: &mut Sum) {
+        let Sum { system, weight, pending } = sum;
+        pending.retain(|&column| {
+            let bounds = system.inequalities.iter().filter(|form| form.uses(column));
+            let is_quotient = self.method == Method::Cheapest
+                && bounds.collect_tuple().is_some_and(|(a, b): (&Affine, &Affine)| {
+                    a.opposes(b) && &a.constant + &b.constant + 1 == a.coefficient(column).abs()
+                })
+                && !weight.columns().contains(&column);
+            if is_quotient {
+                system.inequalities.retain(|form| !form.uses(column));
+            }
+            !is_quotient
+        });
     }
 
     /// Whether each bound on `column` is affine in the other unknowns, with integer coefficients.

@@ -1,13 +1,18 @@
 //! Integer expressions: what plans ask the emitted code to compute.
+//!
+//! Dumps store them as they are, so the names of the variants are part of that format.
 
+use crate::dump::decimal;
 use polypack_counting::Piecewise;
+use serde::{Deserialize, Serialize};
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::Int;
 use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope};
 use std::ops::{Add, Mul, Sub};
 
 /// Ordered from the outermost in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Variable {
     Parameter(usize),
     /// The counter of the enclosing loop at this depth.
@@ -15,22 +20,24 @@ pub enum Variable {
 }
 
 /// Operands are kept outermost first, so that invariant partial results can be hoisted.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Expr {
-    Constant(Int),
+    Constant(#[serde(with = "decimal")] Int),
     Variable(Variable),
     Sum(Vec<Expr>),
     Product(Vec<Expr>),
     /// Division by a positive constant, rounding down.
-    Floor(Box<Expr>, Int),
+    Floor(Box<Expr>, #[serde(with = "decimal")] Int),
     /// Division by a positive constant that leaves no remainder.
-    Exact(Box<Expr>, Int),
+    Exact(Box<Expr>, #[serde(with = "decimal")] Int),
     Min(Vec<Expr>),
     Max(Vec<Expr>),
     Select(Box<(Test, Expr, Expr)>),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Test {
     AtLeastZero(Expr),
     Zero(Expr),
@@ -176,25 +183,26 @@ impl Expr {
         }
     }
 
-    /// The parameters that it depends on, with repeats.
-    pub fn parameters(&self) -> Vec<usize> {
+    /// The variables that it depends on, with repeats.
+    pub fn mentions(&self) -> Vec<Variable> {
         match self {
-            Expr::Variable(Variable::Parameter(index)) => vec![*index],
-            Expr::Constant(_) | Expr::Variable(_) => Vec::new(),
+            Expr::Constant(_) => Vec::new(),
+            Expr::Variable(variable) => vec![*variable],
             Expr::Sum(parts) | Expr::Product(parts) | Expr::Min(parts) | Expr::Max(parts) => {
-                parts.iter().flat_map(Expr::parameters).collect()
+                parts.iter().flat_map(Expr::mentions).collect()
             }
-            Expr::Floor(inner, _) | Expr::Exact(inner, _) => inner.parameters(),
-            Expr::Select(parts) => {
-                [parts.0.parameters(), parts.1.parameters(), parts.2.parameters()].concat()
-            }
+            Expr::Floor(inner, _) | Expr::Exact(inner, _) => inner.mentions(),
+            Expr::Select(parts) => [parts.0.mentions(), parts.1.mentions(), parts.2.mentions()].concat(),
         }
     }
 
-    pub fn evaluate(&self, value_of: &dyn Fn(Variable) -> Int) -> Int {
-        let all = |parts: &'_ [Expr]| {
-            parts.iter().map(|part| part.evaluate(value_of)).collect::<Vec<_>>().into_iter()
-        };
+    /// The parameters among them.
+    pub fn parameters(&self) -> Vec<usize> {
+        self.mentions().into_iter().filter_map(Variable::parameter).collect()
+    }
+
+    pub fn evaluate<'e>(&'e self, value_of: &dyn Fn(Variable) -> Int) -> Int {
+        let all = |parts: &'e [Expr]| parts.iter().map(|part| part.evaluate(value_of));
         match self {
             Expr::Constant(value) => value.clone(),
             Expr::Variable(variable) => value_of(*variable),
@@ -242,6 +250,10 @@ impl Expr {
 }
 
 impl Variable {
+    pub fn parameter(self) -> Option<usize> {
+        if let Variable::Parameter(index) = self { Some(index) } else { None }
+    }
+
     pub fn among<'a, T>(self, parameters: &'a [T], counters: &'a [T]) -> &'a T {
         match self {
             Variable::Parameter(index) => &parameters[index],
@@ -280,12 +292,10 @@ impl Test {
         }
     }
 
-    pub fn parameters(&self) -> Vec<usize> {
+    pub fn mentions(&self) -> Vec<Variable> {
         match self {
-            Test::AtLeastZero(value) | Test::Zero(value) => value.parameters(),
-            Test::All(tests) | Test::Any(tests) => {
-                tests.iter().flat_map(Test::parameters).collect()
-            }
+            Test::AtLeastZero(value) | Test::Zero(value) => value.mentions(),
+            Test::All(tests) | Test::Any(tests) => tests.iter().flat_map(Test::mentions).collect(),
         }
     }
 

@@ -21,6 +21,8 @@ pub struct Layout {
     pub size: Expr,
     /// The same as a count, if no place is unused.
     pub exact_size: Option<Piecewise>,
+        /// For a dense layout, its order.
+    axes: Option<Axes>,
     parameters: usize,
 }
 
@@ -55,6 +57,11 @@ impl Axes {
         forms.extend((!length.is_one()).then(|| &axis(last) - &steps.scaled(&length)));
         forms.push(steps);
         Axes { floors, forms }
+    }
+
+        /// The subscripts themselves, which are the last of so many variables.
+    pub fn as_stored(dims: usize, parameters: usize) -> Axes {
+        Axes { floors: Floors::new(dims), forms: Affine::columns(parameters..dims) }
     }
 
     /// The coordinates, over `floors`, given the images of the parameters and subscripts.
@@ -103,7 +110,8 @@ impl Layout {
         let earlier = earlier
             .intersect(&around, budget)?
             .intersect(&footprint.preimage(dims, &other), budget)?;
-        Layout::exact(count(&earlier, known, budget)?, footprint, context, budget)
+        let layout = Layout::exact(count(&earlier, known, budget)?, footprint, context, budget)?;
+Ok(Layout { axes: Some(axes.clone()), ..layout })
     }
 
     fn exact(
@@ -116,7 +124,7 @@ impl Layout {
         let size = count(footprint, parameters, budget)?;
         let simpler =
             Expr::of_piecewise(&size.gist(context, budget)?, &Expr::variables(parameters, 0));
-        Ok(Layout { rank, terms: Vec::new(), size: simpler, exact_size: Some(size), parameters })
+        Ok(Layout { rank, terms: Vec::new(), size: simpler, exact_size: Some(size), axes: None, parameters })
     }
 
     /// Each element's position within the box around `footprint`, in the order of `axes`. If
@@ -170,9 +178,15 @@ impl Layout {
             rank: Piecewise::everywhere(floors, rank),
             terms: [starts, extents].concat(),
             size,
-            exact_size: None,
-            parameters,
+            exact_size: None, axes: None, parameters,
         })
+    }
+
+        /// For a layout of `footprint` without holes, the box in the same order or else in the array's.
+    pub(crate) fn outline(&self, footprint: &Set, budget: &Budget) -> Option<Layout> {
+        self.exact_size.as_ref()?;
+        let axes = self.axes.clone().unwrap_or_else(|| Axes::as_stored(footprint.dims(), self.parameters));
+        Layout::boxed(footprint, &axes, None, &ZPolytope::universe(self.parameters), budget).ok()
     }
 
     /// The index of the element that `element` gives, wherever that is defined. Its first so many

@@ -77,6 +77,17 @@ impl Nest {
         (0..self.accesses.len()).filter(|&access| self.accesses[access].array == array).collect()
     }
 
+            /// An access's line, or its loop's where the compiler has merged it with another.
+    pub fn line_of(&self, access: &Access) -> u32 {
+        let mut lines = access.loops.iter().map(|&at| self.loops[at].line).chain([access.line]);
+        lines.rfind(|&line| line > 0).unwrap_or(0)
+    }
+
+    /// The most loops around an access.
+    pub fn depth(&self) -> usize {
+        self.accesses.iter().map(|access| access.loops.len()).max().unwrap_or(0)
+    }
+
     /// `{ counters -> time }`: positions and counters in turn, padded to `depth` loops.
     pub fn schedule(&self, access: &Access, depth: usize) -> Vec<Affine> {
         let levels = access.loops.iter().zip(self.parameters.len()..);
@@ -148,6 +159,11 @@ impl Access {
 }
 
 impl Array {
+    /// The name of the object that it is, or is a field of.
+    pub fn object(&self) -> &str {
+        self.name.split(' ').next().unwrap_or_default()
+    }
+
     /// The bytes from the base to an element, in a nest with so many parameters.
     pub fn offset_of(&self, subscripts: impl IntoIterator<Item = Expr>, parameters: usize) -> Expr {
         let steps = self

@@ -127,7 +127,8 @@ impl Caches {
     }
 }
 
-fn parse_size(text: &str) -> Option<u64> {
+/// Bytes, as in `64`, `32K` or `1M`.
+pub fn parse_size(text: &str) -> Option<u64> {
     let text = text.trim().to_ascii_uppercase();
     let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
     let shift = match &text[digits.len()..] {

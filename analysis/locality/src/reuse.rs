@@ -36,33 +36,57 @@ pub struct Reuse {
 /// A nest's accesses as touches of cells at times.
 pub struct Trace<'n> {
     nest: &'n Nest,
-    touches: Vec<Touch>,
+        touches: Vec<Touch>,
+    /// If the last coordinates of two cells differ by no multiple of this, the two lie in different
+    /// sets of a cache, and neither counts towards the other's distance.
+    sets: Int,
     budget: &'n Budget,
+}
+
+/// Where an access goes.
+#[derive(Clone)]
+pub(crate) struct Cells {
+    /// Different groups share no cell.
+    pub group: usize,
+    /// `{ parameters, counters -> cell }`.
+    pub cell: Function,
+    /// Steps that lead from a cell to another name for it. No cell has three names.
+    pub seams: Vec<Vec<Int>>,
 }
 
 #[derive(Clone)]
 struct Touch {
-    /// Touches in different groups share no cell.
-    group: usize,
-    /// `{ parameters, counters -> cell }`.
-    cell: Function,
+    cells: Cells,
     /// Over the parameters and counters; negated when looking back.
     time: Vec<Affine>,
 }
 
 impl<'n> Trace<'n> {
     pub fn of(nest: &'n Nest, unit: Unit, direction: Direction, budget: &'n Budget) -> Trace<'n> {
-        let depth = nest.accesses.iter().map(|access| access.loops.len()).max().unwrap_or(0);
+        let cells = nest.accesses.iter().map(|access| nest.cells(access, unit));
+        Trace::of_cells(nest, cells, 1, direction, budget)
+    }
+
+    pub(crate) fn of_cells(
+        nest: &'n Nest,
+        cells: impl Iterator<Item = Cells>,
+        sets: u64,
+        direction: Direction,
+        budget: &'n Budget,
+    ) -> Trace<'n> {
         let sign = Int::from(if direction == Direction::Forward { 1 } else { -1 });
-        let touch = |access: &Access| {
-            let (group, cell) = nest.cells(access, unit);
-            Touch {
-                group,
-                cell,
-                time: nest.schedule(access, depth).iter().map(|form| form.scaled(&sign)).collect(),
-            }
+        let touch = |(access, cells)| Touch {
+            cells,
+            time: nest.schedule(access, nest.depth()).iter().map(|form| form.scaled(&sign)).collect(),
         };
-        Trace { nest, touches: nest.accesses.iter().map(touch).collect(), budget }
+        let touches = nest.accesses.iter().zip(cells).map(touch).collect();
+        Trace { nest, touches, sets: i128::from(sets).into(), budget }
+    }
+
+    /// The time of the nearest touch of the same cell by one of the accesses `chosen`.
+    pub(crate) fn partner(&self, access: usize, chosen: impl Fn(&Access) -> bool) -> Result<Function> {
+        let touch = &self.touches[access];
+        self.later_touches(touch, chosen)?.lexmin(touch.cells.cell.inputs(), self.budget)
     }
 
     pub fn reuse(&self, access: usize) -> Result<Reuse> {
@@ -71,7 +95,7 @@ impl<'n> Trace<'n> {
 
     /// Whether any iteration of the access has a partner.
     pub fn has_partner(&self, access: usize) -> Result<bool> {
-        Ok(!self.later_touches(&self.touches[access])?.pieces().is_empty())
+        Ok(!self.later_touches(&self.touches[access], |_| true)?.pieces().is_empty())
     }
 
     /// The cells touched until given times, such as those of the partners in a smaller unit.
@@ -84,10 +108,10 @@ impl<'n> Trace<'n> {
         let mut touch = self.touches[access].clone();
         let here =
             point.iter().enumerate().map(|(column, value)| Affine::column(column) - value.clone());
-        let mut branches = touch.cell.branches().to_vec();
+        let mut branches = touch.cells.cell.branches().to_vec();
         branches.retain(|branch| branch.domain.contains(point));
         branches.iter_mut().for_each(|branch| branch.domain.system.equalities.extend(here.clone()));
-        touch.cell = Function::new(point.len(), touch.cell.outputs(), branches);
+        touch.cells.cell = Function::new(point.len(), touch.cells.cell.outputs(), branches);
         let reuse = self.reuse_of(&touch)?;
         Ok(reuse.partner.evaluate(point).map(|_| reuse.distance.evaluate(point).floor()))
     }
@@ -97,7 +121,7 @@ impl<'n> Trace<'n> {
     pub fn until_the_end(&self, access: usize, reuse: &Reuse) -> Result<Piecewise> {
         let touch = &self.touches[access];
         let never =
-            touch.cell.domain().subtract(&reuse.partner.domain(), self.budget)?.into_pieces();
+            touch.cells.cell.domain().subtract(&reuse.partner.domain(), self.budget)?.into_pieces();
         let end = vec![Affine::constant(i64::MAX)];
         self.cells_between(
             touch,
@@ -106,23 +130,26 @@ impl<'n> Trace<'n> {
     }
 
     fn reuse_of(&self, touch: &Touch) -> Result<Reuse> {
-        let partner = self.later_touches(touch)?.lexmin(touch.cell.inputs(), self.budget)?;
+        let partner = self.later_touches(touch, |_| true)?.lexmin(touch.cells.cell.inputs(), self.budget)?;
         Ok(Reuse { distance: self.cells_between(touch, partner.branches())?, partner })
     }
 
     /// `{ parameters, counters, time }` for each later touch of the same cell.
-    fn later_touches(&self, touch: &Touch) -> Result<Set> {
-        let (parameters, known) = (self.nest.parameters.len(), touch.cell.inputs());
+    fn later_touches(&self, touch: &Touch, chosen: impl Fn(&Access) -> bool) -> Result<Set> {
+        let (parameters, known) = (self.nest.parameters.len(), touch.cells.cell.inputs());
         let dims = known + touch.time.len();
         let time = Affine::columns(known..dims);
         let mut pieces = Vec::new();
-        for other in self.touches.iter().filter(|other| other.group == touch.group) {
+        let back = touch.cells.seams.iter().map(|seam| seam.iter().map(|step| -step).collect());
+        let steps = back.chain(touch.cells.seams.clone()).chain([vec![Int::ZERO; touch.cells.cell.outputs()]]).collect_vec();
+        let others = self.touches.iter().zip(&self.nest.accesses);
+        for (other, _) in others.filter(|(other, made)| other.cells.group == touch.cells.group && chosen(made)) {
             // Its counters are the odd coordinates of time, up to their sign.
-            let counters = (parameters..other.cell.inputs()).zip((1..).step_by(2)).map(
+            let counters = (parameters..other.cells.cell.inputs()).zip((1..).step_by(2)).map(
                 |(column, at): (usize, usize)| time[at].scaled(other.time[at].coefficient(column)),
             );
             let images = Affine::columns(0..parameters).into_iter().chain(counters).collect_vec();
-            for (mine, theirs) in itertools::iproduct!(touch.cell.branches(), other.cell.branches())
+            for (mine, theirs, step) in itertools::iproduct!(touch.cells.cell.branches(), other.cells.cell.branches(), &steps)
             {
                 let mut both = ZPolytope::universe(dims);
                 let (own_cell, its_cell) = (
@@ -130,10 +157,8 @@ impl<'n> Trace<'n> {
                     place(&mut both, theirs, images.clone()),
                 );
                 let then = other.time.iter().map(|form| form.compose(&images)).collect_vec();
-                both.system.equalities.extend(
-                    own_cell
-                        .iter()
-                        .zip(&its_cell)
+                let own_cell = own_cell.into_iter().zip(step).map(|(x, step)| x + step.clone()).collect_vec();
+                both.system.equalities.extend(own_cell.iter().zip(&its_cell)
                         .chain(time.iter().zip(&then))
                         .map(|(a, b)| a - b),
                 );
@@ -145,7 +170,7 @@ impl<'n> Trace<'n> {
 
     /// The number of cells touched after `touch` and before the time that each branch gives.
     fn cells_between(&self, touch: &Touch, ends: &[Branch]) -> Result<Piecewise> {
-        let known = touch.cell.inputs();
+        let known = touch.cells.cell.inputs();
         let mut floors = Floors::new(known);
         let mut pieces = Vec::new();
         for end in ends {
@@ -153,7 +178,7 @@ impl<'n> Trace<'n> {
             for (_, group) in self
                 .touches
                 .iter()
-                .into_group_map_by(|other| other.group)
+                .into_group_map_by(|other| other.cells.group)
                 .into_iter()
                 .sorted_by_key(|(group, _)| *group)
             {
@@ -162,8 +187,11 @@ impl<'n> Trace<'n> {
                     .map(|other| self.cells_touched(other, touch, end))
                     .flatten_ok()
                     .try_collect()?;
-                let cells = Set::of_pieces(known + group[0].cell.outputs(), cells);
+                let cells = Set::of_pieces(known + group[0].cells.cell.outputs(), cells);
                 total = total.add(&count(&cells, known, self.budget)?, self.budget)?;
+                for seam in &group[0].cells.seams {
+                    total = total.add(&self.named_twice(&cells, seam)?, self.budget)?;
+                }
             }
             for mut piece in total.pieces().iter().cloned() {
                 piece.value = piece.value.transfer(
@@ -178,15 +206,25 @@ impl<'n> Trace<'n> {
         Piecewise::of_disjoint(floors, pieces, self.budget)
     }
 
+        /// Minus the number of cells whose other name, a `seam` away, is among them too.
+    fn named_twice(&self, cells: &Set, seam: &[Int]) -> Result<Piecewise> {
+        let known = cells.dims() - seam.len();
+        let moved = seam.iter().zip(known..).map(|(step, column)| Affine::column(column) + step.clone());
+        let images = Affine::columns(0..known).into_iter().chain(moved).collect_vec();
+        let both = cells.intersect(&cells.preimage(cells.dims(), &images), self.budget)?;
+        Ok(count(&both, known, self.budget)?.negated())
+    }
+
     /// `{ parameters, counters of start, cell }` for what `other` touches between `start` and `end`.
     fn cells_touched(&self, other: &Touch, start: &Touch, end: &Branch) -> Result<Vec<ZPolytope>> {
-        let (parameters, known) = (self.nest.parameters.len(), start.cell.inputs());
-        let kept = known + other.cell.outputs();
-        let dims = kept + other.cell.inputs() - parameters;
+        let (parameters, known) = (self.nest.parameters.len(), start.cells.cell.inputs());
+        let kept = known + other.cells.cell.outputs();
+        let dims = kept + other.cells.cell.inputs() - parameters;
         let images = [Affine::columns(0..parameters), Affine::columns(kept..dims)].concat();
         let then = other.time.iter().map(|form| form.compose(&images)).collect_vec();
         let mut cells = Vec::new();
-        for branch in other.cell.branches() {
+        let starts = start.cells.cell.branches().iter().map(Some).filter(|_| !self.sets.is_one()).pad_using(1, |_| None);
+        for (branch, own) in itertools::iproduct!(other.cells.cell.branches(), starts.collect_vec()) {
             let mut both = ZPolytope::universe(dims);
             let (last, cell) = (
                 place(&mut both, end, Affine::columns(0..known)),
@@ -195,6 +233,11 @@ impl<'n> Trace<'n> {
             both.system.equalities.extend(
                 cell.iter().zip(known..).map(|(value, column)| value - &Affine::column(column)),
             );
+                        if let Some(own) = own.and_then(|own| place(&mut both, own, Affine::columns(0..known)).pop()) {
+                let apart = &Affine::column(kept - 1) - &own;
+                let turns = both.floors.floor(&apart, &self.sets);
+                both.system.equalities.push(&apart - &turns.scaled(&self.sets));
+            }
             for (after, before) in
                 itertools::iproduct!(precedes(&start.time, &then), precedes(&then, &last))
             {
@@ -210,7 +253,7 @@ impl<'n> Trace<'n> {
 }
 
 /// Adds a branch's domain to `space`, given the images of its variables, and gives its values there.
-fn place(space: &mut ZPolytope, branch: &Branch, images: Vec<Affine>) -> Vec<Affine> {
+pub(crate) fn place(space: &mut ZPolytope, branch: &Branch, images: Vec<Affine>) -> Vec<Affine> {
     let source = &branch.domain.floors;
     let images = space.floors.import(
         source,
@@ -228,7 +271,7 @@ fn precedes(earlier: &[Affine], later: &[Affine]) -> Vec<System> {
 }
 
 /// The non-empty parts of `space` in which one time comes before another.
-fn ordered(
+pub(crate) fn ordered(
     space: &ZPolytope,
     earlier: &[Affine],
     later: &[Affine],
@@ -243,9 +286,8 @@ fn ordered(
 }
 
 impl Nest {
-    /// An access's group of cells, and `{ parameters, counters -> cell }`.
-    fn cells(&self, access: &Access, unit: Unit) -> (usize, Function) {
-        let Unit::Block(bytes) = unit else { return (access.array, access.element.clone()) };
+    fn cells(&self, access: &Access, unit: Unit) -> Cells {
+        let Unit::Block(bytes) = unit else { return Cells { group: access.array, cell: access.element.clone(), seams: Vec::new() } };
         let array = &self.arrays[access.array];
         let constant = |value: &Polynomial| {
             value.to_affine().filter(Affine::is_constant).map(|form| form.constant)
@@ -273,13 +315,7 @@ impl Nest {
         };
         // The fields of one object share its lines.
         let group = if is_flat { self.arrays.len() + array.base } else { access.array };
-        (
-            group,
-            Function::new(
-                access.element.inputs(),
-                outer + 1,
-                access.element.branches().iter().map(cell_of).collect(),
-            ),
-        )
+        let branches = access.element.branches().iter().map(cell_of).collect();
+        Cells { group, cell: Function::new(access.element.inputs(), outer + 1, branches), seams: Vec::new() }
     }
 }

@@ -8,7 +8,7 @@ use polypack_presburger::kernel::{Affine, Floors, Printer, join_terms};
 use polypack_presburger::{Budget, Result, Set, Space};
 
 impl Nest {
-    pub(crate) fn numbered(&self, stem: &str, count: usize) -> Vec<String> {
+    pub fn numbered(&self, stem: &str, count: usize) -> Vec<String> {
         let unique = |mut name: String| {
             while self.parameters.contains(&name) {
                 name.push('\'');
@@ -51,6 +51,18 @@ impl Nest {
         Ok(format!("{verb} {}", pieces.join("; ")))
     }
 
+        /// As in `read b[i2, i1]`, by its most general branch.
+    pub fn show_reference(&self, access: &Access) -> String {
+        let names = self.names(access.loops.len());
+        let branches = access.element.branches().iter();
+        let subscripts = branches.min_by_key(|branch| branch.domain.system.equalities.len()).map(|branch| {
+            let printer = Printer { names: &names, floors: &branch.domain.floors };
+            branch.values.iter().map(|value| printer.affine(value)).join(", ")
+        });
+        let verb = if access.writes { "write" } else { "read" };
+        format!("{verb} {}[{}]", self.arrays[access.array].name, subscripts.unwrap_or_default())
+    }
+
     pub fn show_strides(&self, array: usize) -> String {
         let show = |stride| self.show_expr(&Expr::of_parameters(stride, self.parameters.len()));
         self.arrays[array].strides.iter().map(show).join(", ")
@@ -58,14 +70,22 @@ impl Nest {
 
     /// The number of elements that are touched in an array.
     pub fn show_footprint(&self, array: usize, budget: &Budget) -> Result<String> {
-        self.show_count(
-            &count(
-                &self.footprint(array, self.accesses_to(array), budget)?,
-                self.parameters.len(),
-                budget,
-            )?,
-            budget,
-        )
+        self.show_count(&self.count_elements(array, &self.accesses_to(array), budget)?, budget)
+    }
+
+    /// `[x0, x1] -> number of accesses`.
+    pub fn show_uses(&self, array: usize, budget: &Budget) -> Result<String> {
+        let subscripts = self.numbered("x", self.arrays[array].strides.len());
+        let uses = self.uses(array, budget)?;
+        let uses = uses.gist(&self.context_in(uses.dims()), budget)?;
+        let text = bare(&uses, [&self.parameters[..], &subscripts].concat(), budget)?;
+        Ok(format!("[{}] -> {text}", subscripts.join(", ")))
+    }
+
+    /// A function of the parameters and counters, as simple as it can be on `domain`.
+    pub fn show_on(&self, function: &Piecewise, domain: &Set, budget: &Budget) -> Result<String> {
+        let simpler = function.gist(&domain.envelope(budget)?, budget)?;
+        bare(&simpler, self.names(function.dims() - self.parameters.len()), budget)
     }
 
     /// A function of the parameters and perhaps of counters, as simple as the context allows.
@@ -78,13 +98,7 @@ impl Nest {
     pub fn show_reuse(&self, access: usize, unit: Unit, budget: &Budget) -> Result<String> {
         let trace = Trace::of(self, unit, Direction::Forward, budget);
         let (reuse, domain) = (trace.reuse(access)?, self.accesses[access].domain());
-        let show = |function: &Piecewise, within: &Set| {
-            bare(
-                &function.gist(&within.envelope(budget)?, budget)?,
-                self.names(function.dims() - self.parameters.len()),
-                budget,
-            )
-        };
+        let show = |function: &Piecewise, within: &Set| self.show_on(function, within, budget);
         let (reused, mut parts) = (reuse.partner.domain(), Vec::new());
         if !reused.pieces().is_empty() {
             parts.push(show(&reuse.distance, &reused)?);
@@ -119,7 +133,7 @@ impl Nest {
     }
 
     /// The sentence of the remark for a copy.
-    pub fn show_copy(&self, copy: &Copy, budget: &Budget) -> Result<String> {
+    pub fn show_copy(&self, copy: &Copy, budget: &Budget) -> String {
         let array = &self.arrays[copy.array];
         let is_written =
             copy.redirects.iter().any(|redirect| self.accesses[redirect.access].writes);
@@ -129,16 +143,12 @@ impl Nest {
             (false, _) => ("packed", ""),
         };
         let size = match &copy.layout.exact_size {
-            Some(size) => self.show_count(size, budget)?,
-            None => format!(
-                "padded rows for {}",
-                self.show_count(&count(&copy.footprint, self.parameters.len(), budget)?, budget)?
-            ),
+            Some(size) => self.show_count(size, budget),
+            None => count(&copy.footprint, self.parameters.len(), budget)
+                .and_then(|size| Ok(format!("padded rows for {}", self.show_count(&size, budget)?))),
         };
-        Ok(format!(
-            "{verb} '{}' in the order of its loops: {size} elements of {} bytes{ending}",
-            array.name, array.element_bytes
-        ))
+        let size = size.map(|size| format!(": {size} elements of {} bytes", array.element_bytes));
+        format!("{verb} '{}' in the order of its loops{}{ending}", array.name, size.unwrap_or_default())
     }
 
     pub fn show_expr(&self, expr: &Expr) -> String {

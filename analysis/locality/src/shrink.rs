@@ -395,9 +395,10 @@ impl Planner<'_> {
                 self.budget,
             );
         }
-        let mut as_it_is = vec![Int::ZERO; footprint.dims() - shared];
-        as_it_is.last_mut().into_iter().for_each(|last| *last = Int::ONE);
-        let axes = Axes::along(direction.unwrap_or(&as_it_is), *shared);
+        let axes = match direction {
+            Some(direction) => Axes::along(direction, *shared),
+            None => Axes::as_stored(footprint.dims(), *shared),
+        };
         let mut best = Layout::boxed(footprint, &axes, None, &self.context, self.budget)?;
         let size = |layout: &Layout| layout.size.at(&nest.typical, &[]);
         for is_hull in [false, true] {

@@ -84,6 +84,11 @@ impl<'c> Flow<'c> {
         self.nodes[block].loops.last().copied()
     }
 
+        /// The loop directly around another.
+    pub fn parent(&self, header: usize) -> Option<usize> {
+        self.nodes[header].loops.iter().rev().nth(1).copied()
+    }
+
     /// The loops directly inside `parent`, or the outermost ones.
     pub fn children(&self, parent: Option<usize>) -> Vec<usize> {
         let depth = parent.map_or(0, |parent| self.nodes[parent].loops.len()) + 1;

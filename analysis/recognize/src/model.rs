@@ -124,16 +124,18 @@ pub fn model_region<'c>(
 
 /// Names that can be told apart, with made-up ones for values that have none.
 pub fn distinct_names(names: impl Iterator<Item = Option<String>>) -> Vec<String> {
-    let mut taken: Vec<String> = Vec::new();
-    for (index, name) in names.enumerate() {
-        let name = name.filter(|name| polypack_presburger::Problem::is_name(name));
-        let mut name = name.unwrap_or_else(|| format!("value{index}"));
-        while taken.contains(&name) {
-            name.push('\'');
-        }
-        taken.push(name);
-    }
+    let mut taken = Vec::new();
+    names.for_each(|name| taken.push(distinct_name(name, &taken)));
     taken
+}
+
+pub(crate) fn distinct_name(name: Option<String>, taken: &[String]) -> String {
+    let name = name.filter(|name| polypack_presburger::Problem::is_name(name));
+    let mut name = name.unwrap_or_else(|| format!("value{}", taken.len()));
+    while taken.contains(&name) {
+        name.push('\'');
+    }
+    name
 }
 
 fn find_neighbours<'c>(

@@ -1,4 +1,4 @@
-//! Random nests over one array, and their traces by plain nested loops.
+//! Random nests, and their traces by plain nested loops.
 
 #![allow(dead_code)]
 
@@ -77,6 +77,15 @@ fn value(form: &Form, n: i64, counters: &[i64]) -> i64 {
 
 impl Program {
     pub fn nest(&self) -> Nest {
+        self.nest_over(1, ROW)
+    }
+
+    pub fn trace(&self, n: i64) -> Vec<Event> {
+        self.trace_over(ROW, n)
+    }
+
+    /// The accesses go to so many arrays in turn, whose rows have `width` elements.
+    pub fn nest_over(&self, arrays: usize, width: i64) -> Nest {
         let (mut all_loops, mut references) = (Vec::new(), Vec::new());
         for (Loops { bounds, statements }, start) in self.0.iter().zip((0..).step_by(100)) {
             let first = all_loops.len();
@@ -94,18 +103,18 @@ impl Program {
                     bounds[..statement.depth].iter().zip(1..).flat_map(within).collect_vec();
                 constraints.push(Affine::column(0) - 1);
                 let [row, column] = statement.subscripts.each_ref().map(affine);
-                let offset = Affine::combine(&(8 * ROW).into(), &row, &8.into(), &column);
+                let offset = Affine::combine(&(8 * width).into(), &row, &8.into(), &column);
                 let domain =
                     ZPolytope::new(1 + statement.depth, System::of_inequalities(constraints));
                 references.push(Reference {
-                    base: 0,
+                    base: references.len() % arrays,
                     bytes: 8,
                     writes: statement.writes,
                     sure: true,
                     loops: (first..first + statement.depth).collect(),
                     position,
                     line: 0,
-                    rows: vec![8 * ROW as u64],
+                    rows: vec![8 * width as u64],
                     offsets: vec![Case { domain, value: Polynomial::from(&offset) }],
                 });
             }
@@ -115,18 +124,15 @@ impl Program {
             vec!["n".into()],
             context,
             all_loops,
-            &["a".into()],
+            &["a".into(), "b".into()][..arrays],
             &references,
             &Budget::default(),
         )
         .unwrap()
     }
 
-    pub fn trace(&self, n: i64) -> Vec<Event> {
-        fn run(
-            loops: &Loops,
-            first: usize,
-            n: i64,
+    pub fn trace_over(&self, width: i64, n: i64) -> Vec<Event> {
+        fn run(loops: &Loops, first: usize, [width, n]: [i64; 2],
             counters: &mut Vec<i64>,
             events: &mut Vec<Event>,
         ) {
@@ -134,7 +140,7 @@ impl Program {
                 0..loops.bounds.get(counters.len()).map_or(0, |bound| value(bound, n, counters))
             {
                 counters.push(counter);
-                run(loops, first, n, counters, events);
+                run(loops, first, [width, n], counters, events);
                 counters.pop();
             }
             for (statement, access) in loops
@@ -148,14 +154,14 @@ impl Program {
                 events.push(Event {
                     access,
                     counters: counters.iter().map(|&x| x.into()).collect(),
-                    place: ROW * row + column,
+                    place: width * row + column,
                     writes: statement.writes,
                 });
             }
         }
         let (mut events, mut first) = (Vec::new(), 0);
         for loops in &self.0 {
-            run(loops, first, n, &mut Vec::new(), &mut events);
+            run(loops, first, [width, n], &mut Vec::new(), &mut events);
             first += loops.statements.len();
         }
         events

@@ -1,5 +1,11 @@
 //! The stored form of a model. Every later release must read what this version writes.
 
+mod check;
+mod rewrite;
+
+pub(crate) use rewrite::decimal;
+pub use rewrite::{CopyRecord, DerivedRecord, MOST_MOVES, MoveRecord, RewriteRecord};
+
 use crate::{Access, Array, Loop, Nest};
 use itertools::Itertools;
 use polypack_counting::Piecewise;
@@ -14,6 +20,20 @@ pub struct Dump {
     pub version: u32,
     pub source: String,
     pub nests: Vec<NestRecord>,
+    /// Nests that follow each other, modelled once more as one.
+    #[serde(default)]
+    pub sequences: Vec<NestRecord>,
+    #[serde(default)]
+    pub unmodelled: Vec<UnmodelledRecord>,
+}
+
+/// A loop that is in no nest.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct UnmodelledRecord {
+    pub function: String,
+    pub file: Option<String>,
+    pub line: u32,
+    pub reason: String,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -28,6 +48,10 @@ pub struct NestRecord {
     pub accesses: Vec<AccessRecord>,
     /// The lines of accesses that are missing because they are not affine.
     pub unmodelled_lines: Vec<u32>,
+    #[serde(default)]
+    pub derived: Vec<DerivedRecord>,
+    #[serde(default)]
+    pub rewrites: Vec<RewriteRecord>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -46,6 +70,9 @@ pub struct ArrayRecord {
     pub strides: Vec<String>,
     pub offset: String,
     pub regular: bool,
+    /// What the pass says of it, beyond the nest's rewrites.
+    #[serde(default)]
+    pub remarks: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -61,8 +88,14 @@ pub struct AccessRecord {
 }
 
 impl NestRecord {
-    /// The model, without what only the compiler needs.
-    pub fn to_nest(&self, budget: &Budget) -> Result<Nest, ParseError> {
+    /// The model, without what only the compiler needs, or what is wrong with the record.
+    pub fn to_nest(&self, budget: &Budget) -> Result<Nest, String> {
+        self.check_references()?;
+        let nest = self.parse(budget).map_err(|error| error.to_string())?;
+        check::check_shapes(&nest).map(|()| nest)
+    }
+
+    fn parse(&self, budget: &Budget) -> Result<Nest, ParseError> {
         let context = Problem::parse(&self.context, budget)?;
         let polynomial = |text: &String| {
             let value = Piecewise::parse_polynomial(text, &context, budget)?;
@@ -135,6 +168,7 @@ impl NestRecord {
             strides: array.strides.iter().map(polynomial).collect(),
             offset: polynomial(&array.offset),
             regular: array.regular,
+ remarks: Vec::new(),
         });
         let accesses = nest.accesses.iter().map(|access| AccessRecord {
             array: access.array,
@@ -164,7 +198,7 @@ impl NestRecord {
                 .collect(),
             arrays: arrays.collect(),
             accesses: accesses.collect(),
-            unmodelled_lines,
+            unmodelled_lines, derived: Vec::new(), rewrites: Vec::new(),
         }
     }
 }

@@ -1,0 +1,94 @@
+//! What `polypack report` says of a nest. None of this runs inside the compiler.
+//!
+//! Formulas come from a nest as it is. Numbers come from [`Nest::at`](crate::Nest::at), which has
+//! no parameters and is easier to count.
+
+mod blocks;
+mod channels;
+mod dependences;
+mod distribution;
+mod instance;
+mod linear;
+mod liveness;
+mod lru;
+mod misses;
+mod picture;
+mod simulate;
+mod traffic;
+mod usage;
+
+pub use channels::Channel;
+pub use dependences::Dependence;
+pub use distribution::Distribution;
+pub use misses::{Geometry, Misses};
+pub use picture::{Picture, Pixel};
+pub use simulate::Simulation;
+pub use traffic::{Placement, Relocation, Traffic};
+pub use usage::Distances;
+
+use crate::reuse::{ordered, place};
+use crate::{Access, Nest};
+use itertools::Itertools;
+use polypack_counting::kernel::Polynomial;
+use polypack_counting::{Piecewise, count};
+use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
+use polypack_presburger::{Budget, Error, Int, Result, Set};
+
+/// The size of a set without parameters.
+fn points(set: &Set, budget: &Budget) -> Result<Int> {
+    Ok(count(set, 0, budget)?.evaluate(&[]).floor())
+}
+
+/// One value on the disjoint pieces of a set.
+fn constant_on(set: &Set, value: Int, budget: &Budget) -> Result<Piecewise> {
+    Piecewise::everywhere(Floors::new(set.dims()), Polynomial::constant(value)).within(set, budget)
+}
+
+/// Bounds on some forms, each over its polytope; zeros if there are none.
+fn range<'a>(
+    forms: impl IntoIterator<Item = (&'a ZPolytope, Affine)>,
+    budget: &Budget,
+) -> Result<(Int, Int)> {
+    let (low, high) = crate::bounds::extremes(forms, &ZPolytope::universe(0), budget)?;
+    Ok((low.at(&[], &[]), high.at(&[], &[])))
+}
+
+/// Some iterations of an access.
+type Iterations<'a> = (&'a Access, &'a [ZPolytope]);
+
+impl Nest {
+    /// `{ parameters, counters of now, counters of then }` where `then` comes before `now`.
+    fn earlier(&self, now: Iterations, then: Iterations, budget: &Budget) -> Result<Set> {
+        let (known, dims) = (now.0.element.inputs(), now.0.element.inputs() + then.0.loops.len());
+        let images = self.counters_at(known..dims);
+        let times = (self.time(then.0, &images), self.schedule(now.0, self.depth()));
+        let mut pieces = Vec::new();
+        for (mine, theirs) in itertools::iproduct!(now.1, then.1) {
+            let mut both = ZPolytope::universe(dims);
+            for (domain, images) in [(mine, Affine::columns(0..known)), (theirs, images.clone())] {
+                place(&mut both, &Branch { domain: domain.clone(), values: Vec::new() }, images);
+            }
+            pieces.extend(ordered(&both, &times.0, &times.1, budget)?);
+        }
+        Ok(Set::of_pieces(dims, pieces))
+    }
+
+    /// The parameters where they are, then counters in the given columns.
+    fn counters_at(&self, columns: std::ops::Range<usize>) -> Vec<Affine> {
+        [Affine::columns(0..self.parameters.len()), Affine::columns(columns)].concat()
+    }
+
+    fn time(&self, access: &Access, images: &[Affine]) -> Vec<Affine> {
+        self.schedule(access, self.depth()).iter().map(|form| form.compose(images)).collect()
+    }
+
+    /// The access that a branch of a partner function leads to.
+    fn owner(&self, partner: &Branch) -> Result<usize> {
+        let positions = |time: &[Affine]| time.iter().step_by(2).map(|at| at.constant.abs()).collect_vec();
+        let is_it = |access: &Access| {
+            positions(&self.schedule(access, self.depth())) == positions(&partner.values)
+        };
+        let owner = self.accesses.iter().position(is_it);
+        owner.ok_or_else(|| Error::Invalid("a time belongs to no access".into()))
+    }
+}

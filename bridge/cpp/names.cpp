@@ -1,0 +1,79 @@
+// The names that debug info gives to values.
+#include "bridge.h"
+
+#include "llvm/BinaryFormat/Dwarf.h"
+#include "llvm/IR/DebugInfoMetadata.h"
+#include "llvm/IR/DebugProgramInstruction.h"
+#include "llvm/IR/Instructions.h"
+#include "llvm/IR/Module.h"
+
+using namespace llvm;
+using namespace polypack;
+
+namespace {
+
+struct Named {
+  std::string name;
+  DIType *type = nullptr;
+};
+
+/// The type without qualifiers and typedefs and, if `throughPointer`, what it points to.
+DIType *underlying(DIType *type, bool throughPointer = false) {
+  while (auto *derived = dyn_cast_or_null<DIDerivedType>(type)) {
+    bool points = derived->getTag() == dwarf::DW_TAG_pointer_type ||
+                  derived->getTag() == dwarf::DW_TAG_reference_type;
+    if (points && !std::exchange(throughPointer, false))
+      break;
+    type = derived->getBaseType();
+  }
+  return throughPointer ? nullptr : type;
+}
+
+/// The innermost member that starts so many bits into an object.
+Named memberAt(Named object, uint64_t bits) {
+  auto *composite = dyn_cast_or_null<DICompositeType>(underlying(object.type));
+  if (!composite || composite->getTag() == dwarf::DW_TAG_enumeration_type)
+    return bits == 0 ? object : Named{};
+  for (DINode *element : composite->getElements()) {
+    auto *member = dyn_cast<DIDerivedType>(element);
+    if (member && member->getTag() == dwarf::DW_TAG_member &&
+        bits - member->getOffsetInBits() < member->getSizeInBits())
+      return memberAt({object.name + "_" + member->getName().str(), member->getBaseType()},
+                      bits - member->getOffsetInBits());
+  }
+  return {};
+}
+
+Named describe(Value *value, unsigned loads) {
+  if (auto *global = dyn_cast<GlobalVariable>(value)) {
+    SmallVector<DIGlobalVariableExpression *, 1> variables;
+    global->getDebugInfo(variables);
+    if (!variables.empty())
+      return {variables[0]->getVariable()->getName().str(), variables[0]->getVariable()->getType()};
+    return {global->getName().str()};
+  }
+  // Records are listed newest first, and the oldest names the value where it was declared.
+  if (auto *local = LocalAsMetadata::getIfExists(value))
+    for (DbgVariableRecord *record : reverse(local->getAllDbgVariableRecordUsers()))
+      if (!record->getExpression()->isComplex() && !record->getVariable()->isArtificial())
+        return {record->getVariable()->getName().str(), record->getVariable()->getType()};
+  auto *load = dyn_cast<LoadInst>(value);
+  if (!load || loads == 0)
+    return {};
+  const DataLayout &layout = load->getModule()->getDataLayout();
+  APInt offset(layout.getIndexTypeSizeInBits(load->getPointerOperandType()), 0);
+  Value *base = load->getPointerOperand()->stripAndAccumulateConstantOffsets(layout, offset, true);
+  Named object = describe(base, loads - 1);
+  if (!isa<GlobalVariable, AllocaInst>(base) && !(object.type = underlying(object.type, true)))
+    return {};
+  return object.name.empty() ? object : memberAt(object, 8 * offset.getZExtValue());
+}
+
+} // namespace
+
+extern "C" Text polypack_source_name(Value *value) {
+  std::string name = describe(value, 4).name;
+  // The context keeps the text alive.
+  return Text::of(name.empty() ? value->getName()
+ : MDString::get(value->getContext(), name)->getString());
+}

@@ -1,0 +1,199 @@
+//! One nest's report, at the sizes given.
+
+use super::data::*;
+use super::settings::Section;
+use super::sizes::Sizes;
+use super::work::{Work, explain, whole};
+use super::{Settings, advice};
+use anyhow::anyhow;
+use indicatif::ProgressBar;
+use itertools::Itertools;
+use polypack_counting::Piecewise;
+use polypack_locality::Nest;
+use polypack_locality::dump::NestRecord;
+use polypack_locality::figures::Relocation;
+use polypack_presburger::{Budget, Int, Result};
+use rayon::prelude::*;
+
+pub struct Subject<'r> {
+    pub record: &'r NestRecord,
+    pub nest: Nest,
+    place: Place,
+}
+
+pub struct Study<'s> {
+    pub settings: &'s Settings,
+    pub machine: &'s Machine,
+    pub work: Work<'s>,
+    /// For formulas.
+    pub general: &'s Nest,
+    /// For numbers: it has no parameters.
+    pub nest: Nest,
+    pub relocations: Vec<Relocation>,
+}
+
+impl<'r> Subject<'r> {
+    pub fn of(record: &'r NestRecord, source: &str) -> anyhow::Result<Subject<'r>> {
+        let nest = record.to_nest(&Budget::default()).map_err(|fault| anyhow!("in {}, {fault}", record.function))?;
+        let line = nest.loops.first().map_or(0, |outermost| outermost.line);
+        let place = Place::new(&record.function, record.file.as_deref().unwrap_or(source), line);
+        Ok(Subject { record, nest, place })
+    }
+
+    /// A sequence's report leaves out what those of its nests have.
+    pub fn study(
+        &self,
+        settings: &Settings,
+        machine: &Machine,
+        is_sequence: bool,
+        progress: &ProgressBar,
+    ) -> Result<NestReport, LeftOut> {
+        let left_out = |reason: String| LeftOut { place: self.place.clone(), reason };
+        let sizes = Sizes { record: self.record, given: &settings.at };
+        let values = sizes.of_nest().map_err(left_out)?;
+        if !self.nest.context.contains(&values) {
+            return Err(left_out(format!("its model holds only where {}", self.nest.show_context())));
+        }
+        let failed = |error| left_out(explain(error));
+        let nest = self.nest.at(&values, &Budget::default()).map_err(failed)?;
+        if nest.accesses.iter().all(|access| access.element.branches().is_empty()) {
+            return Err(left_out("it makes no access at these sizes".into()));
+        }
+        let work = Work::new(settings.budget, progress);
+        let mut study = Study { settings, machine, work, general: &self.nest, nest, relocations: vec![] };
+        let named = self.nest.parameters.iter().zip(&values).map(|(name, value)| Ok((name.clone(), whole(value)?)));
+        let mut report = NestReport {
+            place: self.place.clone(),
+            sizes: named.collect::<Result<_>>().map_err(failed)?,
+            caveats: self.caveats(),
+            unfinished: Vec::new(),
+            loops: study.loops(),
+            arrays: self.record.arrays.iter().map(|array| ArrayReport {
+                name: array.name.clone(),
+                element_bytes: array.element_bytes,
+                remarks: array.remarks.clone(),
+                ..Default::default()
+            }).collect(),
+            references: (0..self.nest.accesses.len()).map(|access| study.reference(access)).collect(),
+            curve: None,
+            most_live: None,
+            dependences: Vec::new(),
+            channels: Vec::new(),
+        };
+        if !is_sequence {
+            study.relocate(&sizes, &mut report.arrays);
+            study.add_counts(&mut report);
+            study.add_misses(&mut report);
+            advice::add(&study, &mut report);
+            study.add_details(&mut report);
+        }
+        study.add_lifetimes(&mut report, is_sequence);
+        Ok(NestReport { unfinished: study.work.unfinished(), ..report })
+    }
+
+    fn caveats(&self) -> Vec<String> {
+        let lines = |lines: &mut dyn Iterator<Item = u32>| lines.sorted().dedup().join(", ");
+        let unsure = lines(&mut self.nest.accesses.iter().filter(|each| !each.sure).map(|each| self.nest.line_of(each)));
+        let unmodelled = lines(&mut self.record.unmodelled_lines.iter().copied());
+        let irregular = self.nest.arrays.iter().filter(|array| !array.regular).map(|array| &array.name).join(", ");
+        [
+            (unsure, "accesses that depend on data are counted as made, at line"),
+            (unmodelled, "accesses that are not affine are left out, at line"),
+            (irregular, "each access is taken to be to one whole element of"),
+        ]
+        .into_iter()
+        .filter(|(which, _)| !which.is_empty())
+        .map(|(which, text)| format!("{text} {which}"))
+        .collect()
+    }
+}
+
+impl Study<'_> {
+    /// As in `read b[i2, i1] at line 7`, for messages.
+    pub fn name(&self, access: usize) -> String {
+        let Reference { text, line, .. } = self.reference(access);
+        format!("{text} at line {line}")
+    }
+
+    /// Formulas take subscripts at their word, which is wrong where rows run into each other.
+    pub fn has_formulas(&self) -> bool {
+        self.nest.arrays.iter().zip(&self.general.arrays).all(|(a, b)| a.strides.len() == b.strides.len())
+    }
+
+    pub fn formula(&self, what: &str, work: impl FnOnce(&Budget) -> Result<String>) -> Option<String> {
+        if !self.has_formulas() {
+            self.work.give_up("formulas", "an array's rows may overlap at these sizes");
+            return None;
+        }
+        self.work.formula(what, work)
+    }
+
+    fn loops(&self) -> Vec<LoopReport> {
+        let counters = self.general.numbered("i", self.nest.depth().max(1));
+        let report = |(number, line)| {
+            let depth = self.nest.accesses.iter().find_map(|each| each.loops.iter().position(|&at| at == number));
+            let counter = depth.map_or(String::new(), |depth| counters[depth].clone());
+            LoopReport { line, counter, carries_dependence: None }
+        };
+        self.nest.loops.iter().map(|each| each.line).enumerate().map(report).collect()
+    }
+
+    fn reference(&self, number: usize) -> Reference {
+        let access = &self.general.accesses[number];
+        let (line, text) = (self.nest.line_of(access), self.general.show_reference(access));
+        Reference { line, array: access.array, text, writes: access.writes, ..Default::default() }
+    }
+
+    /// Finds the rewrites whose guards pass at these sizes.
+    fn relocate(&mut self, sizes: &Sizes, arrays: &mut [ArrayReport]) {
+        let mut numbers = 0..;
+        for rewrite in &sizes.record.rewrites {
+            let values = sizes.of_rewrite(rewrite);
+            let values = values.map_err(|why| self.work.give_up("the new layout", &why)).ok();
+            let applies = values.as_ref().map(|values| rewrite.applies.holds_at(values, &[]));
+            for (copy, number) in rewrite.copies.iter().zip(&mut numbers) {
+                let Some(first) = copy.moves.first() else { continue };
+                let array = &mut arrays[self.nest.accesses[first.access].array];
+                array.is_rewritten |= applies == Some(true);
+                array.remarks.push(match applies {
+                    Some(false) => format!("'{}' is rewritten only at other sizes", array.name),
+                    _ => copy.remark.clone(),
+                });
+                let moves = copy.moves.iter().filter(|_| applies == Some(true));
+                self.relocations.extend(moves.map(|each| Relocation {
+                    access: each.access,
+                    copy: number,
+                    slot_bytes: copy.slot_bytes,
+                    is_second: each.is_second,
+                    index: each.index.clone(),
+                    outline: each.outline.clone(),
+                    sizes: values.clone().unwrap_or_default(),
+                }));
+            }
+        }
+    }
+
+    fn add_counts(&self, report: &mut NestReport) {
+        let Settings { json, html, .. } = self.settings;
+        let in_full = *json || html.is_some() || self.settings.shows(Section::References);
+        let figure = |what: String, count: &dyn Fn(&Nest, &Budget) -> Result<Piecewise>| Figure {
+            value: self.work.number(&what, |budget| Ok::<Int, _>(count(&self.nest, budget)?.evaluate(&[]).floor())),
+            formula: (in_full && !self.general.parameters.is_empty())
+                .then(|| self.formula(&what, |budget| self.general.show_count(&count(self.general, budget)?, budget)))
+                .flatten(),
+        };
+        let counts = |name: &str, array: usize, accesses: &[usize]| {
+            let elements = |nest: &Nest, budget: &Budget| nest.count_elements(array, accesses, budget);
+            (
+                figure(format!("the accesses of {name}"), &|nest, budget| nest.count_accesses(accesses, budget)),
+                if in_full { figure(format!("the footprint of {name}"), &elements) } else { Figure::default() },
+            )
+        };
+        report.references.par_iter_mut().enumerate().for_each(|(access, each)| {
+            (each.accesses, each.footprint) = counts(&self.name(access), each.array, &[access]);
+        });
+        report.arrays.par_iter_mut().enumerate().for_each(|(array, each)| {
+            (each.accesses, each.footprint) = counts(&each.name, array, &self.nest.accesses_to(array));
+        });
+    }
+}

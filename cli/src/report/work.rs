@@ -1,0 +1,79 @@
+//! Figures under a budget: what is not finished is named, and the rest goes on.
+
+use indicatif::{ProgressBar, ProgressStyle};
+use polypack_presburger::{Budget, Error, Int, Result};
+use std::sync::Mutex;
+use std::time::Duration;
+
+/// A formula that takes more than this share of the budget would be too long to read.
+const FORMULA_SHARE: u64 = 20;
+
+pub struct Work<'w> {
+    pub budget: u64,
+    progress: &'w ProgressBar,
+    unfinished: Mutex<Vec<String>>,
+}
+
+/// It shows only on a terminal.
+pub fn progress_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {elapsed}, {pos} figures; {wide_msg}");
+    let bar = ProgressBar::no_length().with_style(style.expect("the template is valid"));
+    bar.enable_steady_tick(Duration::from_millis(200));
+    bar
+}
+
+impl<'w> Work<'w> {
+    pub fn new(budget: u64, progress: &'w ProgressBar) -> Work<'w> {
+        Work { budget, progress, unfinished: Mutex::default() }
+    }
+
+    pub fn figure<T>(&self, what: &str, work: impl FnOnce(&Budget) -> Result<T>) -> Option<T> {
+        self.within(self.budget, what, work)
+    }
+
+    pub fn formula(&self, what: &str, work: impl FnOnce(&Budget) -> Result<String>) -> Option<String> {
+        self.within(self.budget / FORMULA_SHARE, &format!("the formula for {what}"), work)
+    }
+
+    pub fn number(&self, what: &str, work: impl FnOnce(&Budget) -> Result<Int>) -> Option<i128> {
+        self.figure(what, |budget| whole(&work(budget)?))
+    }
+
+    /// An attempt that may fail without a word, since another way is left.
+    pub fn quietly<T>(&self, budget: u64, what: &str, work: impl FnOnce(&Budget) -> Result<T>) -> Result<T> {
+        self.progress.set_message(what.to_owned());
+        let outcome = work(&Budget::new(budget));
+        self.progress.inc(1);
+        outcome
+    }
+
+    pub fn give_up(&self, what: &str, reason: &str) {
+        self.unfinished.lock().expect("nothing panics under the lock").push(format!("{what}: {reason}"));
+    }
+
+    /// In an order that does not depend on timing.
+    pub fn unfinished(self) -> Vec<String> {
+        let mut all = self.unfinished.into_inner().expect("nothing panics under the lock");
+        all.sort();
+        all.dedup();
+        all
+    }
+
+    fn within<T>(&self, budget: u64, what: &str, work: impl FnOnce(&Budget) -> Result<T>) -> Option<T> {
+        self.quietly(budget, what, work).map_err(|error| self.give_up(what, &explain(error))).ok()
+    }
+}
+
+pub fn explain(error: Error) -> String {
+    match error {
+        Error::Exhausted => "the budget is spent; raise --budget".into(),
+        Error::Unbounded { .. } => "a loop has no known end".into(),
+        other => other.to_string(),
+    }
+}
+
+/// Far enough below the limit of the type for any sum of such numbers to fit.
+pub fn whole(value: &Int) -> Result<i128> {
+    let fitting = value.to_string().parse().ok().filter(|_| value.bits() <= 110);
+    fitting.ok_or_else(|| Error::Invalid("the number is too large".into()))
+}

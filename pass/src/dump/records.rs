@@ -1,0 +1,166 @@
+//! The stored models of one function, with what the pass plans for them.
+
+use crate::contained;
+use crate::packing::{Choice, MOST_SIBLINGS, Outcome, plan_function};
+use crate::remarks::loop_place;
+use crate::shrinking::Shrinking;
+use itertools::Itertools;
+use polypack_bridge::RemarkKind;
+use polypack_locality::dump::{CopyRecord, Dump, MoveRecord, NestRecord, RewriteRecord, UnmodelledRecord};
+use polypack_locality::{Options, Refusal, Test};
+use polypack_presburger::Budget;
+use polypack_recognize::{Flow, Model, Names, Region, Site, Source, model_region};
+
+pub struct Recorder<'r, 'c> {
+    flow: &'r Flow<'c>,
+    options: &'r Options,
+    names: Names<'r, 'c>,
+    shrinkings: &'r [Shrinking<'c>],
+    packing: Outcome<'c>,
+}
+
+impl<'r, 'c> Recorder<'r, 'c> {
+    pub fn new(flow: &'r Flow<'c>, shrinkings: &'r [Shrinking<'c>], packs: bool, options: &'r Options) -> Self {
+        let packing = if packs { plan_function(flow, options, true) } else { Outcome::default() };
+        Recorder { flow, options, names: Names::new(flow), shrinkings, packing }
+    }
+
+    /// Adds the outermost nests that can be modelled, and the runs of them that can be together.
+    pub fn add_to(mut self, dump: &mut Dump) {
+        let (flow, mut modelled) = (self.flow, Vec::new());
+        flow.visit_nests(|header| {
+            match self.model(&[header]) {
+                Ok(model) => {
+                    let mut record = self.record(&model, header);
+                    self.add_plans(&model, &mut record);
+                    dump.nests.push(NestRecord { derived: self.names.derived.clone(), ..record });
+                    modelled.push(header);
+                }
+                Err(refusal) => dump.unmodelled.push(UnmodelledRecord {
+                    function: self.function(),
+                    file: self.file(header),
+                    line: flow.line(header),
+                    reason: refusal.to_string(),
+                }),
+            }
+            modelled.last() == Some(&header)
+        });
+        for siblings in modelled.chunk_by(|&a, &b| flow.parent(a) == flow.parent(b)) {
+            let mut rest = siblings;
+            while rest.len() > 1 {
+                let mut counts = (2..=rest.len().min(MOST_SIBLINGS)).rev();
+                let longest = counts.find_map(|count| Some((count, self.model(&rest[..count]).ok()?)));
+                if let Some((_, model)) = &longest {
+                    let record = self.record(model, rest[0]);
+                    dump.sequences.push(NestRecord { derived: self.names.derived.clone(), ..record });
+                }
+                rest = &rest[longest.map_or(1, |(count, _)| count)..];
+            }
+        }
+    }
+
+    fn function(&self) -> String {
+        self.flow.analyses.function.get_name().to_string_lossy().into_owned()
+    }
+
+    fn file(&self, header: usize) -> Option<String> {
+        loop_place(self.flow, header).file().map(|path| path.to_string_lossy().into_owned())
+    }
+
+    fn budget(&self) -> Budget {
+        Budget::new(self.options.budget)
+    }
+
+    fn model(&self, headers: &[usize]) -> Result<Model<'c>, Refusal> {
+        contained(|| model_region(self.flow, &Region::around(self.flow, headers)?, true, &self.budget()))
+    }
+
+    fn parameters(&mut self, model: &Model<'c>) -> Vec<String> {
+        model.parameters.iter().map(|&atom| self.names.of(&model.atoms, atom)).collect()
+    }
+
+    fn record(&mut self, model: &Model<'c>, header: usize) -> NestRecord {
+        let mut nest = model.nest.clone();
+        nest.parameters = self.parameters(model);
+        let unmodelled = model.unmodelled.iter().map(|access| access.line()).collect();
+        NestRecord::of(&nest, &self.function(), self.file(header), unmodelled)
+    }
+
+    fn add_plans(&mut self, model: &Model<'c>, record: &mut NestRecord) {
+        for shrinking in self.shrinkings {
+            let rewrite = self.shrunk(model, shrinking);
+            record.rewrites.extend(with_moves(rewrite, &record.rewrites));
+        }
+        let chosen = std::mem::take(&mut self.packing.chosen);
+        for choice in &chosen {
+            let rewrite = self.packed(model, choice);
+            record.rewrites.extend(with_moves(rewrite, &record.rewrites));
+        }
+        self.packing.chosen = chosen;
+
+        let moves = record.rewrites.iter().flat_map(|each| &each.copies).flat_map(|copy| &copy.moves);
+        let moved = moves.map(|each| record.accesses[each.access].array).collect_vec();
+        for remark in self.packing.remarks.iter().filter(|remark| remark.kind != RemarkKind::Analysis) {
+            let Some(access) = model.sites.iter().position(|site| site.instruction == remark.at) else {
+                continue;
+            };
+            let array = record.accesses[access].array;
+            if !moved.contains(&array) && !record.arrays[array].remarks.contains(&remark.text) {
+                record.arrays[array].remarks.push(remark.text.clone());
+            }
+        }
+    }
+
+    fn shrunk(&mut self, model: &Model<'c>, shrinking: &Shrinking<'c>) -> RewriteRecord {
+        let Shrinking { model: whole, plan, .. } = shrinking;
+        let nest = &whole.private.nest;
+        let values = whole.values.iter().find(|(function, _)| *function == self.flow.analyses.function);
+        let name = |value: &Option<_>| {
+            value.map_or(String::new(), |value| self.names.of(&[Source::Outside(value)], 0))
+        };
+        let parameters = values.map_or(Vec::new(), |(_, values)| values.iter().map(name).collect());
+        let copies = plan.parts.iter().map(|part| {
+            let moves = part.moves.iter().filter_map(|each| {
+                let depth = nest.accesses[each.access].loops.len();
+                let access = find(model, &whole.sites[each.access].0, depth)?;
+                let layout = (&part.layout, &part.footprint);
+                Some(MoveRecord { access, ..MoveRecord::of(nest, each.access, &each.index, layout, &self.budget()) })
+            });
+            CopyRecord { remark: shrinking.remark(self.options), slot_bytes: part.slot_bytes, moves: moves.collect() }
+        });
+        let tests = plan.assumptions.iter().flat_map(|assumptions| assumptions.tests.clone());
+        RewriteRecord { applies: Test::All(tests.collect()), copies: copies.collect(), parameters }
+    }
+
+    fn packed(&mut self, model: &Model<'c>, choice: &Choice<'c>) -> RewriteRecord {
+        let (nest, plan) = (&choice.model.nest, &choice.plan);
+        let copies = plan.copies.iter().map(|copy| {
+            let moves = copy.redirects.iter().filter_map(|each| {
+                let made = &nest.accesses[each.access];
+                let access = find(model, &choice.model.sites[each.access], made.loops.len())?;
+                let layout = (&copy.layout, &copy.footprint);
+                let record = MoveRecord::of(nest, each.access, &each.index, layout, &self.budget());
+                Some(MoveRecord { access, is_second: copy.is_mirror && made.writes, ..record })
+            });
+            CopyRecord { remark: nest.show_copy(copy, &self.budget()), slot_bytes: copy.slot_bytes, moves: moves.collect() }
+        });
+        let pays = plan.gain.iter().map(|gain| gain.clone().at_least(1));
+        let tests = pays.chain([plan.worth_a_look.clone()]).chain(plan.assumptions.tests.clone());
+        let copies = copies.collect();
+        RewriteRecord { applies: Test::All(tests.collect()), copies, parameters: self.parameters(&choice.model) }
+    }
+}
+
+/// The access of `model` at a site of another model, if it is in as many loops in both.
+fn find(model: &Model, site: &Site, depth: usize) -> Option<usize> {
+    let same = |other: &Site| (other.instruction, other.operand) == (site.instruction, site.operand);
+    model.sites.iter().position(same).filter(|&access| model.nest.accesses[access].loops.len() == depth)
+}
+
+/// The rewrite without its copies that move nothing, or what an earlier one has moved.
+fn with_moves(mut rewrite: RewriteRecord, earlier: &[RewriteRecord]) -> Option<RewriteRecord> {
+    let taken = earlier.iter().flat_map(|each| &each.copies).flat_map(|copy| &copy.moves);
+    let taken = taken.map(|each| each.access).collect_vec();
+    rewrite.copies.retain(|copy| copy.moves.first().is_some_and(|each| !taken.contains(&each.access)));
+    Some(rewrite).filter(|rewrite| !rewrite.copies.is_empty())
+}
