@@ -67,6 +67,7 @@ bench:
 	@$(MAKE) --no-print-directory all
 	bench/counting.py
 	bench/reuse.py --llvm $(firstword $(WANTED))
+	bench/cachegrind.py --llvm $(firstword $(WANTED))
 	bench/programs.py --llvm $(firstword $(WANTED))
 
 INSTALLED := bin/polypack $(SUPPORTED:%=lib/libpolypack-%.so) \

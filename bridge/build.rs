@@ -25,6 +25,9 @@ fn main() {
         };
     }
     build
-        .files(["plugin", "analyses", "values", "names", "edits"].map(|name| format!("cpp/{name}.cpp")))
+        .files(
+            ["plugin", "analyses", "values", "names", "edits"]
+                .map(|name| format!("cpp/{name}.cpp")),
+        )
         .compile("bridge");
 }

@@ -88,7 +88,10 @@ pub fn read_file(path: &Path) -> Result<String> {
 
 fn read_text(source: impl Read, origin: &str) -> Result<String> {
     let mut bytes = Vec::new();
-    source.take(MOST_BYTES + 1).read_to_end(&mut bytes).with_context(|| format!("cannot read {origin}"))?;
+    source
+        .take(MOST_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .with_context(|| format!("cannot read {origin}"))?;
     if bytes.len() as u64 > MOST_BYTES {
         bail!("{origin} is larger than {} MiB", MOST_BYTES >> 20);
     }

@@ -39,7 +39,7 @@ enum Command {
     Lexmin(engines::Lexmin),
     /// Give the rational generating function of a count
     Series(engines::Series),
-        /// Show where a program's memory traffic goes, without running it
+    /// Show where a program's memory traffic goes, without running it
     Report(Box<report::Settings>),
     /// Run clang with the plugin, as in `make CC="polypack cc"`
     #[command(disable_help_flag = true)]
@@ -61,7 +61,7 @@ fn main() -> ExitCode {
         Command::Lexmin(command) => engines::run(&command, &mut out),
         Command::Series(command) => engines::run(&command, &mut out),
         Command::Report(settings) => report::run(&settings, &mut out),
-Command::Cc(invocation) => invocation.run(&[]),
+        Command::Cc(invocation) => invocation.run(&[]),
         Command::Cxx(invocation) => invocation.run(&["--driver-mode=g++"]),
         Command::Flags(command) => command.print(&mut out),
         Command::Completions { shell } => {

@@ -43,7 +43,9 @@ impl Pass for Polypack {
             .filter(|function| function.get_first_basic_block().is_some());
         let functions: Vec<Analyses> =
             functions.map(|function| invocation.analyses(function)).collect();
+        // The linker sees loops that have been dumped, and rewritten, already.
         if let Some(folder) = &options.dump
+            && !matches!(invocation.stage, Stage::Link | Stage::Unoptimized)
             && let Err(message) = dump::write(folder, &functions, &exemptions, &options)
         {
             invocation.error(&format!("polypack: {message}"));

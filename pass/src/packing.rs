@@ -37,7 +37,8 @@ pub fn pack_function(flow: &Flow, options: &Options) -> bool {
 
 /// The regions to pack and, if it `explains`, the remarks.
 pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> Outcome<'c> {
-    Search { flow, options, caches: caches(flow.analyses, options), explains }.among(&flow.children(None))
+    Search { flow, options, caches: caches(flow.analyses, options), explains }
+        .among(&flow.children(None))
 }
 
 pub struct Choice<'c> {
@@ -192,7 +193,8 @@ impl<'c> Search<'_, 'c> {
             remarks.push(remark(
                 RemarkKind::Passed,
                 "Packed",
-                copy.redirects.iter().map(|redirect| redirect.access).collect(), nest.show_copy(copy, &budget),
+                copy.redirects.iter().map(|redirect| redirect.access).collect(),
+                nest.show_copy(copy, &budget),
             ));
         }
         for (array, refusal) in

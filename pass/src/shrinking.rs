@@ -21,7 +21,8 @@ pub struct Shrinking<'c> {
 
 impl Shrinking<'_> {
     pub fn remark(&self, options: &Options) -> String {
-        let sizes = || Ok(self.model.private.show_plan(&self.plan, &Budget::new(options.budget))?);
+        let sizes =
+            || Ok(self.model.private.show_plan(&self.plan, &Budget::new(options.budget))?);
         format!("shrank '{}' {}", self.name, contained(sizes).unwrap_or_default())
     }
 }
@@ -48,15 +49,19 @@ pub fn shrink_module<'c>(
     let Some(&any) = functions.first() else { return false };
     let mut edited = Vec::new();
     for object in large_objects(functions, options) {
-        let Some((usage, depth, deepest)) = used_in_loops(any, &object, exemptions) else { continue };
+        let Some((usage, depth, deepest)) = used_in_loops(any, &object, exemptions) else {
+            continue;
+        };
         match contained(|| plan(any, &object, &usage, options)) {
             Ok(shrinking) => {
                 if at(any, deepest).wants_remarks() {
                     let text = shrinking.remark(options);
                     at(any, deepest).remark(RemarkKind::Passed, "Shrunk", Some(deepest), &text);
                 }
-                let (Shrinking { model, plan, contents, .. }, functions) = (shrinking, usage.functions());
-                shrink(any, &object, &usage, &model, &plan, &contents).expect("a plan can be built");
+                let (Shrinking { model, plan, contents, .. }, functions) =
+                    (shrinking, usage.functions());
+                shrink(any, &object, &usage, &model, &plan, &contents)
+                    .expect("a plan can be built");
                 functions.iter().for_each(|&function| any.of(function).run_passes(""));
                 edited.extend(functions);
             }
@@ -74,7 +79,6 @@ pub fn shrink_module<'c>(
                 );
             }
         }
-        
     }
     edited.iter().unique().for_each(|&function| any.of(function).run_passes(CLEAN_UP));
     !edited.is_empty()

@@ -27,6 +27,9 @@ for variable in ("MAKEFLAGS", "MAKELEVEL", "MFLAGS"):
 other = root / "build" / "lib" / f"libpolypack-{'22' if llvm == '19' else '19'}.so"
 if other.exists():
     config.available_features.add("other-llvm")
+# Unpacked without root, Chromium does not find its own files.
+if subprocess.run("chromium --version", shell=True, capture_output=True).returncode == 0:
+    config.available_features.add("chromium")
 if os.uname().machine == "x86_64":
     config.available_features.add("x86-64")
 

@@ -6,10 +6,10 @@
 use crate::Piecewise;
 use crate::piecewise::Piece;
 use crate::polynomial::{Monomial, Polynomial};
-use crate::ranks::{Interval, Ranks, span};
+use crate::ranks::{Interval, Ranks, points, quickest, span};
 use itertools::Itertools;
 use polypack_presburger::kernel::{Affine, Floors, ZPolytope};
-use polypack_presburger::{Budget, Error, Int, Result};
+use polypack_presburger::{Budget, Error, Int, Result, Set};
 
 #[doc(hidden)]
 impl Piecewise {
@@ -17,9 +17,18 @@ impl Piecewise {
     pub fn count_reaching(&self, levels: &[Int], budget: &Budget) -> Result<Vec<Int>> {
         let mut counts = vec![Int::ZERO; levels.len()];
         for piece in self.pieces() {
-            if let Some(terrain) = Terrain::of(piece, self.floors(), budget)? {
-                terrain.tally(&[], levels, &mut counts)?;
-            }
+            let searched = |terrain: Terrain| {
+                let mut counts = vec![Int::ZERO; levels.len()];
+                terrain.tally(&[], levels, &mut counts).map(|()| counts)
+            };
+            let listed = |values: Vec<Int>| {
+                levels
+                    .iter()
+                    .map(|level| values.iter().filter(|&value| value >= level).count().into())
+                    .collect()
+            };
+            let more = self.survey(piece, searched, listed, budget)?;
+            counts.iter_mut().zip(more).for_each(|(count, more)| *count += more);
         }
         Ok(counts)
     }
@@ -28,26 +37,68 @@ impl Piecewise {
     pub fn maximum(&self, budget: &Budget) -> Result<Option<Int>> {
         let mut best = None;
         for piece in self.pieces() {
-            if let Some(terrain) = Terrain::of(piece, self.floors(), budget)? {
-                terrain.climb(&[], &mut best)?;
-            }
+            let searched = |terrain: Terrain| {
+                let mut best = best.clone();
+                terrain.climb(&[], &mut best).map(|()| best)
+            };
+            best =
+                self.survey(piece, searched, |values| values.into_iter().max(), budget)?.max(best);
         }
         Ok(best)
     }
+
+    /// No order of the variables suits every piece, and a thin one is best listed point by point.
+
+    fn survey<T>(
+        &self,
+        piece: &Piece,
+        searched: impl Fn(Terrain) -> Result<T>,
+        listed: impl Fn(Vec<Int>) -> T,
+        budget: &Budget,
+    ) -> Result<T> {
+        let search = |by_sway: bool, budget: &Budget| {
+            let terrain = Terrain::of(piece, self.floors(), by_sway, budget)?;
+            terrain.map_or_else(|| Ok(listed(Vec::new())), &searched)
+        };
+        let list = |budget: &Budget| self.values_on(piece, budget).map(&listed);
+        quickest(&[&|budget| search(true, budget), &|budget| search(false, budget), &list], budget)
+    }
+
+    fn values_on(&self, piece: &Piece, budget: &Budget) -> Result<Vec<Int>> {
+        let domain = Set::from(piece.domain.clone());
+        let each = 2 + piece.value.terms().len() / 4 + self.floors().width() / 3;
+        let work = (points(&domain, budget)? * Int::from(each)).to_i64();
+        budget.spend(
+            work.filter(|&work| work as u64 <= budget.left()).ok_or(Error::Exhausted)? as usize
+        )?;
+        let mut values = Vec::new();
+        for cell in domain.decompose(0, budget)? {
+            let value =
+                |point: Vec<Int>| piece.value.evaluate(&self.floors().extend_point(&point)).floor();
+            values.extend(cell.points(&[])?.map(value));
+        }
+        Ok(values)
+    }
 }
 
-/// One piece, with the variables that change its value most in front.
+/// One piece, with its variables in the order of the search.
 struct Terrain<'b> {
     ranks: Ranks<'b>,
     floors: Floors,
     /// Here a floor's column stands for its remainder, so that large terms have already cancelled.
-        terms: Vec<(Monomial, f64)>,
+    terms: Vec<(Monomial, f64)>,
     exact: Polynomial,
     budget: &'b Budget,
 }
 
 impl<'b> Terrain<'b> {
-    fn of(piece: &Piece, floors: &Floors, budget: &'b Budget) -> Result<Option<Terrain<'b>>> {
+    /// The variables that matter come first: as they are, or else `by_sway`, the strongest first.
+    fn of(
+        piece: &Piece,
+        floors: &Floors,
+        by_sway: bool,
+        budget: &'b Budget,
+    ) -> Result<Option<Terrain<'b>>> {
         let dims = floors.dims();
         // The last variable is idle: it gives a function of none something to search.
         let mut images = Affine::columns(0..dims);
@@ -63,13 +114,14 @@ impl<'b> Terrain<'b> {
         };
         let Some(plain) = terrain(&domain, &images)? else { return Ok(None) };
         let Some(sides) = plain.sides(Vec::new()) else { return Ok(None) };
-        let mut weights = (0..=dims).map(|column| plain.sway(column, &sides)).collect_vec();
+        let weight = |sway: f64| if by_sway { sway } else { f64::from(sway > 0.0) };
+        let mut weights = (0..=dims).map(|column| weight(plain.sway(column, &sides))).collect_vec();
 
         // Where only a variable's residue matters, the quotient need never be searched.
         for (column, (first, last)) in sides.iter().enumerate().take(dims) {
             let period = period(&plain.floors, column);
             let is_periodic = plain.terms.iter().all(|term| !term.0.contains(&(column as u32)));
- if is_periodic && !period.is_one() && &period * 2 < last - first {
+            if is_periodic && !period.is_one() && &period * 2 < last - first {
                 let quotient = domain.dims();
                 let mut split = Affine::columns(0..quotient);
                 split[column].add_multiple(&period, &Affine::column(quotient));
@@ -79,7 +131,8 @@ impl<'b> Terrain<'b> {
                 weights.push(0.0);
             }
         }
-        let order = (0..weights.len()).sorted_by(|&a, &b| weights[b].total_cmp(&weights[a])).collect_vec();
+        let order =
+            (0..weights.len()).sorted_by(|&a, &b| weights[b].total_cmp(&weights[a])).collect_vec();
         let places = (0..order.len()).sorted_by_key(|&place| order[place]);
         images = places.map(Affine::column).collect();
         domain = ZPolytope::mapped(&domain.floors, &domain.system, order.len(), images.clone());
@@ -90,7 +143,8 @@ impl<'b> Terrain<'b> {
     fn sway(&self, variable: usize, sides: &[Interval]) -> f64 {
         let columns = self.with_remainders(sides.to_vec());
         let moved = self.floors.dependents(|column| column == variable);
-        let terms = self.terms.iter().filter(|term| term.0.iter().any(|&column| moved[column as usize]));
+        let terms =
+            self.terms.iter().filter(|term| term.0.iter().any(|&column| moved[column as usize]));
         terms.map(|term| product(term, &columns)).map(|(low, high)| high - low + 1e-9).sum()
     }
 
@@ -149,7 +203,9 @@ impl<'b> Terrain<'b> {
             let Some((low, high)) = self.bounds(prefix, &part)? else { continue };
             let is_open = reached(&low) < reached(&high);
             match (reached(&low), runs.last_mut()) {
-                _ if is_open && self.ranks.has_holes() && self.ranks.points_in(prefix, &part)?.is_zero() => {}
+                _ if is_open
+                    && self.ranks.has_holes()
+                    && self.ranks.points_in(prefix, &part)?.is_zero() => {}
                 _ if is_open && part.0 == part.1 => {
                     self.tally(&[prefix, &[part.0]].concat(), levels, counts)?
                 }
@@ -170,7 +226,8 @@ impl<'b> Terrain<'b> {
     fn climb(&self, prefix: &[Int], best: &mut Option<Int>) -> Result<()> {
         let bounded = |part: Interval| Ok(self.bounds(prefix, &part)?.map(|bounds| (bounds, part)));
         let whole = self.ranks.next(&fixed(prefix).collect_vec());
-        let mut open: Vec<_> = whole.into_iter().map(bounded).flatten_ok().collect::<Result<_>>()?;
+        let mut open: Vec<_> =
+            whole.into_iter().map(bounded).flatten_ok().collect::<Result<_>>()?;
         while let Some(((low, high), part)) = open.pop() {
             if best.as_ref().is_some_and(|best| *best >= high)
                 || self.ranks.points_in(prefix, &part)?.is_zero()
@@ -182,7 +239,8 @@ impl<'b> Terrain<'b> {
             } else if part.0 == part.1 {
                 self.climb(&[prefix, &[part.0]].concat(), best)?;
             } else {
-                let halves: Vec<_> = halves(part).into_iter().map(bounded).flatten_ok().try_collect()?;
+                let halves: Vec<_> =
+                    halves(part).into_iter().map(bounded).flatten_ok().try_collect()?;
                 open.extend(halves.into_iter().sorted_by_key(|((_, high), _)| high.clone()));
             }
         }
@@ -208,7 +266,11 @@ fn product((monomial, factor): &(Monomial, f64), columns: &[(f64, f64)]) -> (f64
 }
 
 /// Rewrites each `floor(e/d)` as `(e - r)/d`, with the remainder `r` in the floor's column.
-fn in_remainders(mut value: Polynomial, floors: &Floors, budget: &Budget) -> Result<Vec<(Monomial, f64)>> {
+fn in_remainders(
+    mut value: Polynomial,
+    floors: &Floors,
+    budget: &Budget,
+) -> Result<Vec<(Monomial, f64)>> {
     for (column, floor) in floors.iter().rev() {
         let whole = Polynomial::from(&(&floor.numerator - &Affine::column(column)));
         value = value.substitute(column, &whole.scaled(&Int::ONE, &floor.denominator), budget)?;
@@ -217,12 +279,17 @@ fn in_remainders(mut value: Polynomial, floors: &Floors, budget: &Budget) -> Res
         return Err(Error::Exhausted);
     }
     let scale = value.denominator().to_f64();
-    Ok(value.terms().iter().map(|(monomial, factor)| (monomial.clone(), factor.to_f64() / scale)).collect())
+    Ok(value
+        .terms()
+        .iter()
+        .map(|(monomial, factor)| (monomial.clone(), factor.to_f64() / scale))
+        .collect())
 }
 
 /// The least step of a variable that changes no remainder.
 fn period(floors: &Floors, variable: usize) -> Int {
-    let mut steps = (0..floors.dims()).map(|column| Int::from(i64::from(column == variable))).collect_vec();
+    let mut steps =
+        (0..floors.dims()).map(|column| Int::from(i64::from(column == variable))).collect_vec();
     for (_, floor) in floors.iter() {
         let step = floor.numerator.linear().evaluate(&steps);
         let common = step.gcd(&floor.denominator);

@@ -52,7 +52,7 @@ pub mod kernel {
     pub use crate::merge::join;
     pub use crate::piecewise::{Piece, count_by};
     pub use crate::polynomial::{Monomial, Polynomial};
-    pub use crate::ranks::Ranks;
+    pub use crate::ranks::{Ranks, points};
     pub use crate::summation::Method;
     pub use crate::union::{disjoint_pieces, inclusion_exclusion};
 }

@@ -221,12 +221,14 @@ impl Piecewise {
         Ok(Piecewise { pieces: merge(pieces, &mut floors, budget)?, floors })
     }
 
-        pub fn negated(mut self) -> Piecewise {
-        self.pieces.iter_mut().for_each(|piece| piece.value = Polynomial::zero().minus(&piece.value));
+    pub fn negated(mut self) -> Piecewise {
+        self.pieces
+            .iter_mut()
+            .for_each(|piece| piece.value = Polynomial::zero().minus(&piece.value));
         self
     }
 
-        /// The same on the disjoint pieces of `set`, and zero elsewhere.
+    /// The same on the disjoint pieces of `set`, and zero elsewhere.
     pub fn within(&self, set: &Set, budget: &Budget) -> Result<Piecewise> {
         let mut pieces = Vec::new();
         for (Piece { domain, value }, part) in itertools::iproduct!(&self.pieces, set.pieces()) {

@@ -2,8 +2,11 @@
 
 use crate::{Piecewise, count};
 use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Error, Int, Result};
+use polypack_presburger::{Budget, Error, Int, Result, Set};
 use std::cell::OnceCell;
+
+/// The operations that each way to an answer is given at first.
+const FIRST_TRY: u64 = 100_000;
 
 /// The integers from one to another, both included.
 pub type Interval = (Int, Int);
@@ -12,8 +15,9 @@ pub struct Ranks<'b> {
     polytope: ZPolytope,
     /// For each variable, its bounds in terms of those before it.
     bounds: Vec<Vec<Affine>>,
-    /// For each variable, `{ earlier variables, t -> #{ points where it is at most t } }`.
-    up_to: Vec<OnceCell<Piecewise>>,
+    /// For each variable, `{ earlier variables, t -> #{ points where it is at most t } }`, unless
+    /// that is too hard.
+    up_to: Vec<OnceCell<Option<Piecewise>>>,
     budget: &'b Budget,
 }
 
@@ -27,7 +31,8 @@ impl<'b> Ranks<'b> {
             };
             let mut own = shadow.system.half_spaces();
             own.retain(|form| form.uses(level));
-            if ![1, -1].iter().all(|&sign| own.iter().any(|f| f.coefficient(level).sign() == sign)) {
+            if ![1, -1].iter().all(|&sign| own.iter().any(|f| f.coefficient(level).sign() == sign))
+            {
                 return Err(Error::Unbounded { direction: Vec::new() });
             }
             bounds.push(own);
@@ -35,16 +40,21 @@ impl<'b> Ranks<'b> {
         Ok(Some(Ranks { up_to: vec![OnceCell::new(); bounds.len()], bounds, polytope, budget }))
     }
 
-        /// Whether the bounds may let many points through that the polytope lacks.
+    /// Whether it lies on a lattice, so that most points within the bounds are not in it.
     pub fn has_holes(&self) -> bool {
-        !self.polytope.floors.is_empty()
+        self.polytope
+            .system
+            .equalities
+            .iter()
+            .any(|form| form.last_column() >= Some(self.polytope.dims()))
     }
 
     /// Bounds on the next variable, given those before it; `None` if it has no value.
     pub fn next(&self, earlier: &[Interval]) -> Option<Interval> {
         let level = earlier.len();
         let reach = |sign| {
-            let side = self.bounds[level].iter().filter(|form| form.coefficient(level).sign() == sign);
+            let side =
+                self.bounds[level].iter().filter(|form| form.coefficient(level).sign() == sign);
             side.map(|form| span(form, earlier).1.div_floor(&form.coefficient(level).abs())).min()
         };
         Some((-reach(1)?, reach(-1)?)).filter(|(first, last)| first <= last)
@@ -52,7 +62,15 @@ impl<'b> Ranks<'b> {
 
     /// The number of points that start with `prefix` and go on within `first..=last`.
     pub fn points_in(&self, prefix: &[Int], (first, last): &Interval) -> Result<Int> {
-        Ok(self.points_up_to(prefix, last)? - self.points_up_to(prefix, &(first - 1))?)
+        let Some(up_to) = self.up_to(prefix.len())? else {
+            let mut slab = Set::from(self.polytope.clone()).fix(prefix)?.into_pieces().remove(0);
+            let next = Affine::column(0);
+            slab.system.inequalities.extend([-&next + last.clone(), next - first.clone()]);
+            return points(&slab.into(), self.budget);
+        };
+        self.budget.spend(4 + 2 * up_to.pieces().len() + up_to.floors().width())?;
+        let at = |last: Int| up_to.evaluate(&[prefix, &[last]].concat()).floor();
+        Ok(at(last.clone()) - at(first - 1))
     }
 
     /// The point that so many others precede. There must be one.
@@ -63,33 +81,62 @@ impl<'b> Ranks<'b> {
             let (mut first, mut last) = self.next(&fixed).unwrap_or_default();
             while first < last {
                 let middle = (&first + &last).div_floor(&2.into());
-                if self.points_up_to(&point, &middle)? > rank {
+                let below = self.points_in(&point, &(first.clone(), middle.clone()))?;
+                if below > rank {
                     last = middle;
                 } else {
-                    first = middle + 1;
+                    (first, rank) = (middle + 1, rank - below);
                 }
             }
-            rank = rank - self.points_up_to(&point, &(&first - 1))?;
             point.push(first);
         }
         Ok(point)
     }
 
-    fn points_up_to(&self, prefix: &[Int], last: &Int) -> Result<Int> {
-        let (level, dims) = (prefix.len(), self.polytope.dims());
-        let function = match self.up_to[level].get() {
-            Some(known) => known,
-            None => {
-                let images = [Affine::columns(0..level), Affine::columns(level + 1..dims + 1)];
-                let ZPolytope { floors, system } = &self.polytope;
-                let mut cut = ZPolytope::mapped(floors, system, dims + 1, images.concat());
-                cut.system.inequalities.push(&Affine::column(level) - &Affine::column(level + 1));
-                let function = count(&cut.into(), level + 1, self.budget)?;
-                self.up_to[level].get_or_init(|| function)
+    fn up_to(&self, level: usize) -> Result<&Option<Piecewise>> {
+        if let Some(known) = self.up_to[level].get() {
+            return Ok(known);
+        }
+        let (ZPolytope { floors, system }, dims) = (&self.polytope, self.polytope.dims());
+        let images = [Affine::columns(0..level), Affine::columns(level + 1..dims + 1)];
+        let mut cut = ZPolytope::mapped(floors, system, dims + 1, images.concat());
+        cut.system.inequalities.push(&Affine::column(level) - &Affine::column(level + 1));
+        let function = self
+            .budget
+            .attempt(self.budget.left() / 4, |budget| count(&cut.into(), level + 1, budget))?;
+        Ok(self.up_to[level].get_or_init(|| function))
+    }
+}
+
+/// The size of a set without parameters. Each floor is one more dimension for Barvinok's algorithm,
+/// and also thins the set out, so listing may be quicker.
+pub fn points(set: &Set, budget: &Budget) -> Result<Int> {
+    let counted = |budget: &Budget| Ok(count(set, 0, budget)?.evaluate(&[]).floor());
+    let listed = |budget: &Budget| {
+        let mut size = Int::ZERO;
+        for cell in set.decompose(0, budget)? {
+            for _ in cell.points(&[])? {
+                budget.spend(2)?;
+                size += 1;
             }
-        };
-        self.budget.spend(2 + function.pieces().len() + function.floors().width() / 2)?;
-        Ok(function.evaluate(&[prefix, std::slice::from_ref(last)].concat()).floor())
+        }
+        Ok(size)
+    };
+    quickest(&[&counted, &listed], budget)
+}
+
+pub type Way<'w, T> = &'w dyn Fn(&Budget) -> Result<T>;
+
+/// The answer of whichever way is done first, as each gets more and more work.
+pub fn quickest<T>(ways: &[Way<T>], budget: &Budget) -> Result<T> {
+    let mut limit = FIRST_TRY;
+    loop {
+        for way in ways {
+            if let Some(answer) = budget.attempt(limit, way)? {
+                return Ok(answer);
+            }
+        }
+        limit = limit.saturating_mul(4);
     }
 }
 

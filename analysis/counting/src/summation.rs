@@ -95,7 +95,7 @@ impl Summation<'_> {
             if !self.solve_equalities(&mut sum)? {
                 return Ok(None);
             }
-                        self.drop_quotients(&mut sum);
+            self.drop_quotients(&mut sum);
             if sum.pending.is_empty() {
                 return Ok(Some(sum));
             }
@@ -144,7 +144,7 @@ impl Summation<'_> {
         Ok(true)
     }
 
-        /// Forgets each variable that is only the quotient of a division: it has exactly one value.
+    /// Forgets each variable that is only the quotient of a division: it has exactly one value.
     fn drop_quotients(&self, sum: &mut Sum) {
         let Sum { system, weight, pending } = sum;
         pending.retain(|&column| {

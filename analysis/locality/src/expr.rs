@@ -4,10 +4,10 @@
 
 use crate::dump::decimal;
 use polypack_counting::Piecewise;
-use serde::{Deserialize, Serialize};
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::Int;
 use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope};
+use serde::{Deserialize, Serialize};
 use std::ops::{Add, Mul, Sub};
 
 /// Ordered from the outermost in.
@@ -192,7 +192,9 @@ impl Expr {
                 parts.iter().flat_map(Expr::mentions).collect()
             }
             Expr::Floor(inner, _) | Expr::Exact(inner, _) => inner.mentions(),
-            Expr::Select(parts) => [parts.0.mentions(), parts.1.mentions(), parts.2.mentions()].concat(),
+            Expr::Select(parts) => {
+                [parts.0.mentions(), parts.1.mentions(), parts.2.mentions()].concat()
+            }
         }
     }
 

@@ -21,7 +21,7 @@ pub struct Layout {
     pub size: Expr,
     /// The same as a count, if no place is unused.
     pub exact_size: Option<Piecewise>,
-        /// For a dense layout, its order.
+    /// For a dense layout, its order.
     axes: Option<Axes>,
     parameters: usize,
 }
@@ -59,7 +59,7 @@ impl Axes {
         Axes { floors, forms }
     }
 
-        /// The subscripts themselves, which are the last of so many variables.
+    /// The subscripts themselves, which are the last of so many variables.
     pub fn as_stored(dims: usize, parameters: usize) -> Axes {
         Axes { floors: Floors::new(dims), forms: Affine::columns(parameters..dims) }
     }
@@ -111,7 +111,7 @@ impl Layout {
             .intersect(&around, budget)?
             .intersect(&footprint.preimage(dims, &other), budget)?;
         let layout = Layout::exact(count(&earlier, known, budget)?, footprint, context, budget)?;
-Ok(Layout { axes: Some(axes.clone()), ..layout })
+        Ok(Layout { axes: Some(axes.clone()), ..layout })
     }
 
     fn exact(
@@ -124,7 +124,14 @@ Ok(Layout { axes: Some(axes.clone()), ..layout })
         let size = count(footprint, parameters, budget)?;
         let simpler =
             Expr::of_piecewise(&size.gist(context, budget)?, &Expr::variables(parameters, 0));
-        Ok(Layout { rank, terms: Vec::new(), size: simpler, exact_size: Some(size), axes: None, parameters })
+        Ok(Layout {
+            rank,
+            terms: Vec::new(),
+            size: simpler,
+            exact_size: Some(size),
+            axes: None,
+            parameters,
+        })
     }
 
     /// Each element's position within the box around `footprint`, in the order of `axes`. If
@@ -178,14 +185,17 @@ Ok(Layout { axes: Some(axes.clone()), ..layout })
             rank: Piecewise::everywhere(floors, rank),
             terms: [starts, extents].concat(),
             size,
-            exact_size: None, axes: None, parameters,
+            exact_size: None,
+            axes: None,
+            parameters,
         })
     }
 
-        /// For a layout of `footprint` without holes, the box in the same order or else in the array's.
+    /// For a layout of `footprint` without holes, the box in the same order or else in the array's.
     pub(crate) fn outline(&self, footprint: &Set, budget: &Budget) -> Option<Layout> {
         self.exact_size.as_ref()?;
-        let axes = self.axes.clone().unwrap_or_else(|| Axes::as_stored(footprint.dims(), self.parameters));
+        let axes =
+            self.axes.clone().unwrap_or_else(|| Axes::as_stored(footprint.dims(), self.parameters));
         Layout::boxed(footprint, &axes, None, &ZPolytope::universe(self.parameters), budget).ok()
     }
 

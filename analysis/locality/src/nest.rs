@@ -77,7 +77,7 @@ impl Nest {
         (0..self.accesses.len()).filter(|&access| self.accesses[access].array == array).collect()
     }
 
-            /// An access's line, or its loop's where the compiler has merged it with another.
+    /// An access's line, or its loop's where the compiler has merged it with another.
     pub fn line_of(&self, access: &Access) -> u32 {
         let mut lines = access.loops.iter().map(|&at| self.loops[at].line).chain([access.line]);
         lines.rfind(|&line| line > 0).unwrap_or(0)

@@ -36,7 +36,7 @@ pub struct Reuse {
 /// A nest's accesses as touches of cells at times.
 pub struct Trace<'n> {
     nest: &'n Nest,
-        touches: Vec<Touch>,
+    touches: Vec<Touch>,
     /// If the last coordinates of two cells differ by no multiple of this, the two lie in different
     /// sets of a cache, and neither counts towards the other's distance.
     sets: Int,
@@ -77,14 +77,22 @@ impl<'n> Trace<'n> {
         let sign = Int::from(if direction == Direction::Forward { 1 } else { -1 });
         let touch = |(access, cells)| Touch {
             cells,
-            time: nest.schedule(access, nest.depth()).iter().map(|form| form.scaled(&sign)).collect(),
+            time: nest
+                .schedule(access, nest.depth())
+                .iter()
+                .map(|form| form.scaled(&sign))
+                .collect(),
         };
         let touches = nest.accesses.iter().zip(cells).map(touch).collect();
         Trace { nest, touches, sets: i128::from(sets).into(), budget }
     }
 
     /// The time of the nearest touch of the same cell by one of the accesses `chosen`.
-    pub(crate) fn partner(&self, access: usize, chosen: impl Fn(&Access) -> bool) -> Result<Function> {
+    pub(crate) fn partner(
+        &self,
+        access: usize,
+        chosen: impl Fn(&Access) -> bool,
+    ) -> Result<Function> {
         let touch = &self.touches[access];
         self.later_touches(touch, chosen)?.lexmin(touch.cells.cell.inputs(), self.budget)
     }
@@ -130,7 +138,8 @@ impl<'n> Trace<'n> {
     }
 
     fn reuse_of(&self, touch: &Touch) -> Result<Reuse> {
-        let partner = self.later_touches(touch, |_| true)?.lexmin(touch.cells.cell.inputs(), self.budget)?;
+        let partner =
+            self.later_touches(touch, |_| true)?.lexmin(touch.cells.cell.inputs(), self.budget)?;
         Ok(Reuse { distance: self.cells_between(touch, partner.branches())?, partner })
     }
 
@@ -141,24 +150,36 @@ impl<'n> Trace<'n> {
         let time = Affine::columns(known..dims);
         let mut pieces = Vec::new();
         let back = touch.cells.seams.iter().map(|seam| seam.iter().map(|step| -step).collect());
-        let steps = back.chain(touch.cells.seams.clone()).chain([vec![Int::ZERO; touch.cells.cell.outputs()]]).collect_vec();
+        let steps = back
+            .chain(touch.cells.seams.clone())
+            .chain([vec![Int::ZERO; touch.cells.cell.outputs()]])
+            .collect_vec();
         let others = self.touches.iter().zip(&self.nest.accesses);
-        for (other, _) in others.filter(|(other, made)| other.cells.group == touch.cells.group && chosen(made)) {
+        for (other, _) in
+            others.filter(|(other, made)| other.cells.group == touch.cells.group && chosen(made))
+        {
             // Its counters are the odd coordinates of time, up to their sign.
             let counters = (parameters..other.cells.cell.inputs()).zip((1..).step_by(2)).map(
                 |(column, at): (usize, usize)| time[at].scaled(other.time[at].coefficient(column)),
             );
             let images = Affine::columns(0..parameters).into_iter().chain(counters).collect_vec();
-            for (mine, theirs, step) in itertools::iproduct!(touch.cells.cell.branches(), other.cells.cell.branches(), &steps)
-            {
+            for (mine, theirs, step) in itertools::iproduct!(
+                touch.cells.cell.branches(),
+                other.cells.cell.branches(),
+                &steps
+            ) {
                 let mut both = ZPolytope::universe(dims);
                 let (own_cell, its_cell) = (
                     place(&mut both, mine, Affine::columns(0..known)),
                     place(&mut both, theirs, images.clone()),
                 );
                 let then = other.time.iter().map(|form| form.compose(&images)).collect_vec();
-                let own_cell = own_cell.into_iter().zip(step).map(|(x, step)| x + step.clone()).collect_vec();
-                both.system.equalities.extend(own_cell.iter().zip(&its_cell)
+                let own_cell =
+                    own_cell.into_iter().zip(step).map(|(x, step)| x + step.clone()).collect_vec();
+                both.system.equalities.extend(
+                    own_cell
+                        .iter()
+                        .zip(&its_cell)
                         .chain(time.iter().zip(&then))
                         .map(|(a, b)| a - b),
                 );
@@ -206,10 +227,11 @@ impl<'n> Trace<'n> {
         Piecewise::of_disjoint(floors, pieces, self.budget)
     }
 
-        /// Minus the number of cells whose other name, a `seam` away, is among them too.
+    /// Minus the number of cells whose other name, a `seam` away, is among them too.
     fn named_twice(&self, cells: &Set, seam: &[Int]) -> Result<Piecewise> {
         let known = cells.dims() - seam.len();
-        let moved = seam.iter().zip(known..).map(|(step, column)| Affine::column(column) + step.clone());
+        let moved =
+            seam.iter().zip(known..).map(|(step, column)| Affine::column(column) + step.clone());
         let images = Affine::columns(0..known).into_iter().chain(moved).collect_vec();
         let both = cells.intersect(&cells.preimage(cells.dims(), &images), self.budget)?;
         Ok(count(&both, known, self.budget)?.negated())
@@ -223,8 +245,16 @@ impl<'n> Trace<'n> {
         let images = [Affine::columns(0..parameters), Affine::columns(kept..dims)].concat();
         let then = other.time.iter().map(|form| form.compose(&images)).collect_vec();
         let mut cells = Vec::new();
-        let starts = start.cells.cell.branches().iter().map(Some).filter(|_| !self.sets.is_one()).pad_using(1, |_| None);
-        for (branch, own) in itertools::iproduct!(other.cells.cell.branches(), starts.collect_vec()) {
+        let starts = start
+            .cells
+            .cell
+            .branches()
+            .iter()
+            .map(Some)
+            .filter(|_| !self.sets.is_one())
+            .pad_using(1, |_| None);
+        for (branch, own) in itertools::iproduct!(other.cells.cell.branches(), starts.collect_vec())
+        {
             let mut both = ZPolytope::universe(dims);
             let (last, cell) = (
                 place(&mut both, end, Affine::columns(0..known)),
@@ -233,7 +263,9 @@ impl<'n> Trace<'n> {
             both.system.equalities.extend(
                 cell.iter().zip(known..).map(|(value, column)| value - &Affine::column(column)),
             );
-                        if let Some(own) = own.and_then(|own| place(&mut both, own, Affine::columns(0..known)).pop()) {
+            if let Some(own) =
+                own.and_then(|own| place(&mut both, own, Affine::columns(0..known)).pop())
+            {
                 let apart = &Affine::column(kept - 1) - &own;
                 let turns = both.floors.floor(&apart, &self.sets);
                 both.system.equalities.push(&apart - &turns.scaled(&self.sets));
@@ -287,7 +319,9 @@ pub(crate) fn ordered(
 
 impl Nest {
     fn cells(&self, access: &Access, unit: Unit) -> Cells {
-        let Unit::Block(bytes) = unit else { return Cells { group: access.array, cell: access.element.clone(), seams: Vec::new() } };
+        let Unit::Block(bytes) = unit else {
+            return Cells { group: access.array, cell: access.element.clone(), seams: Vec::new() };
+        };
         let array = &self.arrays[access.array];
         let constant = |value: &Polynomial| {
             value.to_affine().filter(Affine::is_constant).map(|form| form.constant)
@@ -316,6 +350,10 @@ impl Nest {
         // The fields of one object share its lines.
         let group = if is_flat { self.arrays.len() + array.base } else { access.array };
         let branches = access.element.branches().iter().map(cell_of).collect();
-        Cells { group, cell: Function::new(access.element.inputs(), outer + 1, branches), seams: Vec::new() }
+        Cells {
+            group,
+            cell: Function::new(access.element.inputs(), outer + 1, branches),
+            seams: Vec::new(),
+        }
     }
 }

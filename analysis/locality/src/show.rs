@@ -51,14 +51,15 @@ impl Nest {
         Ok(format!("{verb} {}", pieces.join("; ")))
     }
 
-        /// As in `read b[i2, i1]`, by its most general branch.
+    /// As in `read b[i2, i1]`, by its most general branch.
     pub fn show_reference(&self, access: &Access) -> String {
         let names = self.names(access.loops.len());
         let branches = access.element.branches().iter();
-        let subscripts = branches.min_by_key(|branch| branch.domain.system.equalities.len()).map(|branch| {
-            let printer = Printer { names: &names, floors: &branch.domain.floors };
-            branch.values.iter().map(|value| printer.affine(value)).join(", ")
-        });
+        let subscripts =
+            branches.min_by_key(|branch| branch.domain.system.equalities.len()).map(|branch| {
+                let printer = Printer { names: &names, floors: &branch.domain.floors };
+                branch.values.iter().map(|value| printer.affine(value)).join(", ")
+            });
         let verb = if access.writes { "write" } else { "read" };
         format!("{verb} {}[{}]", self.arrays[access.array].name, subscripts.unwrap_or_default())
     }
@@ -144,11 +145,16 @@ impl Nest {
         };
         let size = match &copy.layout.exact_size {
             Some(size) => self.show_count(size, budget),
-            None => count(&copy.footprint, self.parameters.len(), budget)
-                .and_then(|size| Ok(format!("padded rows for {}", self.show_count(&size, budget)?))),
+            None => count(&copy.footprint, self.parameters.len(), budget).and_then(|size| {
+                Ok(format!("padded rows for {}", self.show_count(&size, budget)?))
+            }),
         };
         let size = size.map(|size| format!(": {size} elements of {} bytes", array.element_bytes));
-        format!("{verb} '{}' in the order of its loops{}{ending}", array.name, size.unwrap_or_default())
+        format!(
+            "{verb} '{}' in the order of its loops{}{ending}",
+            array.name,
+            size.unwrap_or_default()
+        )
     }
 
     pub fn show_expr(&self, expr: &Expr) -> String {

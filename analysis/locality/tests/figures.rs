@@ -191,13 +191,24 @@ proptest! {
 /// Example 31 of Seghir's thesis: `2 <= i <= j < N`, whose counters here are `i - 2` and `j - i`.
 #[test]
 fn the_rank_function_of_a_triangle() {
-    let statement = Statement { depth: 2, writes: true, subscripts: [vec![0, 1, 0, 0], vec![0, 1, 1, 0]] };
-    let nest = Program(vec![Loops { bounds: vec![vec![1, -2], vec![1, -1, -2]], statements: vec![statement] }]).nest();
+    let statement =
+        Statement { depth: 2, writes: true, subscripts: [vec![0, 1, 0, 0], vec![0, 1, 1, 0]] };
+    let nest = Program(vec![Loops {
+        bounds: vec![vec![1, -2], vec![1, -1, -2]],
+        statements: vec![statement],
+    }])
+    .nest();
     let budget = &Budget::default();
-    let counters = Problem::parse("[N] -> { [i, j] -> [i - 2, j - i] : 2 <= i <= j < N }", budget).unwrap();
-    let rank = nest.rank(0, budget).unwrap().compose(&counters.to_map().lexmin(budget).unwrap(), budget).unwrap();
+    let counters =
+        Problem::parse("[N] -> { [i, j] -> [i - 2, j - i] : 2 <= i <= j < N }", budget).unwrap();
+    let rank = nest
+        .rank(0, budget)
+        .unwrap()
+        .compose(&counters.to_map().lexmin(budget).unwrap(), budget)
+        .unwrap();
     let domain = Problem::parse("[N] -> { [i, j] : 2 <= i <= j < N }", budget).unwrap();
-    let twice = Piecewise::parse_polynomial("2 * (i - 2) * N - i^2 - i + 2j + 4", &domain, budget).unwrap();
+    let twice =
+        Piecewise::parse_polynomial("2 * (i - 2) * N - i^2 - i + 2j + 4", &domain, budget).unwrap();
     let published = twice.within(domain.set(), budget).unwrap();
     let difference = rank.add(&rank, budget).unwrap().add(&published.negated(), budget).unwrap();
     assert!(difference.pieces().is_empty());

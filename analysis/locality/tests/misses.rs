@@ -15,7 +15,8 @@ use std::collections::HashMap;
 
 /// The misses of each access, given each touch as an access and an address.
 fn stack_misses(touches: &[(usize, i64)], accesses: usize, geometry: &Geometry) -> Vec<Misses> {
-    let none = Misses { cold: Int::ZERO, evicted: vec![Int::ZERO; geometry.ways.len()], is_exact: true };
+    let none =
+        Misses { cold: Int::ZERO, evicted: vec![Int::ZERO; geometry.ways.len()], is_exact: true };
     let (mut all, mut stacks) = (vec![none; accesses], HashMap::<i64, Vec<i64>>::new());
     for &(access, address) in touches {
         let block = address / geometry.block as i64;
@@ -39,7 +40,8 @@ fn check(traffic: &Traffic, touches: &[(usize, i64)], geometry: &Geometry) -> bo
     let expected = stack_misses(touches, accesses, geometry);
     assert_eq!(traffic.simulation(geometry, &budget).unwrap().run(&budget).unwrap(), expected);
     let budget = Budget::new(3_000_000 + 1000 * touches.len() as u64);
-    let counted = (0..accesses).map(|access| traffic.count_misses(access, geometry, false, &budget));
+    let counted =
+        (0..accesses).map(|access| traffic.count_misses(access, geometry, false, &budget));
     match counted.collect::<Result<Vec<_>, _>>() {
         Err(Error::Exhausted) => return false,
         counted if traffic.is_affine() => assert_eq!(counted.unwrap(), expected),
@@ -49,11 +51,15 @@ fn check(traffic: &Traffic, touches: &[(usize, i64)], geometry: &Geometry) -> bo
 }
 
 fn placement(given: &[(&str, i64)]) -> Placement {
-    Placement { page: 256, given: given.iter().map(|&(name, at)| (name.into(), at.into())).collect() }
+    Placement {
+        page: 256,
+        given: given.iter().map(|&(name, at)| (name.into(), at.into())).collect(),
+    }
 }
 
 fn geometry() -> impl Strategy<Value = Geometry> {
-    let (block, sets) = (prop::sample::select(&[16, 32, 128][..]), prop::sample::select(&[1, 1, 1, 2, 3][..]));
+    let (block, sets) =
+        (prop::sample::select(&[16, 32, 128][..]), prop::sample::select(&[1, 1, 1, 2, 3][..]));
     (block, sets, prop::collection::btree_set(1u64..24, 1..=3))
         .prop_map(|(block, sets, ways)| Geometry { block, sets, ways: ways.into_iter().collect() })
 }
@@ -75,7 +81,14 @@ fn wedge() -> Program {
     product(vec![vec![1, 0], vec![0, 1, 0], vec![0, 0, 1, 0]])
 }
 
-fn check_as_written(program: &Program, arrays: usize, width: i64, n: i64, bases: &[(&str, i64)], geometry: &Geometry) -> bool {
+fn check_as_written(
+    program: &Program,
+    arrays: usize,
+    width: i64,
+    n: i64,
+    bases: &[(&str, i64)],
+    geometry: &Geometry,
+) -> bool {
     let nest = program.nest_over(arrays, width).at(&[n.into()], &Budget::default()).unwrap();
     let traffic = Traffic::of(&nest, &[], &placement(bases), &Budget::default()).unwrap();
     let touch = |event: &Event| {
@@ -128,9 +141,15 @@ fn a_spent_budget_gives_a_marked_estimate() {
 fn copies_are_followed() {
     let [n, i, j, k] = &Expr::variables(1, 3)[..] else { unreachable!() };
     let boxed = |row: &Expr, column: &Expr| column.clone() * (n.clone() + 3) + row.clone();
-    let dense = |row: &Expr, column: &Expr| Expr::Exact(Box::new(column.clone() * (column.clone() + 1)), 2.into()) + row.clone();
+    let dense = |row: &Expr, column: &Expr| {
+        Expr::Exact(Box::new(column.clone() * (column.clone() + 1)), 2.into()) + row.clone()
+    };
     let folded = |row: &Expr, column: &Expr| {
-        Expr::select(row.clone().at_least(column.clone()), boxed(row, column), Expr::max([boxed(column, row), 40.into()]))
+        Expr::select(
+            row.clone().at_least(column.clone()),
+            boxed(row, column),
+            Expr::max([boxed(column, row), 40.into()]),
+        )
     };
     let layouts: [&dyn Fn(&Expr, &Expr) -> Expr; 3] = [&boxed, &dense, &folded];
     let (program, sizes) = (wedge(), vec![Int::from(14)]);
@@ -138,13 +157,26 @@ fn copies_are_followed() {
     for (number, layout) in layouts.into_iter().enumerate() {
         let relocations = [(1, k, false), (2, i, true)].map(|(access, row, is_second)| {
             let (index, outline) = (layout(row, j), Some(boxed(row, j)));
-            Relocation { access, copy: 0, slot_bytes: 8, is_second, index, outline, sizes: sizes.clone() }
+            Relocation {
+                access,
+                copy: 0,
+                slot_bytes: 8,
+                is_second,
+                index,
+                outline,
+                sizes: sizes.clone(),
+            }
         });
-        let traffic = Traffic::of(&nest, &relocations, &placement(&[]), &Budget::default()).unwrap();
-        assert_eq!((traffic.origins().collect_vec(), traffic.is_affine()), (vec![0, 2, 1, 2], number != 1));
+        let traffic =
+            Traffic::of(&nest, &relocations, &placement(&[]), &Budget::default()).unwrap();
+        assert_eq!(
+            (traffic.origins().collect_vec(), traffic.is_affine()),
+            (vec![0, 2, 1, 2], number != 1)
+        );
         let touches = |event: Event| {
             let (written, copied) = (8 * event.place, |which: usize| {
-                (1 << 20) + 8 * relocations[which].index.at(&sizes, &event.counters).to_i64().unwrap()
+                (1 << 20)
+                    + 8 * relocations[which].index.at(&sizes, &event.counters).to_i64().unwrap()
             });
             match event.access {
                 0 => vec![(0, written)],

@@ -84,7 +84,7 @@ impl<'c> Flow<'c> {
         self.nodes[block].loops.last().copied()
     }
 
-        /// The loop directly around another.
+    /// The loop directly around another.
     pub fn parent(&self, header: usize) -> Option<usize> {
         self.nodes[header].loops.iter().rev().nth(1).copied()
     }

@@ -36,7 +36,9 @@ impl<'f, 'c> Names<'f, 'c> {
             }
         }
         let meaning = match source.value() {
-            Some(load) if load.opcode() == Some(Opcode::LLVMLoad) => Meaning::LoadedFrom(load.operand(0)),
+            Some(load) if load.opcode() == Some(Opcode::LLVMLoad) => {
+                Meaning::LoadedFrom(load.operand(0))
+            }
             Some(value) => Meaning::Value(value),
             None => Meaning::Other(source.clone(), operands.clone()),
         };
@@ -45,7 +47,11 @@ impl<'f, 'c> Names<'f, 'c> {
         }
         let name = distinct_name(source.name(self.flow), &self.names);
         if let Source::Derived(value, _) = source {
-            self.derived.push(DerivedRecord { name: name.clone(), parameters: operands, value: value.clone() });
+            self.derived.push(DerivedRecord {
+                name: name.clone(),
+                parameters: operands,
+                value: value.clone(),
+            });
         }
         self.meanings.push(meaning);
         self.names.push(name.clone());

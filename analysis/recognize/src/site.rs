@@ -78,10 +78,16 @@ impl<'c> Reader<'_, 'c> {
                 array.get_element_type().try_into().ok()
             })
         };
+        // An array type that is only ever entered, never stepped over, is no row.
+        let rows = |step: Value<'c>| {
+            let is_entered = step.block().is_some()
+                && step.operands().get(1).and_then(|first| first.constant()) == Some(0);
+            Some(nested(type_of(step)?).skip(usize::from(is_entered)))
+        };
         steps
             .take(8)
-            .filter_map(type_of)
-            .flat_map(nested)
+            .filter_map(rows)
+            .flatten()
             .map(|row| self.flow.analyses.allocated_bytes(row.into()))
             .collect()
     }

@@ -9,7 +9,10 @@ enum Cause {
     None,
     Cold,
     /// Evicted from so many caches, with or without a stride that wastes lines.
-    Evicted { caches: usize, is_strided: bool },
+    Evicted {
+        caches: usize,
+        is_strided: bool,
+    },
 }
 
 pub fn add(study: &Study, report: &mut NestReport) {
@@ -34,11 +37,27 @@ pub fn add(study: &Study, report: &mut NestReport) {
         each.remedy = match cause {
             _ if array.is_rewritten => format!("polypack {}", array.remarks.join("; ")),
             Cause::None => String::new(),
+            _ if each
+                .finally()
+                .caches
+                .as_ref()
+                .is_some_and(|after| 2 * after.at(0) < counts.at(0)) =>
+            {
+                "the new layout of the other arrays leaves it more room".into()
+            }
             _ if is_strided && !array.remarks.is_empty() => array.remarks.join("; "),
-            Cause::Evicted { is_strided: true, .. } => "interchange the loops so that the innermost walks along rows".into(),
-            Cause::Evicted { .. } => "no layout helps; tiling or fusing the loops would bring its uses closer".into(),
-            Cause::Cold if is_strided => "storing the elements that it uses together would take fewer lines".into(),
-            Cause::Cold => "only touching less, or fusing with a nest that touches the same, would help".into(),
+            Cause::Evicted { is_strided: true, .. } => {
+                "interchange the loops so that the innermost walks along rows".into()
+            }
+            Cause::Evicted { .. } => {
+                "no layout helps; tiling or fusing the loops would bring its uses closer".into()
+            }
+            Cause::Cold if is_strided => {
+                "storing the elements that it uses together would take fewer lines".into()
+            }
+            Cause::Cold => {
+                "only touching less, or fusing with a nest that touches the same, would help".into()
+            }
         };
     }
 }
@@ -47,6 +66,9 @@ fn cause(counts: &Counts, is_strided: bool) -> Cause {
     match counts.capacity[0] {
         0 if counts.cold == 0 => Cause::None,
         first if first <= counts.cold => Cause::Cold,
-        first => Cause::Evicted { caches: counts.capacity.partition_point(|&lost| 2 * lost > first), is_strided },
+        first => Cause::Evicted {
+            caches: counts.capacity.partition_point(|&lost| 2 * lost > first),
+            is_strided,
+        },
     }
 }

@@ -39,14 +39,29 @@ pub fn chart(curve: &Curve) -> Option<Chart> {
     let y = |power: f64| (BOTTOM - (BOTTOM - TOP) * (power - least) / (most - least)).round();
     let line = |(class, title, counts): (_, &str, &Option<Counts>)| {
         let counts = counts.as_ref()?;
-        let points = levels.clone().map(|level| format!("{},{}", x(level), y(power(counts, level)))).join(" ");
-        Some(Line { class, title: format!("{title}{}", if counts.is_exact { "" } else { " (estimated)" }), points })
+        let points = levels
+            .clone()
+            .map(|level| format!("{},{}", x(level), y(power(counts, level))))
+            .join(" ");
+        Some(Line {
+            class,
+            title: format!("{title}{}", if counts.is_exact { "" } else { " (estimated)" }),
+            points,
+        })
     };
     let lines = [("before", "as written", &curve.before), ("after", "with polypack", &curve.after)];
     let powers = (least as u32..=most as u32).step_by(1 + (most - least) as usize / 8);
     Some(Chart {
-        sizes: levels.clone().step_by(2).map(|level| (x(level), bytes(curve.sizes[level]))).collect(),
-        misses: powers.map(|power| (y(power.into()), short(10i128.pow(power)).replace(".00", "").replace(".0", ""))).collect(),
+        sizes: levels
+            .clone()
+            .step_by(2)
+            .map(|level| (x(level), bytes(curve.sizes[level])))
+            .collect(),
+        misses: powers
+            .map(|power| {
+                (y(power.into()), short(10i128.pow(power)).replace(".00", "").replace(".0", ""))
+            })
+            .collect(),
         lines: lines.into_iter().filter_map(line).collect(),
     })
 }
@@ -64,6 +79,8 @@ pub fn image(picture: &Picture) -> Result<String> {
     let (mut file, height) = (Vec::new(), picture.pixels.len() / picture.width);
     let mut encoder = png::Encoder::new(&mut file, picture.width as u32, height as u32);
     encoder.set_color(png::ColorType::Rgba);
-    encoder.write_header()?.write_image_data(&picture.pixels.iter().flat_map(colour).collect_vec())?;
+    encoder
+        .write_header()?
+        .write_image_data(&picture.pixels.iter().flat_map(colour).collect_vec())?;
     Ok(base64::engine::general_purpose::STANDARD.encode(file))
 }

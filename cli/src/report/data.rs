@@ -193,7 +193,11 @@ impl Counts {
         parts.into_iter().cloned().reduce(|sum, part| {
             let (sum, part) = (sum?, part?);
             let capacity = sum.capacity.iter().zip(&part.capacity).map(|(a, b)| a + b).collect();
-            Some(Counts { cold: sum.cold + part.cold, capacity, is_exact: sum.is_exact && part.is_exact })
+            Some(Counts {
+                cold: sum.cold + part.cold,
+                capacity,
+                is_exact: sum.is_exact && part.is_exact,
+            })
         })?
     }
 }

@@ -36,13 +36,19 @@ fn compile(source: &Path, settings: &Settings) -> Result<Vec<(PathBuf, Dump)>> {
 
 fn read_folder(folder: &Path) -> Result<Vec<(PathBuf, Dump)>> {
     let paths = dumps_in(folder)?;
-    ensure!(!paths.is_empty(), "{0} holds no dump; compile with POLYPACK_OPTIONS=dump={0}", folder.display());
+    ensure!(
+        !paths.is_empty(),
+        "{0} holds no dump; compile with POLYPACK_OPTIONS=dump={0}",
+        folder.display()
+    );
     paths.into_iter().map(|path| read(&path).map(|dump| (path, dump))).collect()
 }
 
 fn dumps_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = std::fs::read_dir(folder).and_then(|entries| entries.map_ok(|each| each.path()).collect());
-    let paths: Vec<PathBuf> = entries.with_context(|| format!("cannot read {}", folder.display()))?;
+    let entries =
+        std::fs::read_dir(folder).and_then(|entries| entries.map_ok(|each| each.path()).collect());
+    let paths: Vec<PathBuf> =
+        entries.with_context(|| format!("cannot read {}", folder.display()))?;
     Ok(paths.into_iter().filter(|path| is_dump(path)).sorted().collect())
 }
 

@@ -1,9 +1,9 @@
 //! The report as one page. The template escapes everything that it is given.
 
+use super::Settings;
 use super::chart::{chart, image};
 use super::data::{NestReport, Reference, Report};
 use super::text::{self, columns, totals, worst};
-use super::Settings;
 use crate::input::read_file;
 use anyhow::Result;
 use itertools::Itertools;
@@ -18,9 +18,16 @@ pub fn page(report: &Report, settings: &Settings) -> Result<String> {
     let worst = worst(report, settings.top).into_iter().map(|(nest, each)| {
         context! { anchor => anchor(nest), file => nest.place.file, reference => each, ..misses(report, &[each]) }
     });
-    let heaviest_first = report.nests.iter().sorted_by_key(|nest| -nest.references.iter().map(Reference::weight).sum::<i128>());
-    let nests = heaviest_first.map(|nest| Ok(context! { anchor => anchor(nest), ..section(report, nest, settings)? }));
-    let sequences = report.sequences.iter().map(|each| (each.place.to_string(), text::lifetimes(each, settings)));
+    let heaviest_first = report
+        .nests
+        .iter()
+        .sorted_by_key(|nest| -nest.references.iter().map(Reference::weight).sum::<i128>());
+    let nests = heaviest_first
+        .map(|nest| Ok(context! { anchor => anchor(nest), ..section(report, nest, settings)? }));
+    let sequences = report
+        .sequences
+        .iter()
+        .map(|each| (each.place.to_string(), text::lifetimes(each, settings)));
     let mut environment = Environment::new();
     environment.add_template("page.html", include_str!("page.html"))?;
     Ok(environment.get_template("page.html")?.render(context! {
@@ -37,22 +44,29 @@ pub fn page(report: &Report, settings: &Settings) -> Result<String> {
 
 fn misses(report: &Report, references: &[&Reference]) -> Value {
     let before = totals(&references.iter().map(|each| &each.before).collect_vec(), &report.machine);
-    let after = totals(&references.iter().map(|each| each.finally()).collect_vec(), &report.machine);
+    let after =
+        totals(&references.iter().map(|each| each.finally()).collect_vec(), &report.machine);
     context! { misses => before.into_iter().zip(after).collect_vec() }
 }
 
 fn section(report: &Report, nest: &NestReport, settings: &Settings) -> Result<Value> {
     let source = read_file(nest.place.file.as_ref()).ok();
     let source = source.iter().flat_map(|text| text.lines()).collect_vec();
-    let own = nest.loops.iter().map(|each| each.line).chain(nest.references.iter().map(|each| each.line));
+    let own =
+        nest.loops.iter().map(|each| each.line).chain(nest.references.iter().map(|each| each.line));
     let last = source.len() as u32;
-    let near = |line: u32| (line.saturating_sub(AROUND)..=line.saturating_add(AROUND)).filter(move |&other| other == line || (1..=last).contains(&other));
+    let near = |line: u32| {
+        (line.saturating_sub(AROUND)..=line.saturating_add(AROUND))
+            .filter(move |&other| other == line || (1..=last).contains(&other))
+    };
     let shown: BTreeSet<u32> = own.flat_map(near).collect();
     let most = nest.references.iter().map(Reference::weight).sum::<i128>().max(1);
     let line = |&number: &u32| {
         let references = nest.references.iter().filter(|each| each.line == number).collect_vec();
         let heat = references.iter().map(|each| each.weight()).sum::<i128>() as f64 / most as f64;
-        let rows = references.iter().map(|each| context! { reference => each.text, ..misses(report, &[each]) });
+        let rows = references
+            .iter()
+            .map(|each| context! { reference => each.text, ..misses(report, &[each]) });
         context! {
             number,
             heat => format!("{heat:.2}"),

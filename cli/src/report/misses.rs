@@ -21,16 +21,23 @@ impl Study<'_> {
         let is_exact = report.caveats.is_empty();
         let measure = |relocations, when: &str| {
             let what = format!("the misses {when}");
-            let traffic = self.work.figure(&what, |budget| Traffic::of(&self.nest, relocations, &placement, budget));
+            let traffic = self
+                .work
+                .figure(&what, |budget| Traffic::of(&self.nest, relocations, &placement, budget));
             let column = |(name, geometry): &(String, Geometry)| match &traffic {
-                Some(traffic) => self.column(traffic, geometry, &format!("the {name} misses {when}"), is_exact),
+                Some(traffic) => {
+                    self.column(traffic, geometry, &format!("the {name} misses {when}"), is_exact)
+                }
                 None => vec![None; self.nest.accesses.len()],
             };
             (self.geometries().par_iter().map(column).collect::<Vec<Column>>(), traffic)
         };
         let ((before, traffic), after) = rayon::join(
             || measure(&[], "as written"),
-            || (!self.relocations.is_empty()).then(|| measure(&self.relocations, "in the new layout").0),
+            || {
+                (!self.relocations.is_empty())
+                    .then(|| measure(&self.relocations, "in the new layout").0)
+            },
         );
         for (array, each) in report.arrays.iter_mut().enumerate() {
             each.address = traffic.as_ref().and_then(|traffic| whole(traffic.base_of(array)).ok());
@@ -40,18 +47,25 @@ impl Study<'_> {
             each.after = after.as_ref().map(|after| self.miss_report(after, access));
         }
         let total = |columns: &Vec<Column>| Counts::sum(columns.last()?);
-        report.curve = self.curve_sizes().map(|sizes| Curve { sizes, before: total(&before), after: after.as_ref().and_then(total) });
+        report.curve = self.curve_sizes().map(|sizes| Curve {
+            sizes,
+            before: total(&before),
+            after: after.as_ref().and_then(total),
+        });
     }
 
     fn curve_sizes(&self) -> Option<Vec<u64>> {
-        (self.settings.html.is_some() || self.settings.shows(Section::Curve)).then(|| CURVE.map(|power| 1 << power).collect())
+        (self.settings.html.is_some() || self.settings.shows(Section::Curve))
+            .then(|| CURVE.map(|power| 1 << power).collect())
     }
 
     /// The caches, the TLB, each cache that has sets, and the caches of the curve.
     fn geometries(&self) -> Vec<(String, Geometry)> {
         let machine = self.machine;
-        let full = |sizes: &[u64]| {
-            Geometry { block: machine.line, sets: 1, ways: sizes.iter().map(|size| size / machine.line).collect() }
+        let full = |sizes: &[u64]| Geometry {
+            block: machine.line,
+            sets: 1,
+            ways: sizes.iter().map(|size| size / machine.line).collect(),
         };
         let tlb = Geometry { block: machine.page, sets: 1, ways: vec![machine.tlb_entries] };
         let mut all = vec![("cache".into(), full(&machine.caches)), ("TLB".into(), tlb)];
@@ -68,7 +82,11 @@ impl Study<'_> {
         let in_sets = |level: usize| {
             let (full, own) = (caches.as_ref()?, columns[2 + level][access].as_ref()?);
             let misses = own.at(0);
-            Some(SetCounts { misses, conflict: misses - full.at(level), is_exact: own.is_exact && full.is_exact })
+            Some(SetCounts {
+                misses,
+                conflict: misses - full.at(level),
+                is_exact: own.is_exact && full.is_exact,
+            })
         };
         let set_associative = (0..self.machine.ways.len()).map(in_sets).collect();
         MissReport { caches, tlb: columns[1][access].clone(), set_associative }
@@ -86,26 +104,45 @@ impl Study<'_> {
         };
         let counts = |misses: Misses| {
             let capacity = misses.evicted.iter().map(whole).try_collect().ok()?;
-            Some(Counts { cold: whole(&misses.cold).ok()?, capacity, is_exact: is_exact && misses.is_exact })
+            Some(Counts {
+                cold: whole(&misses.cold).ok()?,
+                capacity,
+                is_exact: is_exact && misses.is_exact,
+            })
         };
         let all = all.into_iter().map(|misses| misses.and_then(counts)).collect_vec();
-        let of = |access: usize| Counts::sum(origins.iter().zip(&all).filter(|each| *each.0 == access).map(|each| each.1));
+        let of = |access: usize| {
+            Counts::sum(
+                origins.iter().zip(&all).filter(|each| *each.0 == access).map(|each| each.1),
+            )
+        };
         (0..self.nest.accesses.len()).map(of).collect()
     }
 
     /// Where a simulation fits the budget: counts if that takes no longer, and otherwise simulates.
-    fn if_small(&self, traffic: &Traffic, geometry: &Geometry, what: &str) -> Result<Option<Vec<Misses>>> {
+    fn if_small(
+        &self,
+        traffic: &Traffic,
+        geometry: &Geometry,
+        what: &str,
+    ) -> Result<Option<Vec<Misses>>> {
         let work = &self.work;
-        work.quietly(2 * work.budget.min(u64::MAX / 2), what, |budget| {
+        work.quietly(work.budget, what, |budget| {
             let simulation = traffic.simulation(geometry, budget)?;
             let needed = simulation.work(budget)?;
-            if needed > work.budget as f64 {
+            if needed > work.budget as f64 / 2.0 {
                 return Ok(None);
             }
             let accesses = traffic.origins().count();
             let share = needed as u64 / accesses as u64;
-            let count = |number| work.quietly(share, what, |budget| traffic.count_misses(number, geometry, false, budget));
-            let counted = traffic.is_affine().then(|| (0..accesses).into_par_iter().map(count).collect::<Result<_>>());
+            let count = |number| {
+                work.quietly(share, what, |budget| {
+                    traffic.count_misses(number, geometry, false, budget)
+                })
+            };
+            let counted = traffic
+                .is_affine()
+                .then(|| (0..accesses).into_par_iter().map(count).collect::<Result<_>>());
             counted.and_then(Result::ok).map_or_else(|| simulation.run(budget), Ok).map(Some)
         })
     }

@@ -27,7 +27,8 @@ use study::Subject;
 pub fn run(settings: &Settings, out: &mut dyn Write) -> Result<ExitCode> {
     let machine = settings.machine()?;
     let dumps = dumps::load(settings)?;
-    let is_wanted = |function: &String| settings.function.is_empty() || settings.function.contains(function);
+    let is_wanted =
+        |function: &String| settings.function.is_empty() || settings.function.contains(function);
     let (mut subjects, mut sequences, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
     let wants_sequences = settings.shows(Section::Live) || settings.shows(Section::Channels);
     for (path, dump) in &dumps {
@@ -38,23 +39,31 @@ pub fn run(settings: &Settings, out: &mut dyn Write) -> Result<ExitCode> {
                 list.push(subject.with_context(|| format!("{} is damaged", path.display()))?);
             }
         }
-        left_out.extend(dump.unmodelled.iter().filter(|each| is_wanted(&each.function)).map(|each| LeftOut {
-            place: Place::new(&each.function, each.file.as_ref().unwrap_or(&dump.source), each.line),
-            reason: each.reason.clone(),
-        }));
+        left_out.extend(dump.unmodelled.iter().filter(|each| is_wanted(&each.function)).map(
+            |each| LeftOut {
+                place: Place::new(
+                    &each.function,
+                    each.file.as_ref().unwrap_or(&dump.source),
+                    each.line,
+                ),
+                reason: each.reason.clone(),
+            },
+        ));
     }
     // An inline function is dumped with each file that uses it.
     let subjects = subjects.into_iter().filter(|each| !each.nest.accesses.is_empty());
     let subjects = subjects.unique_by(|each| serde_json::to_string(each.record).ok()).collect_vec();
     if subjects.is_empty() {
-        let reasons = left_out.iter().map(|each| format!("\n  {}: {}", each.place, each.reason)).join("");
+        let reasons =
+            left_out.iter().map(|each| format!("\n  {}: {}", each.place, each.reason)).join("");
         let scope = if settings.function.is_empty() { "" } else { " in the functions named" };
         bail!("no loop nest was modelled{scope}; polypack sees loops at -O1 and above{reasons}");
     }
     settings.check_names(&subjects)?;
 
     let progress = work::progress_bar();
-    let study = |subject: &Subject, is_sequence| subject.study(settings, &machine, is_sequence, &progress);
+    let study =
+        |subject: &Subject, is_sequence| subject.study(settings, &machine, is_sequence, &progress);
     let (studied, sequences): (Vec<_>, Vec<_>) = rayon::join(
         || subjects.par_iter().map(|each| study(each, false)).collect(),
         || sequences.par_iter().filter_map(|each| study(each, true).ok()).collect(),
@@ -62,7 +71,14 @@ pub fn run(settings: &Settings, out: &mut dyn Write) -> Result<ExitCode> {
     progress.finish_and_clear();
     let (nests, skipped): (Vec<_>, Vec<LeftOut>) = studied.into_iter().partition_result();
     if nests.is_empty() {
-        bail!("{}", skipped.iter().map(|each| format!("{}: {}", each.place, each.reason)).unique().join("\n  "));
+        bail!(
+            "{}",
+            skipped
+                .iter()
+                .map(|each| format!("{}: {}", each.place, each.reason))
+                .unique()
+                .join("\n  ")
+        );
     }
     left_out.splice(0..0, skipped);
     let report = Report { version: data::VERSION, machine, nests, sequences, left_out };

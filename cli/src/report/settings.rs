@@ -108,33 +108,66 @@ impl Settings {
         }
         let Caches { levels: caches, line } = options.caches(Caches::default());
         ensure!(self.page >= line, "a page of {} bytes is smaller than a line", self.page);
-        ensure!(self.ways.len() <= caches.len(), "--ways names more caches than the {} there are", caches.len());
+        ensure!(
+            self.ways.len() <= caches.len(),
+            "--ways names more caches than the {} there are",
+            caches.len()
+        );
         for (size, ways) in caches.iter().zip(self.ways.iter().chain(std::iter::repeat(&1))) {
-            ensure!(size % line == 0, "a cache of {size} bytes is no whole number of {line}-byte lines");
-            ensure!(size / line % ways == 0, "a cache of {} lines cannot have {ways} ways", size / line);
+            ensure!(
+                size % line == 0,
+                "a cache of {size} bytes is no whole number of {line}-byte lines"
+            );
+            ensure!(
+                size / line % ways == 0,
+                "a cache of {} lines cannot have {ways} ways",
+                size / line
+            );
         }
-        Ok(Machine { line, caches, ways: self.ways.clone(), page: self.page, tlb_entries: self.tlb })
+        Ok(Machine {
+            line,
+            caches,
+            ways: self.ways.clone(),
+            page: self.page,
+            tlb_entries: self.tlb,
+        })
     }
 
     /// A name that nothing has is a mistake, and so is one that is given twice.
     pub(super) fn check_names(&self, subjects: &[Subject]) -> Result<()> {
         let sizes = subjects.iter().flat_map(|each| super::sizes::names(each.record)).collect_vec();
-        let arrays = subjects.iter().flat_map(|each| &each.nest.arrays).map(|array| array.object()).collect_vec();
+        let arrays = subjects
+            .iter()
+            .flat_map(|each| &each.nest.arrays)
+            .map(|array| array.object())
+            .collect_vec();
         let functions = subjects.iter().map(|each| &each.record.function[..]).collect_vec();
         check("--function", self.function.iter(), "functions with nests", &functions)?;
         check("--at", self.at.iter().map(|each| &each.0), "sizes that are not constants", &sizes)?;
         check("--base", self.base.iter().map(|each| &each.0), "arrays", &arrays)?;
         check("--distribute", self.distribute.iter().map(|each| &each.0), "arrays", &arrays)?;
         for (name, by) in &self.distribute {
-            let all = subjects.iter().flat_map(|each| &each.nest.arrays).filter(|array| array.object() == name);
+            let all = subjects
+                .iter()
+                .flat_map(|each| &each.nest.arrays)
+                .filter(|array| array.object() == name);
             let most = all.map(|array| array.strides.len()).max().unwrap_or(0);
-            ensure!(by.position < most, "--distribute names subscript {} of `{name}`, which has {most}, counted from 0", by.position);
+            ensure!(
+                by.position < most,
+                "--distribute names subscript {} of `{name}`, which has {most}, counted from 0",
+                by.position
+            );
         }
         Ok(())
     }
 }
 
-fn check<'n>(flag: &str, given: impl Iterator<Item = &'n String> + Clone, kind: &str, known: &[&str]) -> Result<()> {
+fn check<'n>(
+    flag: &str,
+    given: impl Iterator<Item = &'n String> + Clone,
+    kind: &str,
+    known: &[&str],
+) -> Result<()> {
     if let Some(name) = given.clone().find(|name| !known.contains(&&name[..])) {
         bail!("{flag} names `{name}`, but the {kind} are [{}]", known.iter().unique().join(", "));
     }
@@ -142,13 +175,17 @@ fn check<'n>(flag: &str, given: impl Iterator<Item = &'n String> + Clone, kind: 
 }
 
 fn parse_page(text: &str) -> Result<u64, &'static str> {
-    parse_size(text).filter(|size| size.is_power_of_two()).ok_or("expected a power of two, as in 4K or 2M")
+    parse_size(text)
+        .filter(|size| size.is_power_of_two())
+        .ok_or("expected a power of two, as in 4K or 2M")
 }
 
 fn parse_base(text: &str) -> Result<(String, Int), &'static str> {
     let (name, address) = text.split_once('=').ok_or("expected ARRAY=ADDRESS")?;
-    let (digits, radix) = address.trim().strip_prefix("0x").map_or((address.trim(), 10), |digits| (digits, 16));
-    let address = i64::from_str_radix(digits, radix).ok().filter(|address| (0..1 << 57).contains(address));
+    let (digits, radix) =
+        address.trim().strip_prefix("0x").map_or((address.trim(), 10), |digits| (digits, 16));
+    let address =
+        i64::from_str_radix(digits, radix).ok().filter(|address| (0..1 << 57).contains(address));
     Ok((name.trim().into(), address.ok_or("expected an address, as in 4096 or 0x1000")?.into()))
 }
 
@@ -156,7 +193,8 @@ fn parse_distribution(text: &str) -> Result<Distribution, &'static str> {
     let (position, block) = text.split_once(':').unwrap_or((text, "1"));
     let block = block.trim().parse().ok().filter(|&block| block > 0);
     let both = position.trim().parse().ok().zip(block);
-    both.map(|(position, block)| Distribution { position, block }).ok_or("expected a position and a positive block size, as in 0:16")
+    both.map(|(position, block)| Distribution { position, block })
+        .ok_or("expected a position and a positive block size, as in 0:16")
 }
 
 fn parse_array_distribution(text: &str) -> Result<(String, Distribution), &'static str> {

@@ -9,7 +9,9 @@ use polypack_presburger::Int;
 pub fn names(record: &NestRecord) -> Vec<&str> {
     let of_rewrites = record.rewrites.iter().flat_map(|rewrite| &rewrite.parameters);
     let all = record.parameters.iter().chain(of_rewrites).filter(|name| !name.is_empty());
-    all.flat_map(|name| Sizes { record, given: &[] }.value(name, record.derived.len()).err()).flatten().collect()
+    all.flat_map(|name| Sizes { record, given: &[] }.value(name, record.derived.len()).err())
+        .flatten()
+        .collect()
 }
 
 pub struct Sizes<'s, 'g> {
@@ -21,7 +23,8 @@ impl<'s> Sizes<'s, '_> {
     /// The nest's parameters, or what to tell the user.
     pub fn of_nest(&self) -> Result<Vec<Int>, String> {
         let names = &self.record.parameters;
-        self.values(names, &Vec::from_iter(0..names.len()), self.record.derived.len()).map_err(request)
+        self.values(names, &Vec::from_iter(0..names.len()), self.record.derived.len())
+            .map_err(request)
     }
 
     /// A rewrite's parameters; zero for those that it does not use.
@@ -34,12 +37,22 @@ impl<'s> Sizes<'s, '_> {
     }
 
     /// Only the first so many `definitions` count, so that none can depend on itself.
-    fn values(&self, names: &'s [String], used: &[usize], definitions: usize) -> Result<Vec<Int>, Vec<&'s str>> {
+    fn values(
+        &self,
+        names: &'s [String],
+        used: &[usize],
+        definitions: usize,
+    ) -> Result<Vec<Int>, Vec<&'s str>> {
         let value = |(at, name): (usize, &'s String)| {
             if used.contains(&at) { self.value(name, definitions) } else { Ok(Int::ZERO) }
         };
-        let (values, missing): (Vec<_>, Vec<_>) = names.iter().enumerate().map(value).partition_result();
-        if missing.is_empty() { Ok(values) } else { Err(missing.concat().into_iter().unique().collect()) }
+        let (values, missing): (Vec<_>, Vec<_>) =
+            names.iter().enumerate().map(value).partition_result();
+        if missing.is_empty() {
+            Ok(values)
+        } else {
+            Err(missing.concat().into_iter().unique().collect())
+        }
     }
 
     fn value(&self, name: &'s str, definitions: usize) -> Result<Int, Vec<&'s str>> {
@@ -48,7 +61,12 @@ impl<'s> Sizes<'s, '_> {
                 let operands = self.values(&derived.parameters, &derived.value.parameters(), at)?;
                 Ok(derived.value.at(&operands, &[]))
             }
-            None => self.given.iter().find(|each| each.0 == name).map(|each| each.1.clone()).ok_or(vec![name]),
+            None => self
+                .given
+                .iter()
+                .find(|each| each.0 == name)
+                .map(|each| each.1.clone())
+                .ok_or(vec![name]),
         }
     }
 }

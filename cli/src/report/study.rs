@@ -34,7 +34,9 @@ pub struct Study<'s> {
 
 impl<'r> Subject<'r> {
     pub fn of(record: &'r NestRecord, source: &str) -> anyhow::Result<Subject<'r>> {
-        let nest = record.to_nest(&Budget::default()).map_err(|fault| anyhow!("in {}, {fault}", record.function))?;
+        let nest = record
+            .to_nest(&Budget::default())
+            .map_err(|fault| anyhow!("in {}, {fault}", record.function))?;
         let line = nest.loops.first().map_or(0, |outermost| outermost.line);
         let place = Place::new(&record.function, record.file.as_deref().unwrap_or(source), line);
         Ok(Subject { record, nest, place })
@@ -52,7 +54,10 @@ impl<'r> Subject<'r> {
         let sizes = Sizes { record: self.record, given: &settings.at };
         let values = sizes.of_nest().map_err(left_out)?;
         if !self.nest.context.contains(&values) {
-            return Err(left_out(format!("its model holds only where {}", self.nest.show_context())));
+            return Err(left_out(format!(
+                "its model holds only where {}",
+                self.nest.show_context()
+            )));
         }
         let failed = |error| left_out(explain(error));
         let nest = self.nest.at(&values, &Budget::default()).map_err(failed)?;
@@ -60,21 +65,34 @@ impl<'r> Subject<'r> {
             return Err(left_out("it makes no access at these sizes".into()));
         }
         let work = Work::new(settings.budget, progress);
-        let mut study = Study { settings, machine, work, general: &self.nest, nest, relocations: vec![] };
-        let named = self.nest.parameters.iter().zip(&values).map(|(name, value)| Ok((name.clone(), whole(value)?)));
+        let mut study =
+            Study { settings, machine, work, general: &self.nest, nest, relocations: vec![] };
+        let named = self
+            .nest
+            .parameters
+            .iter()
+            .zip(&values)
+            .map(|(name, value)| Ok((name.clone(), whole(value)?)));
         let mut report = NestReport {
             place: self.place.clone(),
             sizes: named.collect::<Result<_>>().map_err(failed)?,
             caveats: self.caveats(),
             unfinished: Vec::new(),
             loops: study.loops(),
-            arrays: self.record.arrays.iter().map(|array| ArrayReport {
-                name: array.name.clone(),
-                element_bytes: array.element_bytes,
-                remarks: array.remarks.clone(),
-                ..Default::default()
-            }).collect(),
-            references: (0..self.nest.accesses.len()).map(|access| study.reference(access)).collect(),
+            arrays: self
+                .record
+                .arrays
+                .iter()
+                .map(|array| ArrayReport {
+                    name: array.name.clone(),
+                    element_bytes: array.element_bytes,
+                    remarks: array.remarks.clone(),
+                    ..Default::default()
+                })
+                .collect(),
+            references: (0..self.nest.accesses.len())
+                .map(|access| study.reference(access))
+                .collect(),
             curve: None,
             most_live: None,
             dependences: Vec::new(),
@@ -93,9 +111,22 @@ impl<'r> Subject<'r> {
 
     fn caveats(&self) -> Vec<String> {
         let lines = |lines: &mut dyn Iterator<Item = u32>| lines.sorted().dedup().join(", ");
-        let unsure = lines(&mut self.nest.accesses.iter().filter(|each| !each.sure).map(|each| self.nest.line_of(each)));
+        let unsure = lines(
+            &mut self
+                .nest
+                .accesses
+                .iter()
+                .filter(|each| !each.sure)
+                .map(|each| self.nest.line_of(each)),
+        );
         let unmodelled = lines(&mut self.record.unmodelled_lines.iter().copied());
-        let irregular = self.nest.arrays.iter().filter(|array| !array.regular).map(|array| &array.name).join(", ");
+        let irregular = self
+            .nest
+            .arrays
+            .iter()
+            .filter(|array| !array.regular)
+            .map(|array| &array.name)
+            .join(", ");
         [
             (unsure, "accesses that depend on data are counted as made, at line"),
             (unmodelled, "accesses that are not affine are left out, at line"),
@@ -117,10 +148,18 @@ impl Study<'_> {
 
     /// Formulas take subscripts at their word, which is wrong where rows run into each other.
     pub fn has_formulas(&self) -> bool {
-        self.nest.arrays.iter().zip(&self.general.arrays).all(|(a, b)| a.strides.len() == b.strides.len())
+        self.nest
+            .arrays
+            .iter()
+            .zip(&self.general.arrays)
+            .all(|(a, b)| a.strides.len() == b.strides.len())
     }
 
-    pub fn formula(&self, what: &str, work: impl FnOnce(&Budget) -> Result<String>) -> Option<String> {
+    pub fn formula(
+        &self,
+        what: &str,
+        work: impl FnOnce(&Budget) -> Result<String>,
+    ) -> Option<String> {
         if !self.has_formulas() {
             self.work.give_up("formulas", "an array's rows may overlap at these sizes");
             return None;
@@ -131,7 +170,11 @@ impl Study<'_> {
     fn loops(&self) -> Vec<LoopReport> {
         let counters = self.general.numbered("i", self.nest.depth().max(1));
         let report = |(number, line)| {
-            let depth = self.nest.accesses.iter().find_map(|each| each.loops.iter().position(|&at| at == number));
+            let depth = self
+                .nest
+                .accesses
+                .iter()
+                .find_map(|each| each.loops.iter().position(|&at| at == number));
             let counter = depth.map_or(String::new(), |depth| counters[depth].clone());
             LoopReport { line, counter, carries_dependence: None }
         };
@@ -177,23 +220,37 @@ impl Study<'_> {
         let Settings { json, html, .. } = self.settings;
         let in_full = *json || html.is_some() || self.settings.shows(Section::References);
         let figure = |what: String, count: &dyn Fn(&Nest, &Budget) -> Result<Piecewise>| Figure {
-            value: self.work.number(&what, |budget| Ok::<Int, _>(count(&self.nest, budget)?.evaluate(&[]).floor())),
+            value: self.work.number(&what, |budget| {
+                Ok::<Int, _>(count(&self.nest, budget)?.evaluate(&[]).floor())
+            }),
             formula: (in_full && !self.general.parameters.is_empty())
-                .then(|| self.formula(&what, |budget| self.general.show_count(&count(self.general, budget)?, budget)))
+                .then(|| {
+                    self.formula(&what, |budget| {
+                        self.general.show_count(&count(self.general, budget)?, budget)
+                    })
+                })
                 .flatten(),
         };
         let counts = |name: &str, array: usize, accesses: &[usize]| {
-            let elements = |nest: &Nest, budget: &Budget| nest.count_elements(array, accesses, budget);
+            let elements =
+                |nest: &Nest, budget: &Budget| nest.count_elements(array, accesses, budget);
             (
-                figure(format!("the accesses of {name}"), &|nest, budget| nest.count_accesses(accesses, budget)),
-                if in_full { figure(format!("the footprint of {name}"), &elements) } else { Figure::default() },
+                figure(format!("the accesses of {name}"), &|nest, budget| {
+                    nest.count_accesses(accesses, budget)
+                }),
+                if in_full {
+                    figure(format!("the footprint of {name}"), &elements)
+                } else {
+                    Figure::default()
+                },
             )
         };
         report.references.par_iter_mut().enumerate().for_each(|(access, each)| {
             (each.accesses, each.footprint) = counts(&self.name(access), each.array, &[access]);
         });
         report.arrays.par_iter_mut().enumerate().for_each(|(array, each)| {
-            (each.accesses, each.footprint) = counts(&each.name, array, &self.nest.accesses_to(array));
+            (each.accesses, each.footprint) =
+                counts(&each.name, array, &self.nest.accesses_to(array));
         });
     }
 }

@@ -31,7 +31,11 @@ impl<'w> Work<'w> {
         self.within(self.budget, what, work)
     }
 
-    pub fn formula(&self, what: &str, work: impl FnOnce(&Budget) -> Result<String>) -> Option<String> {
+    pub fn formula(
+        &self,
+        what: &str,
+        work: impl FnOnce(&Budget) -> Result<String>,
+    ) -> Option<String> {
         self.within(self.budget / FORMULA_SHARE, &format!("the formula for {what}"), work)
     }
 
@@ -40,7 +44,12 @@ impl<'w> Work<'w> {
     }
 
     /// An attempt that may fail without a word, since another way is left.
-    pub fn quietly<T>(&self, budget: u64, what: &str, work: impl FnOnce(&Budget) -> Result<T>) -> Result<T> {
+    pub fn quietly<T>(
+        &self,
+        budget: u64,
+        what: &str,
+        work: impl FnOnce(&Budget) -> Result<T>,
+    ) -> Result<T> {
         self.progress.set_message(what.to_owned());
         let outcome = work(&Budget::new(budget));
         self.progress.inc(1);
@@ -48,7 +57,10 @@ impl<'w> Work<'w> {
     }
 
     pub fn give_up(&self, what: &str, reason: &str) {
-        self.unfinished.lock().expect("nothing panics under the lock").push(format!("{what}: {reason}"));
+        self.unfinished
+            .lock()
+            .expect("nothing panics under the lock")
+            .push(format!("{what}: {reason}"));
     }
 
     /// In an order that does not depend on timing.
@@ -59,7 +71,12 @@ impl<'w> Work<'w> {
         all
     }
 
-    fn within<T>(&self, budget: u64, what: &str, work: impl FnOnce(&Budget) -> Result<T>) -> Option<T> {
+    fn within<T>(
+        &self,
+        budget: u64,
+        what: &str,
+        work: impl FnOnce(&Budget) -> Result<T>,
+    ) -> Option<T> {
         self.quietly(budget, what, work).map_err(|error| self.give_up(what, &explain(error))).ok()
     }
 }

@@ -14,7 +14,10 @@ use std::io::Write;
 use std::path::Path;
 
 /// The file is named after its contents and appears at once, so parallel compiles cannot collide.
-pub fn write<'c>(folder: &Path, functions: &[Analyses<'c>], exemptions: &Exemptions<'_, 'c>,
+pub fn write<'c>(
+    folder: &Path,
+    functions: &[Analyses<'c>],
+    exemptions: &Exemptions<'_, 'c>,
     options: &Options,
 ) -> Result<(), String> {
     let Some(first) = functions.first() else { return Ok(()) };
@@ -23,9 +26,11 @@ pub fn write<'c>(folder: &Path, functions: &[Analyses<'c>], exemptions: &Exempti
         .iter()
         .filter(|analyses| !exemptions.is_filtered_out(analyses.function) && analyses.has_loops());
     let stem = Path::new(&source).file_stem().unwrap_or_default().to_string_lossy().into_owned();
-    let mut dump = Dump { version: VERSION, source, nests: vec![], sequences: vec![], unmodelled: vec![] };
+    let mut dump =
+        Dump { version: VERSION, source, nests: vec![], sequences: vec![], unmodelled: vec![] };
     let rewrites = options.linearize != Mode::Off;
-    let shrinkings = if rewrites { plan_module(functions, exemptions, options) } else { Vec::new() };
+    let shrinkings =
+        if rewrites { plan_module(functions, exemptions, options) } else { Vec::new() };
     for &analyses in wanted {
         let packs = rewrites && exemptions.reason(analyses.function).is_none();
         Recorder::new(&Flow::of(analyses), &shrinkings, packs, options).add_to(&mut dump);

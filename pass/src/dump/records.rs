@@ -6,10 +6,12 @@ use crate::remarks::loop_place;
 use crate::shrinking::Shrinking;
 use itertools::Itertools;
 use polypack_bridge::RemarkKind;
-use polypack_locality::dump::{CopyRecord, Dump, MoveRecord, NestRecord, RewriteRecord, UnmodelledRecord};
+use polypack_locality::dump::{
+    CopyRecord, Dump, MoveRecord, NestRecord, RewriteRecord, UnmodelledRecord,
+};
 use polypack_locality::{Options, Refusal, Test};
 use polypack_presburger::Budget;
-use polypack_recognize::{Flow, Model, Names, Region, Site, Source, model_region};
+use polypack_recognize::{Extent, Flow, Model, Names, Region, Site, Source, model_region};
 
 pub struct Recorder<'r, 'c> {
     flow: &'r Flow<'c>,
@@ -20,7 +22,12 @@ pub struct Recorder<'r, 'c> {
 }
 
 impl<'r, 'c> Recorder<'r, 'c> {
-    pub fn new(flow: &'r Flow<'c>, shrinkings: &'r [Shrinking<'c>], packs: bool, options: &'r Options) -> Self {
+    pub fn new(
+        flow: &'r Flow<'c>,
+        shrinkings: &'r [Shrinking<'c>],
+        packs: bool,
+        options: &'r Options,
+    ) -> Self {
         let packing = if packs { plan_function(flow, options, true) } else { Outcome::default() };
         Recorder { flow, options, names: Names::new(flow), shrinkings, packing }
     }
@@ -49,10 +56,12 @@ impl<'r, 'c> Recorder<'r, 'c> {
             let mut rest = siblings;
             while rest.len() > 1 {
                 let mut counts = (2..=rest.len().min(MOST_SIBLINGS)).rev();
-                let longest = counts.find_map(|count| Some((count, self.model(&rest[..count]).ok()?)));
+                let longest =
+                    counts.find_map(|count| Some((count, self.model(&rest[..count]).ok()?)));
                 if let Some((_, model)) = &longest {
                     let record = self.record(model, rest[0]);
-                    dump.sequences.push(NestRecord { derived: self.names.derived.clone(), ..record });
+                    dump.sequences
+                        .push(NestRecord { derived: self.names.derived.clone(), ..record });
                 }
                 rest = &rest[longest.map_or(1, |(count, _)| count)..];
             }
@@ -72,7 +81,8 @@ impl<'r, 'c> Recorder<'r, 'c> {
     }
 
     fn model(&self, headers: &[usize]) -> Result<Model<'c>, Refusal> {
-        contained(|| model_region(self.flow, &Region::around(self.flow, headers)?, true, &self.budget()))
+        let region = Region::around(self.flow, headers)?;
+        contained(|| model_region(self.flow, &region, true, &self.budget()).map(without_errno))
     }
 
     fn parameters(&mut self, model: &Model<'c>) -> Vec<String> {
@@ -98,10 +108,14 @@ impl<'r, 'c> Recorder<'r, 'c> {
         }
         self.packing.chosen = chosen;
 
-        let moves = record.rewrites.iter().flat_map(|each| &each.copies).flat_map(|copy| &copy.moves);
+        let moves =
+            record.rewrites.iter().flat_map(|each| &each.copies).flat_map(|copy| &copy.moves);
         let moved = moves.map(|each| record.accesses[each.access].array).collect_vec();
-        for remark in self.packing.remarks.iter().filter(|remark| remark.kind != RemarkKind::Analysis) {
-            let Some(access) = model.sites.iter().position(|site| site.instruction == remark.at) else {
+        for remark in
+            self.packing.remarks.iter().filter(|remark| remark.kind != RemarkKind::Analysis)
+        {
+            let Some(access) = model.sites.iter().position(|site| site.instruction == remark.at)
+            else {
                 continue;
             };
             let array = record.accesses[access].array;
@@ -114,7 +128,8 @@ impl<'r, 'c> Recorder<'r, 'c> {
     fn shrunk(&mut self, model: &Model<'c>, shrinking: &Shrinking<'c>) -> RewriteRecord {
         let Shrinking { model: whole, plan, .. } = shrinking;
         let nest = &whole.private.nest;
-        let values = whole.values.iter().find(|(function, _)| *function == self.flow.analyses.function);
+        let values =
+            whole.values.iter().find(|(function, _)| *function == self.flow.analyses.function);
         let name = |value: &Option<_>| {
             value.map_or(String::new(), |value| self.names.of(&[Source::Outside(value)], 0))
         };
@@ -124,9 +139,16 @@ impl<'r, 'c> Recorder<'r, 'c> {
                 let depth = nest.accesses[each.access].loops.len();
                 let access = find(model, &whole.sites[each.access].0, depth)?;
                 let layout = (&part.layout, &part.footprint);
-                Some(MoveRecord { access, ..MoveRecord::of(nest, each.access, &each.index, layout, &self.budget()) })
+                Some(MoveRecord {
+                    access,
+                    ..MoveRecord::of(nest, each.access, &each.index, layout, &self.budget())
+                })
             });
-            CopyRecord { remark: shrinking.remark(self.options), slot_bytes: part.slot_bytes, moves: moves.collect() }
+            CopyRecord {
+                remark: shrinking.remark(self.options),
+                slot_bytes: part.slot_bytes,
+                moves: moves.collect(),
+            }
         });
         let tests = plan.assumptions.iter().flat_map(|assumptions| assumptions.tests.clone());
         RewriteRecord { applies: Test::All(tests.collect()), copies: copies.collect(), parameters }
@@ -142,25 +164,53 @@ impl<'r, 'c> Recorder<'r, 'c> {
                 let record = MoveRecord::of(nest, each.access, &each.index, layout, &self.budget());
                 Some(MoveRecord { access, is_second: copy.is_mirror && made.writes, ..record })
             });
-            CopyRecord { remark: nest.show_copy(copy, &self.budget()), slot_bytes: copy.slot_bytes, moves: moves.collect() }
+            CopyRecord {
+                remark: nest.show_copy(copy, &self.budget()),
+                slot_bytes: copy.slot_bytes,
+                moves: moves.collect(),
+            }
         });
         let pays = plan.gain.iter().map(|gain| gain.clone().at_least(1));
         let tests = pays.chain([plan.worth_a_look.clone()]).chain(plan.assumptions.tests.clone());
         let copies = copies.collect();
-        RewriteRecord { applies: Test::All(tests.collect()), copies, parameters: self.parameters(&choice.model) }
+        RewriteRecord {
+            applies: Test::All(tests.collect()),
+            copies,
+            parameters: self.parameters(&choice.model),
+        }
     }
+}
+
+/// Only a call that fails stores to `errno`, and that is no traffic to speak of.
+fn without_errno(mut model: Model) -> Model {
+    let Some(access) = model.sites.iter().position(|site| site.extent == Extent::Errno) else {
+        return model;
+    };
+    let (errno, nest) = (model.nest.accesses[access].array, &mut model.nest);
+    let all = nest.accesses.drain(..).zip(model.sites);
+    (nest.accesses, model.sites) = all.filter(|(access, _)| access.array != errno).unzip();
+    nest.accesses.iter_mut().for_each(|access| access.array -= usize::from(access.array > errno));
+    nest.arrays.remove(errno);
+    model
 }
 
 /// The access of `model` at a site of another model, if it is in as many loops in both.
 fn find(model: &Model, site: &Site, depth: usize) -> Option<usize> {
-    let same = |other: &Site| (other.instruction, other.operand) == (site.instruction, site.operand);
-    model.sites.iter().position(same).filter(|&access| model.nest.accesses[access].loops.len() == depth)
+    let same =
+        |other: &Site| (other.instruction, other.operand) == (site.instruction, site.operand);
+    model
+        .sites
+        .iter()
+        .position(same)
+        .filter(|&access| model.nest.accesses[access].loops.len() == depth)
 }
 
 /// The rewrite without its copies that move nothing, or what an earlier one has moved.
 fn with_moves(mut rewrite: RewriteRecord, earlier: &[RewriteRecord]) -> Option<RewriteRecord> {
     let taken = earlier.iter().flat_map(|each| &each.copies).flat_map(|copy| &copy.moves);
     let taken = taken.map(|each| each.access).collect_vec();
-    rewrite.copies.retain(|copy| copy.moves.first().is_some_and(|each| !taken.contains(&each.access)));
+    rewrite
+        .copies
+        .retain(|copy| copy.moves.first().is_some_and(|each| !taken.contains(&each.access)));
     Some(rewrite).filter(|rewrite| !rewrite.copies.is_empty())
 }

@@ -168,7 +168,7 @@ impl NestRecord {
             strides: array.strides.iter().map(polynomial).collect(),
             offset: polynomial(&array.offset),
             regular: array.regular,
- remarks: Vec::new(),
+            remarks: Vec::new(),
         });
         let accesses = nest.accesses.iter().map(|access| AccessRecord {
             array: access.array,
@@ -198,7 +198,9 @@ impl NestRecord {
                 .collect(),
             arrays: arrays.collect(),
             accesses: accesses.collect(),
-            unmodelled_lines, derived: Vec::new(), rewrites: Vec::new(),
+            unmodelled_lines,
+            derived: Vec::new(),
+            rewrites: Vec::new(),
         }
     }
 }

@@ -54,16 +54,29 @@ impl Rows {
     fn of(nest: &Nest, base: usize, block: &Int, budget: &Budget) -> Result<Rows> {
         let accesses = nest.accesses.iter().filter(|access| nest.arrays[access.array].base == base);
         let all = accesses.clone().map(|access| {
-            nest.arrays[access.array].strides.iter().map(|stride| nest.typically(stride)).collect_vec()
+            nest.arrays[access.array]
+                .strides
+                .iter()
+                .map(|stride| nest.typically(stride))
+                .collect_vec()
         });
-        let shared = all.reduce(|a, b| a.into_iter().zip(b).map_while(|(a, b)| (a == b).then_some(a)).collect());
-        let mut strides = shared.into_iter().flatten().take_while(|stride| stride >= block).collect_vec();
-        let branches = accesses.flat_map(|access| access.element.branches().iter().map(move |branch| (access, branch)));
+        let shared = all.reduce(|a, b| {
+            a.into_iter().zip(b).map_while(|(a, b)| (a == b).then_some(a)).collect()
+        });
+        let mut strides =
+            shared.into_iter().flatten().take_while(|stride| stride >= block).collect_vec();
+        let branches = accesses.flat_map(|access| {
+            access.element.branches().iter().map(move |branch| (access, branch))
+        });
         let range = |form: &dyn Fn(&Access, &Branch) -> Affine| {
-            range(branches.clone().map(|(access, branch)| (&branch.domain, form(access, branch))), budget)
+            range(
+                branches.clone().map(|(access, branch)| (&branch.domain, form(access, branch))),
+                budget,
+            )
         };
         loop {
-            let (first, last) = range(&|access, branch| offset(nest, access, branch, strides.len()))?;
+            let (first, last) =
+                range(&|access, branch| offset(nest, access, branch, strides.len()))?;
             let mut rows = Rows { strides: strides.clone(), seams: Vec::new() };
             // From the last byte that the smaller strides reach back to the first.
             let (mut reach, mut rewind) = (&last - first, vec![Int::ZERO]);
@@ -73,7 +86,8 @@ impl Rows {
                     break;
                 }
                 if &lead + stride - &reach < *block {
-                    rows.seams.push([vec![Int::ZERO; level], vec![Int::ONE], rewind.clone()].concat());
+                    rows.seams
+                        .push([vec![Int::ZERO; level], vec![Int::ONE], rewind.clone()].concat());
                 }
                 let (low, high) = range(&|_, branch| branch.values[level].clone())?;
                 reach += stride * (&high - &low);

@@ -23,14 +23,17 @@ impl Nest {
     pub fn rank(&self, access: usize, budget: &Budget) -> Result<Piecewise> {
         let (access, domain) = (&self.accesses[access], self.accesses[access].domain());
         let earlier = self.earlier((access, domain.pieces()), (access, domain.pieces()), budget)?;
-        constant_on(&domain, Int::ONE, budget)?.add(&count(&earlier, domain.dims(), budget)?, budget)
+        constant_on(&domain, Int::ONE, budget)?
+            .add(&count(&earlier, domain.dims(), budget)?, budget)
     }
 
     /// The channels that feed a load from stores in other loops than its own.
     pub fn channels(&self, consumer: usize, budget: &Budget) -> Result<Vec<Channel<'_>>> {
         let load = &self.accesses[consumer];
-        let is_apart = |store: usize| self.accesses[store].loops.iter().zip(&load.loops).any(|(a, b)| a != b);
-        let stores = self.accesses_to(load.array).into_iter().filter(|&each| self.accesses[each].writes);
+        let is_apart =
+            |store: usize| self.accesses[store].loops.iter().zip(&load.loops).any(|(a, b)| a != b);
+        let stores =
+            self.accesses_to(load.array).into_iter().filter(|&each| self.accesses[each].writes);
         let producers = stores.filter(|&store| !load.writes && is_apart(store)).collect_vec();
         if producers.is_empty() {
             return Ok(Vec::new());
@@ -94,16 +97,23 @@ impl Channel<'_> {
         let dims = later.end + self.source.outputs();
         let (now, then) = (Affine::columns(parameters..known), Affine::columns(later.clone()));
         let mut pieces = Vec::new();
-        for (first, second) in itertools::iproduct!(self.source.branches(), self.source.branches()) {
+        for (first, second) in itertools::iproduct!(self.source.branches(), self.source.branches())
+        {
             let mut both = ZPolytope::universe(dims);
             let mut newer = place(&mut both, first, Affine::columns(0..known));
             let mut older = place(&mut both, second, self.nest.counters_at(later.clone()));
-            let named = older.iter().zip(later.end..).map(|(value, at)| value - &Affine::column(at));
+            let named =
+                older.iter().zip(later.end..).map(|(value, at)| value - &Affine::column(at));
             both.system.equalities.extend(named);
             newer.push(Affine::constant(i64::from(or_same)));
             older.push(Affine::default());
             for part in ordered(&both, &now, &then, budget)? {
-                let mut part = Branch::adopting(part, &both.floors, &[&older[..], &newer].concat(), Affine::columns(0..dims));
+                let mut part = Branch::adopting(
+                    part,
+                    &both.floors,
+                    &[&older[..], &newer].concat(),
+                    Affine::columns(0..dims),
+                );
                 let newer = part.values.split_off(older.len());
                 pieces.extend(ordered(&part.domain, &part.values, &newer, budget)?);
             }

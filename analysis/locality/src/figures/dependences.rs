@@ -16,7 +16,12 @@ pub struct Dependence {
 
 impl Nest {
     /// The dependences from `source` to `sink` that exist for some sizes, outermost first.
-    pub fn dependences(&self, source: usize, sink: usize, budget: &Budget) -> Result<Vec<Dependence>> {
+    pub fn dependences(
+        &self,
+        source: usize,
+        sink: usize,
+        budget: &Budget,
+    ) -> Result<Vec<Dependence>> {
         let (source, sink) = (&self.accesses[source], &self.accesses[sink]);
         if source.array != sink.array || !source.writes && !sink.writes {
             return Ok(Vec::new());
@@ -24,7 +29,9 @@ impl Nest {
         let (known, dims) = (source.element.inputs(), source.element.inputs() + sink.loops.len());
         let images = self.counters_at(known..dims);
         let mut meetings = Vec::new();
-        for (first, second) in itertools::iproduct!(source.element.branches(), sink.element.branches()) {
+        for (first, second) in
+            itertools::iproduct!(source.element.branches(), sink.element.branches())
+        {
             let mut both = ZPolytope::universe(dims);
             let mine = place(&mut both, first, Affine::columns(0..known));
             let theirs = place(&mut both, second, images.clone());
@@ -32,12 +39,17 @@ impl Nest {
             meetings.push(both);
         }
         let meetings = Set::of_pieces(dims, meetings);
-        let orders = Set::lex_less(dims, &self.schedule(source, self.depth()), &self.time(sink, &images));
+        let orders =
+            Set::lex_less(dims, &self.schedule(source, self.depth()), &self.time(sink, &images));
         let mut dependences = Vec::new();
         for (at, order) in orders.into_pieces().into_iter().enumerate() {
-            let pairs = count(&meetings.intersect(&order.into(), budget)?, self.parameters.len(), budget)?;
+            let pairs =
+                count(&meetings.intersect(&order.into(), budget)?, self.parameters.len(), budget)?;
             if !pairs.pieces().is_empty() {
-                dependences.push(Dependence { carrier: (at % 2 == 1).then(|| source.loops[at / 2]), pairs });
+                dependences.push(Dependence {
+                    carrier: (at % 2 == 1).then(|| source.loops[at / 2]),
+                    pairs,
+                });
             }
         }
         Ok(dependences)

@@ -44,10 +44,12 @@ impl Nest {
             confine(&mut space, &subscripts, data);
             local.push(space);
         }
-        let [made, local] = [made, local].map(|pieces| count(&Set::of_pieces(dims, pieces), 1, budget));
+        let [made, local] =
+            [made, local].map(|pieces| count(&Set::of_pieces(dims, pieces), 1, budget));
         let (made, local) = (made?, local?);
         let on = |node: u64| {
-            let [made, local] = [&made, &local].map(|all| all.evaluate(&[i128::from(node).into()]).floor());
+            let [made, local] =
+                [&made, &local].map(|all| all.evaluate(&[i128::from(node).into()]).floor());
             [local.clone(), made - local]
         };
         Ok((0..nodes).map(on).collect())

@@ -34,13 +34,15 @@ impl Near<'_> {
         let is_fixed = |value: &Expr| value.innermost() < Some(Variable::Counter(0));
         Some(match value {
             Expr::Variable(Variable::Counter(depth)) => Affine::column(*depth),
-            Expr::Sum(parts) => {
-                parts.iter().try_fold(Affine::default(), |sum, part| Some(&sum + &self.form(part)?))?
-            }
+            Expr::Sum(parts) => parts
+                .iter()
+                .try_fold(Affine::default(), |sum, part| Some(&sum + &self.form(part)?))?,
             Expr::Product(parts) if !is_fixed(value) => {
-                let (fixed, moving): (Vec<_>, Vec<_>) = parts.iter().partition(|part| is_fixed(part));
+                let (fixed, moving): (Vec<_>, Vec<_>) =
+                    parts.iter().partition(|part| is_fixed(part));
                 let [only] = moving[..] else { return None };
-                self.form(only)?.scaled(&fixed.iter().map(|part| part.at(self.sizes, &[])).product())
+                self.form(only)?
+                    .scaled(&fixed.iter().map(|part| part.at(self.sizes, &[])).product())
             }
             Expr::Floor(inner, divisor) | Expr::Exact(inner, divisor) => {
                 let numerator = self.form(inner)?;
@@ -67,9 +69,15 @@ impl Near<'_> {
     fn test(&mut self, test: &Test) -> Option<bool> {
         match test {
             Test::AtLeastZero(value) => self.form(value).map(|form| self.holds(form)),
-            Test::Zero(value) => self.form(value).map(|form| self.holds(-&form) && self.holds(form)),
-            Test::All(tests) => tests.iter().try_fold(true, |all, test| Some(all && self.test(test)?)),
-            Test::Any(tests) => tests.iter().try_fold(false, |any, test| Some(any || self.test(test)?)),
+            Test::Zero(value) => {
+                self.form(value).map(|form| self.holds(-&form) && self.holds(form))
+            }
+            Test::All(tests) => {
+                tests.iter().try_fold(true, |all, test| Some(all && self.test(test)?))
+            }
+            Test::Any(tests) => {
+                tests.iter().try_fold(false, |any, test| Some(any || self.test(test)?))
+            }
         }
     }
 

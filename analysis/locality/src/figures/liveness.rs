@@ -27,7 +27,8 @@ impl Nest {
                 }
             }
             let idle = Set::of_pieces(access.loops.len(), idle).coalesce(budget)?;
-            let counted = access.domain().subtract(&idle, budget)?.coalesce(budget)?.disjoint(budget)?;
+            let counted =
+                access.domain().subtract(&idle, budget)?.coalesce(budget)?.disjoint(budget)?;
             events.push((access, counted.into_pieces()));
             if !access.writes {
                 let known = behind.partner(number, |_| true)?.domain();
@@ -39,7 +40,11 @@ impl Nest {
             let dims = store.loops.len();
             let mut live = constant_on(&Set::of_pieces(dims, births.clone()), &inputs + 1, budget)?;
             for (other, iterations) in &events {
-                let so_far = count(&self.earlier((store, births), (other, iterations), budget)?, dims, budget)?;
+                let so_far = count(
+                    &self.earlier((store, births), (other, iterations), budget)?,
+                    dims,
+                    budget,
+                )?;
                 live = live.add(&if other.writes { so_far } else { so_far.negated() }, budget)?;
             }
             most = most.max(live.maximum(budget)?.unwrap_or_default());

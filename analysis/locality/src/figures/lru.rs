@@ -12,6 +12,10 @@ pub struct Lru<'g> {
     lists: Vec<List>,
 }
 
+/// The block that one access touched last, to save looking it up again.
+#[derive(Clone, Default)]
+pub struct Finger(Option<(i64, (u32, u32))>);
+
 #[derive(Clone, Copy)]
 struct Node {
     newer: u32,
@@ -40,9 +44,11 @@ impl<'g> Lru<'g> {
     }
 
     /// The number of caches that miss, from the smallest on; `None` for a block never seen.
-    pub fn touch(&mut self, block: i64) -> Option<usize> {
-        let known = self.places.get(&block).copied();
+    pub fn touch(&mut self, block: i64, last: &mut Finger) -> Option<usize> {
+        let same = last.0.filter(|last| last.0 == block).map(|last| last.1);
+        let known = same.or_else(|| self.places.get(&block).copied());
         let (node, list) = known.unwrap_or_else(|| self.add(block));
+        last.0 = Some((block, (node, list)));
         let (nodes, list) = (&mut self.nodes[..], &mut self.lists[list as usize]);
         let Node { newer, older, lost } = nodes[node as usize];
         if newer == list.head && known.is_some() {

@@ -3,11 +3,11 @@
 //! An access misses if its block was never touched, or if at least as many other blocks as its set
 //! holds were touched there since.
 
-use super::{Traffic, points};
-use itertools::Itertools;
 use super::blocks::blocks;
+use super::{Traffic, points};
 use crate::reuse::Cells;
 use crate::{Direction, Nest, Trace};
+use itertools::Itertools;
 
 use polypack_counting::Piecewise;
 use polypack_counting::kernel::{Piece, Ranks};
@@ -42,11 +42,18 @@ pub struct Misses {
 impl Traffic {
     /// The misses of one of its accesses. If `may_estimate`, a part that takes too much of the
     /// budget is sampled.
-    pub fn count_misses(&self, access: usize, geometry: &Geometry, may_estimate: bool, budget: &Budget) -> Result<Misses> {
+    pub fn count_misses(
+        &self,
+        access: usize,
+        geometry: &Geometry,
+        may_estimate: bool,
+        budget: &Budget,
+    ) -> Result<Misses> {
         let nest = &self.nest;
         let ways = geometry.ways.iter().map(|&ways| i128::from(ways).into()).collect_vec();
         let all = points(&nest.accesses[access].domain(), budget)?;
-        let mut misses = Misses { cold: all, evicted: vec![Int::ZERO; ways.len()], is_exact: self.is_affine };
+        let mut misses =
+            Misses { cold: all, evicted: vec![Int::ZERO; ways.len()], is_exact: self.is_affine };
         let cells = blocks(nest, geometry.block, budget)?;
         let counter = Counter { nest, access, geometry, ways, cells, may_estimate };
         let partner = counter.trace(budget).partner(access, |_| true)?;
@@ -69,7 +76,7 @@ impl Traffic {
 struct Counter<'a> {
     nest: &'a Nest,
     access: usize,
-        geometry: &'a Geometry,
+    geometry: &'a Geometry,
     ways: Vec<Int>,
     cells: Vec<Cells>,
     may_estimate: bool,
@@ -112,11 +119,15 @@ impl<'a> Counter<'a> {
             self.trace(budget).cells_until(self.access, &until(reuse))?.within(&open, budget)
         })?;
         let counted = match &distance {
-            Some(distance) => self.optional(budget, |budget| distance.count_reaching(&self.ways, budget))?,
+            Some(distance) => {
+                self.optional(budget, |budget| distance.count_reaching(&self.ways, budget))?
+            }
             None => None,
         };
         match counted {
-            Some(counts) => misses.evicted.iter_mut().zip(counts).for_each(|(sum, more)| *sum += more),
+            Some(counts) => {
+                misses.evicted.iter_mut().zip(counts).for_each(|(sum, more)| *sum += more)
+            }
             None => {
                 for part in open.pieces() {
                     self.add_sampled(reuse, part, distance.as_ref(), misses, budget)?;
@@ -126,8 +137,16 @@ impl<'a> Counter<'a> {
         Ok(())
     }
 
-    fn optional<T>(&self, budget: &Budget, work: impl FnOnce(&Budget) -> Result<T>) -> Result<Option<T>> {
-        if self.may_estimate { budget.attempt(budget.left() / 3, work) } else { work(budget).map(Some) }
+    fn optional<T>(
+        &self,
+        budget: &Budget,
+        work: impl FnOnce(&Budget) -> Result<T>,
+    ) -> Result<Option<T>> {
+        if self.may_estimate {
+            budget.attempt(budget.left() / 2, work)
+        } else {
+            work(budget).map(Some)
+        }
     }
 
     /// The number of iterations that miss in every cache for the sheer number of rows touched since,
@@ -141,14 +160,29 @@ impl<'a> Counter<'a> {
         let row_of = |Cells { group, cell, .. }: &Cells| {
             let mut branches = cell.branches().to_vec();
             branches.iter_mut().for_each(|branch| drop(branch.values.pop()));
-            Cells { group: *group, cell: Function::new(cell.inputs(), cell.outputs() - 1, branches), seams: Vec::new() }
+            Cells {
+                group: *group,
+                cell: Function::new(cell.inputs(), cell.outputs() - 1, branches),
+                seams: Vec::new(),
+            }
         };
-        let trace = Trace::of_cells(self.nest, self.cells.iter().map(row_of), 1, Direction::Backward, budget);
+        let trace = Trace::of_cells(
+            self.nest,
+            self.cells.iter().map(row_of),
+            1,
+            Direction::Backward,
+            budget,
+        );
         let rows = trace.cells_until(self.access, &until(reuse))?;
         let mut far = Vec::new();
         for Piece { domain, value } in rows.pieces() {
             let mut domain = domain.clone();
-            let value = value.transfer(rows.floors(), &mut domain.floors, Affine::columns(0..all.dims()), budget)?;
+            let value = value.transfer(
+                rows.floors(),
+                &mut domain.floors,
+                Affine::columns(0..all.dims()),
+                budget,
+            )?;
             if let Some(rows) = value.to_affine() {
                 domain.system.inequalities.push(rows - enough.clone());
                 far.extend(domain.inhabited(budget)?);
@@ -179,9 +213,13 @@ impl<'a> Counter<'a> {
                 Some(distance) => distance.evaluate(&point).floor(),
                 None => {
                     let mut here = reuse.clone();
-                    let fixed = point.iter().enumerate().map(|(at, x)| Affine::column(at) - x.clone());
+                    let fixed =
+                        point.iter().enumerate().map(|(at, x)| Affine::column(at) - x.clone());
                     here.domain.system.equalities.extend(fixed);
-                    self.trace(budget).cells_until(self.access, &until(&here))?.evaluate(&point).floor()
+                    self.trace(budget)
+                        .cells_until(self.access, &until(&here))?
+                        .evaluate(&point)
+                        .floor()
                 }
             });
         }

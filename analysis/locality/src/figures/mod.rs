@@ -29,15 +29,10 @@ pub use usage::Distances;
 use crate::reuse::{ordered, place};
 use crate::{Access, Nest};
 use itertools::Itertools;
-use polypack_counting::kernel::Polynomial;
-use polypack_counting::{Piecewise, count};
+use polypack_counting::Piecewise;
+use polypack_counting::kernel::{Polynomial, points};
 use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
 use polypack_presburger::{Budget, Error, Int, Result, Set};
-
-/// The size of a set without parameters.
-fn points(set: &Set, budget: &Budget) -> Result<Int> {
-    Ok(count(set, 0, budget)?.evaluate(&[]).floor())
-}
 
 /// One value on the disjoint pieces of a set.
 fn constant_on(set: &Set, value: Int, budget: &Budget) -> Result<Piecewise> {
@@ -84,7 +79,8 @@ impl Nest {
 
     /// The access that a branch of a partner function leads to.
     fn owner(&self, partner: &Branch) -> Result<usize> {
-        let positions = |time: &[Affine]| time.iter().step_by(2).map(|at| at.constant.abs()).collect_vec();
+        let positions =
+            |time: &[Affine]| time.iter().step_by(2).map(|at| at.constant.abs()).collect_vec();
         let is_it = |access: &Access| {
             positions(&self.schedule(access, self.depth())) == positions(&partner.values)
         };

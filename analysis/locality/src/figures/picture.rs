@@ -30,13 +30,19 @@ pub struct Picture {
 
 impl Nest {
     /// `None` if nothing is touched. The nest must have no parameters.
-    pub fn picture(&self, array: usize, relocations: &[Relocation], budget: &Budget) -> Result<Option<Picture>> {
+    pub fn picture(
+        &self,
+        array: usize,
+        relocations: &[Relocation],
+        budget: &Budget,
+    ) -> Result<Option<Picture>> {
         let accesses = self.accesses_to(array);
         let footprint = self.footprint(array, accesses.iter().copied(), budget)?;
         let Some(mut plane) = footprint.sample(budget)? else { return Ok(None) };
         plane.truncate(plane.len().saturating_sub(2));
         let side = |at: usize| {
-            let branches = accesses.iter().flat_map(|&access| self.accesses[access].element.branches());
+            let branches =
+                accesses.iter().flat_map(|&access| self.accesses[access].element.branches());
             range(branches.map(|branch| (&branch.domain, branch.values[at].clone())), budget)
         };
         let sides: Vec<(Int, Int)> = (plane.len()..footprint.dims()).map(side).try_collect()?;
@@ -52,32 +58,52 @@ impl Nest {
 
         let moved = relocations.iter().filter(|each| accesses.contains(&each.access));
         let mut finders = Vec::new();
-        for relocation in moved.clone().filter(|each| moved.clone().all(|other| other.copy >= each.copy)) {
+        for relocation in
+            moved.clone().filter(|each| moved.clone().all(|other| other.copy >= each.copy))
+        {
             let access = &self.accesses[relocation.access];
             let touches = Map::new(0, access.loops.len(), access.element.graph())?;
             finders.push((relocation, touches.reverse().lexmin(budget)?));
         }
         let place_of = |element: Vec<Int>| match &finders[..] {
-            [] => Some(element.iter().zip(&self.arrays[array].strides).map(|(x, by)| x * self.typically(by)).sum()),
-            _ => finders.iter().find_map(|(to, when)| Some(to.index.at(&to.sizes, &when.evaluate(&element)?))),
+            [] => Some(
+                element
+                    .iter()
+                    .zip(&self.arrays[array].strides)
+                    .map(|(x, by)| x * self.typically(by))
+                    .sum(),
+            ),
+            _ => finders
+                .iter()
+                .find_map(|(to, when)| Some(to.index.at(&to.sizes, &when.evaluate(&element)?))),
         };
-        let [height, width] = extents.each_ref().map(|extent| extent.to_i64().unwrap_or(SIDE).min(SIDE));
+        let [height, width] =
+            extents.each_ref().map(|extent| extent.to_i64().unwrap_or(SIDE).min(SIDE));
         let under = |pixel: i64, pixels: i64, extent: &Int| {
-            let [first, end] = [pixel, pixel + 1].map(|edge| (extent * edge).div_floor(&pixels.into()));
+            let [first, end] =
+                [pixel, pixel + 1].map(|edge| (extent * edge).div_floor(&pixels.into()));
             (0..TRIES).map(|step| &first + step).filter(|at| *at < end).collect_vec()
         };
         let places = itertools::iproduct!(0..height, 0..width).map(|(y, x)| {
-            let tried = itertools::iproduct!(under(y, height, &extents[0]), under(x, width, &extents[1]));
-            let touched = tried.map(|(row, column)| element(row, column)).find(|each| footprint.contains(each));
+            let tried =
+                itertools::iproduct!(under(y, height, &extents[0]), under(x, width, &extents[1]));
+            let touched = tried
+                .map(|(row, column)| element(row, column))
+                .find(|each| footprint.contains(each));
             touched.map(|element| place_of(element).as_ref().map(Int::to_f64))
         });
         let places = places.collect_vec();
-        let (first, last) = places.iter().flatten().flatten().copied().minmax().into_option().unwrap_or_default();
+        let (first, last) =
+            places.iter().flatten().flatten().copied().minmax().into_option().unwrap_or_default();
         let pixel = |place: Option<Option<f64>>| match place {
             Some(Some(place)) => Pixel::At((place - first) / (last - first).max(1.0)),
             Some(None) => Pixel::Left,
             None => Pixel::Untouched,
         };
-        Ok(Some(Picture { width: width as usize, pixels: places.into_iter().map(pixel).collect(), extents }))
+        Ok(Some(Picture {
+            width: width as usize,
+            pixels: places.into_iter().map(pixel).collect(),
+            extents,
+        }))
     }
 }

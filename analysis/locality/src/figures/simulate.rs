@@ -3,7 +3,7 @@
 //! Two things are skipped. Iterations that stay within the blocks of the one before all hit. And a
 //! loop that changes no address, such as one over time, goes on as in its second iteration.
 
-use super::lru::Lru;
+use super::lru::{Finger, Lru};
 use super::{Geometry, Misses, Traffic, points};
 use crate::{Expr, Scan, Variable};
 use itertools::Itertools;
@@ -11,7 +11,7 @@ use polypack_presburger::kernel::ZPolytope;
 use polypack_presburger::{Budget, Error, Int, Result, Set};
 
 /// The simulated accesses that take as long as one operation of the engines.
-const TOUCHES_PER_OPERATION: usize = 12;
+const TOUCHES_PER_OPERATION: usize = 4;
 /// The operations that it takes to work out one address from its expression.
 const ADDRESS_WORK: usize = 2;
 /// It bounds the memory, to about a gigabyte.
@@ -39,7 +39,11 @@ struct Site<'t> {
 }
 
 impl Traffic {
-    pub fn simulation<'t>(&'t self, geometry: &'t Geometry, budget: &Budget) -> Result<Simulation<'t>> {
+    pub fn simulation<'t>(
+        &'t self,
+        geometry: &'t Geometry,
+        budget: &Budget,
+    ) -> Result<Simulation<'t>> {
         let mut sites = Vec::new();
         let order = |&number: &usize| {
             let time = self.nest.schedule(&self.nest.accesses[number], self.nest.depth());
@@ -49,7 +53,8 @@ impl Traffic {
             let loops = &self.nest.accesses[access].loops;
             for branch in self.nest.accesses[access].element.branches() {
                 let domain = &branch.domain;
-                let Some((scan, _)) = Scan::of(domain, None, &ZPolytope::universe(0), budget)? else {
+                let Some((scan, _)) = Scan::of(domain, None, &ZPolytope::universe(0), budget)?
+                else {
                     continue;
                 };
                 let (address, sizes) = self.address(access, branch);
@@ -57,9 +62,21 @@ impl Traffic {
                 let filtered = scan.filter.mentions();
                 let used = bounds.chain([&address]).flat_map(Expr::mentions).collect_vec();
                 let counters = (0..loops.len()).map(Variable::Counter);
-                let moves_with = counters.clone().map(|x| used.contains(&x) || filtered.contains(&x)).collect();
-                let is_steady = counters.last().is_some_and(|x| !filtered.contains(&x) && is_linear(&address, x));
-                sites.push(Site { access, loops, domain, scan, address, sizes, moves_with, is_steady });
+                let moves_with =
+                    counters.clone().map(|x| used.contains(&x) || filtered.contains(&x)).collect();
+                let is_steady = counters
+                    .last()
+                    .is_some_and(|x| !filtered.contains(&x) && is_linear(&address, x));
+                sites.push(Site {
+                    access,
+                    loops,
+                    domain,
+                    scan,
+                    address,
+                    sizes,
+                    moves_with,
+                    is_steady,
+                });
             }
         }
         Ok(Simulation { traffic: self, geometry, sites })
@@ -79,19 +96,30 @@ impl Simulation<'_> {
             let (mut domain, mut repeats) = (Set::from(site.domain.clone()), 1.0);
             for level in (0..depth.saturating_sub(1)).rev() {
                 if !around(level + 1).any(|other| other.moves_with[level]) {
-                    (domain, repeats) = (domain.project_out(level..level + 1, budget)?, 2.0 * repeats);
+                    (domain, repeats) =
+                        (domain.project_out(level..level + 1, budget)?, 2.0 * repeats);
                 }
             }
             let steps = points(&domain, budget)?.to_f64() * repeats;
-            if depth == 0 || !around(depth).all(|other| other.is_steady && other.loops.len() == depth) {
+            if depth == 0
+                || !around(depth).all(|other| other.is_steady && other.loops.len() == depth)
+            {
                 work += steps * 2.0 * ADDRESS_WORK as f64;
                 continue;
             }
-            let runs = points(&domain.project_out(domain.dims() - 1..domain.dims(), budget)?, budget)?;
-            let stride = |other: &Site| nest.typically(&nest.step_bytes(&nest.accesses[other.access])).abs();
-            let share = around(depth).map(stride).sum::<Int>().to_f64() / self.geometry.block as f64;
-            let share = if around(depth).count() as u64 > self.geometry.ways[0] { 1.0 } else { share.min(1.0) };
-            work += runs.to_f64() * repeats * 2.0 * ADDRESS_WORK as f64 + steps * share / TOUCHES_PER_OPERATION as f64;
+            let runs =
+                points(&domain.project_out(domain.dims() - 1..domain.dims(), budget)?, budget)?;
+            let stride =
+                |other: &Site| nest.typically(&nest.step_bytes(&nest.accesses[other.access])).abs();
+            let share =
+                around(depth).map(stride).sum::<Int>().to_f64() / self.geometry.block as f64;
+            let share = if around(depth).count() as u64 > self.geometry.ways[0] {
+                1.0
+            } else {
+                share.min(1.0)
+            };
+            work += runs.to_f64() * repeats * 2.0 * ADDRESS_WORK as f64
+                + steps * share / TOUCHES_PER_OPERATION as f64;
         }
         Ok(work)
     }
@@ -100,8 +128,17 @@ impl Simulation<'_> {
     pub fn run(&self, budget: &Budget) -> Result<Vec<Misses>> {
         let (geometry, columns) = (self.geometry, self.geometry.ways.len() + 2);
         let tally = vec![0; columns * self.traffic.origins.len()];
-        let mut run = Run { geometry, cache: Lru::new(geometry), counters: Vec::new(), tally, budget };
-        run.body(&self.sites.iter().filter(|site| site.scan.entry.holds_at(&[], &[])).collect_vec())?;
+        let mut run = Run {
+            geometry,
+            cache: Lru::new(geometry),
+            fingers: vec![Finger::default(); self.traffic.origins.len()],
+            counters: Vec::new(),
+            tally,
+            budget,
+        };
+        run.body(
+            &self.sites.iter().filter(|site| site.scan.entry.holds_at(&[], &[])).collect_vec(),
+        )?;
         let misses = |row: &[i128]| Misses {
             cold: row[0].into(),
             evicted: (2..columns).map(|first| row[first..].iter().sum::<i128>().into()).collect(),
@@ -114,6 +151,7 @@ impl Simulation<'_> {
 struct Run<'r> {
     geometry: &'r Geometry,
     cache: Lru<'r>,
+    fingers: Vec<Finger>,
     counters: Vec<Int>,
     /// For each access: its cold misses, then how often it missed in no cache, in one, and so on.
     tally: Vec<i128>,
@@ -198,7 +236,8 @@ impl Run<'_> {
         };
         let mut touched = 0;
         while steps > 0 && !walks.is_empty() {
-            let next = if can_skip { walks.iter().map(steps_within).fold(steps, i64::min) } else { 1 };
+            let next =
+                if can_skip { walks.iter().map(steps_within).fold(steps, i64::min) } else { 1 };
             for (access, address, stride) in &mut walks {
                 self.touch(*access, *address);
                 *address += *stride * next;
@@ -216,12 +255,19 @@ impl Run<'_> {
     }
 
     fn touch(&mut self, access: usize, address: i64) {
-        let outcome = self.cache.touch(address >> self.geometry.block.trailing_zeros());
-        self.tally[access * (self.geometry.ways.len() + 2) + outcome.map_or(0, |lost| lost + 1)] += 1;
+        let outcome = self
+            .cache
+            .touch(address >> self.geometry.block.trailing_zeros(), &mut self.fingers[access]);
+        self.tally[access * (self.geometry.ways.len() + 2) + outcome.map_or(0, |lost| lost + 1)] +=
+            1;
     }
 
     fn spend(&self, operations: usize) -> Result<()> {
-        if self.cache.blocks() > MOST_BLOCKS { Err(Error::Exhausted) } else { self.budget.spend(operations) }
+        if self.cache.blocks() > MOST_BLOCKS {
+            Err(Error::Exhausted)
+        } else {
+            self.budget.spend(operations)
+        }
     }
 }
 
@@ -234,9 +280,11 @@ fn is_linear(value: &Expr, counter: Variable) -> bool {
     match value {
         Expr::Variable(_) => true,
         Expr::Sum(parts) => parts.iter().all(|part| is_linear(part, counter)),
-        Expr::Product(parts) => {
-            parts.iter().filter(moves).at_most_one().is_ok_and(|part| part.is_none_or(|part| is_linear(part, counter)))
-        }
+        Expr::Product(parts) => parts
+            .iter()
+            .filter(moves)
+            .at_most_one()
+            .is_ok_and(|part| part.is_none_or(|part| is_linear(part, counter))),
         _ => !moves(&value),
     }
 }

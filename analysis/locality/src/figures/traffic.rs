@@ -59,22 +59,22 @@ impl Traffic {
         let written = std::mem::take(&mut nest.accesses);
         let mut traffic = Traffic { nest, origins: Vec::new(), bases: Vec::new(), is_affine: true };
         let (mut references, mut moved) = (Vec::new(), Vec::new());
-        for (number, access) in written.into_iter().enumerate() {
+        for (number, access) in written.iter().enumerate() {
             let own = relocations.iter().filter(|each| each.access == number);
             for (relocation, order) in own.clone().zip(1..) {
                 if !access.element.branches().is_empty() {
-                    references.push(traffic.reference(&access, relocation, order, budget)?);
+                    references.push(traffic.reference(access, relocation, order, budget)?);
                     moved.push((number, Some(relocation.clone())));
                 }
             }
             if own.clone().all(|each| each.is_second) {
-                traffic.nest.accesses.push(access);
+                traffic.nest.accesses.push(access.clone());
                 traffic.origins.push((number, None));
             }
         }
         traffic.add_copies(&references, budget)?;
         traffic.origins.extend(moved);
-        traffic.place(placement, budget)?;
+        traffic.place(&written, placement, budget)?;
         Ok(traffic)
     }
 
@@ -142,8 +142,14 @@ impl Traffic {
     fn add_copies(&mut self, references: &[Reference], budget: &Budget) -> Result<()> {
         let Some(last) = references.iter().map(|each| each.base).max() else { return Ok(()) };
         let (nest, names) = (&mut self.nest, vec![String::new(); last + 1]);
-        let mut copies =
-            assemble(vec![], ZPolytope::universe(0), nest.loops.clone(), &names, references, budget)?;
+        let mut copies = assemble(
+            vec![],
+            ZPolytope::universe(0),
+            nest.loops.clone(),
+            &names,
+            references,
+            budget,
+        )?;
         let first = nest.arrays.iter().map(|array| array.base + 1).max().unwrap_or(0);
         copies.arrays.iter_mut().for_each(|array| array.base += first);
         copies.accesses.iter_mut().for_each(|access| access.array += nest.arrays.len());
@@ -152,17 +158,23 @@ impl Traffic {
         Ok(())
     }
 
-    fn place(&mut self, placement: &Placement, budget: &Budget) -> Result<()> {
+    /// The accesses as `written` count too, so that a rewrite moves no array.
+    fn place(&mut self, written: &[Access], placement: &Placement, budget: &Budget) -> Result<()> {
         let (nest, page) = (&self.nest, Int::from(i128::from(placement.page)));
         let given = |base: usize| {
-            let mut names = nest.arrays.iter().filter(|array| array.base == base).map(|a| a.object());
+            let mut names =
+                nest.arrays.iter().filter(|array| array.base == base).map(|a| a.object());
             names.find_map(|name| placement.given.iter().find(|(known, _)| known == name))
         };
         // Each object's number, address, first page and last page.
         let mut objects: Vec<(usize, Int, Int, Int)> = Vec::new();
         let bases = nest.arrays.iter().map(|array| array.base).unique();
         for base in bases.sorted_by_key(|&base| given(base).is_none()) {
-            let accesses = nest.accesses.iter().filter(|each| nest.arrays[each.array].base == base);
+            let accesses = nest
+                .accesses
+                .iter()
+                .chain(written)
+                .filter(|each| nest.arrays[each.array].base == base);
             let offsets = accesses.flat_map(|access| {
                 let branches = access.element.branches().iter();
                 branches.map(move |branch| (&branch.domain, offset(nest, access, branch, 0)))
@@ -181,10 +193,12 @@ impl Traffic {
         self.bases = vec![Int::ZERO; arrays.len()];
         let mut group: Option<(usize, Int)> = None;
         for (base, address, first, last) in objects {
-            let (leader, end) = group.filter(|(_, end)| first <= *end).unwrap_or((base, last.clone()));
+            let (leader, end) =
+                group.filter(|(_, end)| first <= *end).unwrap_or((base, last.clone()));
             for number in nest.arrays.iter().positions(|array| array.base == base) {
                 arrays[number].base = leader;
-                arrays[number].offset = arrays[number].offset.plus(&Polynomial::constant(address.clone()));
+                arrays[number].offset =
+                    arrays[number].offset.plus(&Polynomial::constant(address.clone()));
                 self.bases[number] = address.clone();
             }
             group = Some((leader, end.max(last)));

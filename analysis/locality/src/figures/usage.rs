@@ -26,8 +26,17 @@ impl Nest {
     }
 
     /// The number of elements that some accesses to one array touch.
-    pub fn count_elements(&self, array: usize, accesses: &[usize], budget: &Budget) -> Result<Piecewise> {
-        count(&self.footprint(array, accesses.iter().copied(), budget)?, self.parameters.len(), budget)
+    pub fn count_elements(
+        &self,
+        array: usize,
+        accesses: &[usize],
+        budget: &Budget,
+    ) -> Result<Piecewise> {
+        count(
+            &self.footprint(array, accesses.iter().copied(), budget)?,
+            self.parameters.len(),
+            budget,
+        )
     }
 
     /// `{ parameters, element -> number of accesses to it }`.

@@ -132,7 +132,10 @@ impl Program {
     }
 
     pub fn trace_over(&self, width: i64, n: i64) -> Vec<Event> {
-        fn run(loops: &Loops, first: usize, [width, n]: [i64; 2],
+        fn run(
+            loops: &Loops,
+            first: usize,
+            [width, n]: [i64; 2],
             counters: &mut Vec<i64>,
             events: &mut Vec<Event>,
         ) {
