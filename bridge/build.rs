@@ -26,7 +26,7 @@ fn main() {
     }
     build
         .files(
-            ["plugin", "analyses", "values", "names", "edits"]
+            ["plugin", "analyses", "values", "names", "edits", "jam"]
                 .map(|name| format!("cpp/{name}.cpp")),
         )
         .compile("bridge");

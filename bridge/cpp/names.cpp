@@ -75,5 +75,5 @@ extern "C" Text polypack_source_name(Value *value) {
   std::string name = describe(value, 4).name;
   // The context keeps the text alive.
   return Text::of(name.empty() ? value->getName()
- : MDString::get(value->getContext(), name)->getString());
+                               : MDString::get(value->getContext(), name)->getString());
 }

@@ -4,11 +4,11 @@ use crate::remarks::{self, Remark, loop_place};
 use crate::shrinking::is_shrunk;
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
-use polypack_bridge::RemarkKind;
+use polypack_bridge::{Analyses, RemarkKind, terminator};
 use polypack_locality::{Caches, Mode, Options, Plan, Refusal, Verdict, plan_packing};
 use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Model, Region, has_strided_access, model_region};
-use polypack_transforms::{Counters, DONE, errno_function, pack};
+use polypack_transforms::{Counters, DONE, WAYS, errno_function, interleave, pack};
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
 pub const MOST_SIBLINGS: usize = 8;
@@ -32,7 +32,34 @@ pub fn pack_function(flow: &Flow, options: &Options) -> bool {
         .try_for_each(|choice| pack(analyses, &choice.model, &choice.plan, &counters))
         .expect("a plan can be built");
     analyses.run_passes(CLEAN_UP);
+    if chosen.iter().any(|choice| !choice.plan.interleaved.is_empty()) {
+        interleave_marked(analyses);
+    }
     true
+}
+
+fn interleave_marked(analyses: Analyses) {
+    // Below -O3, the test whether an inner loop runs at all is still inside the loop around it.
+    analyses.run_passes("loop-mssa(simple-loop-unswitch<nontrivial>),simplifycfg");
+    let flow = Flow::of(analyses);
+    let headers = (0..flow.blocks.len()).filter(|&block| flow.is_header(block));
+    let around_one = headers.filter(|&header| flow.children(Some(header)).len() == 1);
+    let mut remarks = Vec::new();
+    for (header, line) in
+        around_one.map(|header| (flow.blocks[header], flow.line(header))).collect_vec()
+    {
+        if interleave(analyses, header) {
+            let text = format!("runs {WAYS} iterations of the loop at line {line} side by side");
+            remarks.push(Remark {
+                kind: RemarkKind::Passed,
+                name: "Interleaved",
+                at: terminator(header),
+                text,
+            });
+        }
+    }
+    remarks::emit(analyses, &remarks);
+    analyses.run_passes(CLEAN_UP);
 }
 
 /// The regions to pack and, if it `explains`, the remarks.

@@ -1,6 +1,7 @@
 """Random C functions full of loop nests. Each is free of undefined behaviour on its inputs."""
 
 import random
+from collections.abc import Callable
 from dataclasses import dataclass
 
 ZONE = 8192
@@ -107,7 +108,7 @@ class Nests:
             return f"sum = sum * (T){'0.25' if self.is_real else '5'} + {self.element()};"
         return f"{self.element()} {self.random.choice(['=', '=' if self.is_real else '+='])} {self.value()};"
 
-    def loop(self, depth: int) -> str:
+    def loop(self, depth: int, inside: Callable[[], str] | None = None) -> str:
         self.names += 1
         name = f"i{self.names}"
         kinds = ["int"] * 16 + ["long"] * 6 + ["short"] if self.is_signed else ["int", "unsigned", "size_t"]
@@ -129,11 +130,22 @@ class Nests:
             heads.append(f"{name} = 0; {name} != {end.text}; {name}++")
         cast = self.random.choice(["(int)", "(long)"]) if kind in ("unsigned", "size_t") else ""
         self.counters.append(Term(cast + name, 0, end.high))
-        body = self.block(depth - 1)
+        body = inside() if inside else self.block(depth - 1)
         self.counters.pop()
         return f"for ({kind} {self.random.choice(heads)}) {{\n{body}\n}}"
 
+    def reduction(self) -> str:
+        """A sum for each iteration of the enclosing loop, which may then be interleaved."""
+        scale = "(T)0.25" if self.is_real else "5u"
+        inner = self.loop(1, lambda: f"part = part * {scale} + {self.element()};")
+        return f"T part = {self.element()};\n{inner}\n{self.result()} = part;"
+
+    def result(self) -> str:
+        return self.element()
+
     def block(self, depth: int) -> str:
+        if depth == 1 and self.counters and self.chance(0.2):
+            return self.reduction()
         count = self.random.choice([1, 1, 1, 2, 2, 3])
         nested = self.random.randrange(count)
         is_loop = [depth > 0 and (index == nested or self.chance(0.2)) for index in range(count)]
@@ -196,6 +208,11 @@ class SharedArrays(Nests):
         if self.chance(0.01) and not self.is_real:
             return f"AT(*(unsigned char *)&{self.place(name)})"
         return f"AT({self.place(name)})"
+
+    def result(self) -> str:
+        if self.chance(0.4):
+            return self.element()
+        return f"AT({self.random.choice('ccca')}[{self.counters[-1].text} + {self.random.choice([0, 200])}])"
 
     def bulk(self) -> str:
         length = f"MAX({self.size().text}, 0) * sizeof(T)"

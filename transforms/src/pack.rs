@@ -4,7 +4,7 @@ use crate::accesses::{Expansions, Scalar, align, alignment_of, element_type, sin
 use crate::buffer::{ALIGNMENT, Buffer};
 use crate::emit::Emitter;
 use crate::guard::Guard;
-use crate::{Built, Counters};
+use crate::{Built, Counters, interleave};
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::PointerValue;
 use polypack_bridge::{Analyses, Value, drop_access_metadata, separate};
@@ -32,6 +32,13 @@ pub fn pack<'c>(
     guard.replace_hoisted_loads();
 
     let Guard { mut emitter, version, .. } = guard;
+    plan.interleaved.iter().for_each(|&number| interleave::mark(model, number, &version));
+    // Each copy has a group, and so has each base that is alone.
+    let group_of = |array: usize| {
+        let base = model.nest.arrays[array].base;
+        let number = plan.alone.iter().position(|&other| other == base);
+        number.map_or(0, |number| (plan.copies.len() + 1 + number) as u32)
+    };
     let bytes = emitter.integer(&plan.bytes)?;
     let buffer = Buffer::allocate(&mut emitter, bytes, version.original)?;
     let mut places = Vec::new();
@@ -41,6 +48,7 @@ pub fn pack<'c>(
         places.push(Place {
             copy,
             base,
+            home: group_of(copy.array),
             start: emitter.offset(buffer.start, &copy.start)?,
             element: element_type(&emitter, sites(), model.nest.arrays[copy.array].element_bytes),
             alignment: accesses
@@ -75,7 +83,8 @@ pub fn pack<'c>(
             )?;
             scalar.visit(&mut emitter);
             let slot = emitter.slot(place.start, place.copy.slot_bytes, &redirect.index)?;
-            if redirect.looks_ahead {
+            let loops = &model.nest.accesses[redirect.access].loops;
+            if redirect.looks_ahead && !loops.iter().any(|each| plan.interleaved.contains(each)) {
                 let outer = emitter.counters.len() - 2;
                 emitter.counters[outer] = emitter.builder.build_int_add(
                     emitter.counters[outer],
@@ -109,11 +118,19 @@ pub fn pack<'c>(
             version.counters(counters, site).pop().and_then(|counter| Value::from(counter).block());
         sink(&mut emitter, store, version.copy_of(end), counter.expect("it is in a loop"));
     }
-    let others = model.accesses.iter().map(|&access| version.copy_of(access));
+    let home = |instruction: Value| {
+        let site = model.sites.iter().position(|site| site.instruction == instruction);
+        let scalar = site.filter(|&access| matches!(model.sites[access].extent, Extent::Scalar(_)));
+        scalar.map(|access| group_of(model.nest.accesses[access].array))
+    };
+    // What is no plain load or store may touch any base.
+    let others = model.accesses.iter().filter_map(|&access| {
+        let group = home(access).or(plan.alone.is_empty().then_some(0))?;
+        Some((version.copy_of(access), group))
+    });
     groups.extend(
         others
-            .filter(|access| !groups.iter().any(|(known, _)| known == access))
-            .map(|access| (access, 0))
+            .filter(|(access, _)| !groups.iter().any(|(known, _)| known == access))
             .collect::<Vec<_>>(),
     );
     separate(&groups);
@@ -126,6 +143,8 @@ pub fn pack<'c>(
 struct Place<'p, 'c> {
     copy: &'p Copy,
     base: PointerValue<'c>,
+    /// The alias group of the array itself.
+    home: u32,
     start: PointerValue<'c>,
     element: BasicTypeEnum<'c>,
     /// Of the array's own elements.
@@ -146,7 +165,7 @@ impl<'c> Place<'_, 'c> {
         groups: &mut Vec<(Value<'c>, u32)>,
     ) -> Built<()> {
         emitter.scan(&transfer.scan, &mut |emitter| {
-            let array = (emitter.offset(self.base, &transfer.offset)?, self.alignment, 0);
+            let array = (emitter.offset(self.base, &transfer.offset)?, self.alignment, self.home);
             let slot = (
                 emitter.slot(self.start, self.copy.slot_bytes, &transfer.index)?,
                 self.slot_alignment(),

@@ -6,6 +6,7 @@
 
 mod assumptions;
 mod bounds;
+mod conflicts;
 mod cost;
 pub mod dump;
 mod expr;

@@ -7,6 +7,7 @@ use crate::Expr;
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Function, Int, Set};
+use std::ops::Range;
 
 #[derive(Clone, Debug)]
 pub struct Nest {
@@ -21,7 +22,7 @@ pub struct Nest {
     pub accesses: Vec<Access>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Loop {
     /// The place in program order, on one scale with the accesses'.
     pub position: usize,
@@ -30,6 +31,8 @@ pub struct Loop {
     pub serial: bool,
     /// Whether that is a floating-point sum, which leaves the processor time to spare.
     pub sums_in_order: bool,
+    /// Whether the nest has all of its accesses.
+    pub is_whole: bool,
 }
 
 /// Element `x` lies `offset + Σ strides[d] · x[d]` bytes from the base.
@@ -97,6 +100,16 @@ impl Nest {
         let mut time: Vec<Affine> = levels.chain([Affine::constant(access.position)]).collect();
         time.resize(2 * depth + 1, Affine::default());
         time
+    }
+
+    /// The parameters where they are, then counters in the given columns.
+    pub(crate) fn counters_at(&self, columns: Range<usize>) -> Vec<Affine> {
+        [Affine::columns(0..self.parameters.len()), Affine::columns(columns)].concat()
+    }
+
+    /// An access's schedule at full depth, given the images of the parameters and its counters.
+    pub(crate) fn time(&self, access: &Access, images: &[Affine]) -> Vec<Affine> {
+        self.schedule(access, self.depth()).iter().map(|form| form.compose(images)).collect()
     }
 
     /// The bytes by which an access moves with its innermost counter.

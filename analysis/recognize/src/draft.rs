@@ -76,6 +76,11 @@ impl<'c> Reader<'_, 'c> {
                 }))
             };
         let headers = self.region.headers(self.flow);
+        let is_located = |each: &Use<'c>| {
+            located
+                .iter()
+                .any(|found| found.site.position == each.position && each.extent != Extent::Errno)
+        };
         let probe = |value: &Polynomial| value.compose(&images(0), self.budget);
         let mut draft = Draft {
             probes: self.probes.iter().map(probe).try_collect()?,
@@ -86,6 +91,11 @@ impl<'c> Reader<'_, 'c> {
                     line: self.flow.line(header),
                     serial: self.is_serial(header),
                     sums_in_order: self.sums_in_order(header),
+                    is_whole: self
+                        .uses
+                        .iter()
+                        .filter(|each| self.flow.body(header).contains(&each.block))
+                        .all(is_located),
                 })
                 .collect(),
             references: Vec::new(),
@@ -115,8 +125,7 @@ impl<'c> Reader<'_, 'c> {
                     draft.loops.push(Loop {
                         position: position & !1,
                         line: instruction.line(),
-                        serial: false,
-                        sums_in_order: false,
+                        ..Loop::default()
                     });
                 }
                 loops.push(draft.loops.len() - 1);

@@ -12,6 +12,7 @@ use polypack_locality::dump::{
 use polypack_locality::{Options, Refusal, Test};
 use polypack_presburger::Budget;
 use polypack_recognize::{Extent, Flow, Model, Names, Region, Site, Source, model_region};
+use polypack_transforms::DONE;
 
 pub struct Recorder<'r, 'c> {
     flow: &'r Flow<'c>,
@@ -36,6 +37,10 @@ impl<'r, 'c> Recorder<'r, 'c> {
     pub fn add_to(mut self, dump: &mut Dump) {
         let (flow, mut modelled) = (self.flow, Vec::new());
         flow.visit_nests(|header| {
+            // Under thin LTO a function comes by a second time, already rewritten.
+            if flow.analyses.loop_has_tag(flow.blocks[header], DONE) {
+                return true;
+            }
             match self.model(&[header]) {
                 Ok(model) => {
                     let mut record = self.record(&model, header);

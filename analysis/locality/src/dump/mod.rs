@@ -139,12 +139,7 @@ impl NestRecord {
             loops: self
                 .loops
                 .iter()
-                .map(|&LoopRecord { position, line }| Loop {
-                    position,
-                    line,
-                    serial: false,
-                    sums_in_order: false,
-                })
+                .map(|&LoopRecord { position, line }| Loop { position, line, ..Loop::default() })
                 .collect(),
             arrays: self.arrays.iter().map(array).try_collect()?,
             accesses: self.accesses.iter().map(access).try_collect()?,

@@ -1,10 +1,10 @@
-//! Dependences, counted exactly: pairs of accesses to one element, of which at least one writes.
+//! Dependences, counted exactly (Eisenbeis, Temam and Wijshoff, section 4).
 
 use crate::Nest;
-use crate::reuse::place;
+
 use polypack_counting::{Piecewise, count};
-use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Result, Set};
+
+use polypack_presburger::{Budget, Result};
 
 /// The pairs of iterations in which one access comes before another.
 pub struct Dependence {
@@ -22,34 +22,11 @@ impl Nest {
         sink: usize,
         budget: &Budget,
     ) -> Result<Vec<Dependence>> {
-        let (source, sink) = (&self.accesses[source], &self.accesses[sink]);
-        if source.array != sink.array || !source.writes && !sink.writes {
-            return Ok(Vec::new());
-        }
-        let (known, dims) = (source.element.inputs(), source.element.inputs() + sink.loops.len());
-        let images = self.counters_at(known..dims);
-        let mut meetings = Vec::new();
-        for (first, second) in
-            itertools::iproduct!(source.element.branches(), sink.element.branches())
-        {
-            let mut both = ZPolytope::universe(dims);
-            let mine = place(&mut both, first, Affine::columns(0..known));
-            let theirs = place(&mut both, second, images.clone());
-            both.system.equalities.extend(mine.iter().zip(&theirs).map(|(a, b)| a - b));
-            meetings.push(both);
-        }
-        let meetings = Set::of_pieces(dims, meetings);
-        let orders =
-            Set::lex_less(dims, &self.schedule(source, self.depth()), &self.time(sink, &images));
         let mut dependences = Vec::new();
-        for (at, order) in orders.into_pieces().into_iter().enumerate() {
-            let pairs =
-                count(&meetings.intersect(&order.into(), budget)?, self.parameters.len(), budget)?;
+        for (carrier, pairs) in self.conflicts(source, sink) {
+            let pairs = count(&pairs, self.parameters.len(), budget)?;
             if !pairs.pieces().is_empty() {
-                dependences.push(Dependence {
-                    carrier: (at % 2 == 1).then(|| source.loops[at / 2]),
-                    pairs,
-                });
+                dependences.push(Dependence { carrier, pairs });
             }
         }
         Ok(dependences)

@@ -68,15 +68,6 @@ impl Nest {
         Ok(Set::of_pieces(dims, pieces))
     }
 
-    /// The parameters where they are, then counters in the given columns.
-    fn counters_at(&self, columns: std::ops::Range<usize>) -> Vec<Affine> {
-        [Affine::columns(0..self.parameters.len()), Affine::columns(columns)].concat()
-    }
-
-    fn time(&self, access: &Access, images: &[Affine]) -> Vec<Affine> {
-        self.schedule(access, self.depth()).iter().map(|form| form.compose(images)).collect()
-    }
-
     /// The access that a branch of a partner function leads to.
     fn owner(&self, partner: &Branch) -> Result<usize> {
         let positions =

@@ -37,11 +37,28 @@ pub fn guarded(
     assumptions
         .require(Test::of_polytope(&nest.context, &Expr::variables(nest.parameters.len(), 0)));
 
+    let interleaved = budget
+        .attempt(budget.left() / 4, |budget| nest.loops_to_interleave(options, budget))?
+        .unwrap_or_default();
+    let within =
+        interleaved.iter().flat_map(|&each| nest.accesses_in(each)).map(|at| &nest.accesses[at]);
+    let written =
+        within.filter(|access| access.writes).map(|access| access.array).unique().collect_vec();
+    for &array in &written {
+        assumptions.require(nest.rows_are_apart(array, budget)?);
+    }
+    let base_of = |array: &usize| nest.arrays[*array].base;
+    let is_whole = |&base: &usize| {
+        (0..nest.arrays.len()).all(|array| base_of(&array) != base || written.contains(&array))
+    };
+    let alone = written.iter().map(base_of).unique().filter(is_whole).collect();
+
     let exposed = copies
         .iter()
         .map(|copy| {
             (copy.array, copy.is_mirror && !copy.redirects.iter().any(|redirect| redirect.can_wait))
         })
+        .chain(written.iter().map(|&array| (array, false)))
         .chain(unchanging.iter().map(|&array| (array, true)));
     let apart = apart(nest, exposed, &mut assumptions, budget)?;
 
@@ -55,6 +72,8 @@ pub fn guarded(
         typical_gain,
         apart,
         bytes,
+        interleaved,
+        alone,
     };
     let counters = nest.counter_bound(
         plan.copies.iter().flat_map(|copy| &copy.redirects).map(|redirect| redirect.access),

@@ -2,6 +2,7 @@
 
 mod choose;
 mod guard;
+mod interleave;
 
 pub(crate) use guard::apart;
 
@@ -27,6 +28,10 @@ pub struct Plan {
     pub apart: Vec<(Span, Span)>,
     /// The size of the one buffer that holds all copies.
     pub bytes: Expr,
+    /// The loops whose iterations may run side by side.
+    pub interleaved: Vec<usize>,
+    /// The bases whose memory nothing else touches, unless both only read it.
+    pub alone: Vec<usize>,
 }
 
 /// The bytes `start..end` from a base.

@@ -91,9 +91,8 @@ impl Program {
             let first = all_loops.len();
             all_loops.extend((0..bounds.len()).map(|level| Loop {
                 position: start + level,
-                line: 0,
-                serial: false,
-                sums_in_order: false,
+                is_whole: true,
+                ..Loop::default()
             }));
             for (statement, position) in statements.iter().zip(start + 10..) {
                 let within = |(bound, column): (&Form, usize)| {
