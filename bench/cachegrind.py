@@ -30,7 +30,9 @@ def simulated(clang: str, ways: int, scratch: Path) -> Counter[str]:
     program, profile = scratch / "kernels", scratch / "profile"
     subprocess.run([clang, "-O2", SOURCE, "-o", program], check=True)
     flags = ["--tool=cachegrind", "--cache-sim=yes", f"--D1={CAPACITY},{ways},{LINE}"]
-    subprocess.run(["valgrind", *flags, f"--cachegrind-out-file={profile}", program], check=True, capture_output=True)
+    subprocess.run(
+        ["valgrind", *flags, f"--cachegrind-out-file={profile}", program], check=True, capture_output=True
+    )
     misses: Counter[str] = Counter()
     for line in profile.read_text().splitlines():
         if line.startswith("events:"):

@@ -70,12 +70,17 @@ void polypack_drop_promises(Instruction *instruction) {
   instruction->setMetadata(LLVMContext::MD_DIAssignID, nullptr);
 }
 
-void polypack_tag_loop(Instruction *backEdge, Text tag) {
+/// The property has no value if `number` is zero.
+void polypack_tag_loop(Instruction *backEdge, Text tag, uint32_t number) {
   LLVMContext &context = backEdge->getContext();
   SmallVector<Metadata *> parts{nullptr};
   if (MDNode *old = backEdge->getMetadata(LLVMContext::MD_loop))
     parts.append(old->op_begin() + 1, old->op_end());
-  parts.push_back(MDNode::get(context, MDString::get(context, tag.ref())));
+  SmallVector<Metadata *> property{MDString::get(context, tag.ref())};
+  if (number)
+    property.push_back(
+        ConstantAsMetadata::get(ConstantInt::get(Type::getInt32Ty(context), number)));
+  parts.push_back(MDNode::get(context, property));
   MDNode *identity = MDNode::getDistinct(context, parts);
   identity->replaceOperandWith(0, identity);
   backEdge->setMetadata(LLVMContext::MD_loop, identity);

@@ -68,7 +68,7 @@ extern "C" bool polypack_jam(Manager *manager, BasicBlock *header, Text tag, uin
   auto &costs = manager->getResult<TargetIRAnalysis>(function);
   bool isJammed = (trips == 0 || trips > count) && hasShape(outer, evolution);
   // Left to split off the remainder itself, LLVM refuses trip counts that depend on an outer loop.
-  if (isJammed && evolution.getSmallConstantTripMultiple(outer) % count != 0)
+  if (isJammed && (trips == 0 || trips % count != 0))
     isJammed =
         UnrollRuntimeLoopRemainder(outer, count, /*AllowExpensiveTripCount=*/true,
                                    /*UseEpilogRemainder=*/true, false, false, &loops, &evolution,
@@ -82,6 +82,6 @@ extern "C" bool polypack_jam(Manager *manager, BasicBlock *header, Text tag, uin
   isJammed =
       isJammed && UnrollAndJamLoop(outer, count, 0, count, false, &loops, &evolution, &dominators,
                                    &assumptions, &costs, &remarks) != LoopUnrollResult::Unmodified;
-  manager->invalidate(function, PreservedAnalyses::none());
+
   return isJammed;
 }

@@ -160,7 +160,8 @@ impl<'c> Analyses<'c> {
     }
 
     /// Takes a loop's `tag` off, and runs so many of its iterations side by side if it has the shape
-    /// for that. They must not depend on each other through memory. All analyses are forgotten.
+    /// for that. They must not depend on each other through memory. It keeps the analyses of
+    /// loops current, and no others.
     pub fn jam(&self, header: Block<'c>, tag: &str, count: u32) -> bool {
         // SAFETY: the block heads a loop.
         unsafe { ffi::polypack_jam(self.manager, self.header(header), tag.into(), count) }

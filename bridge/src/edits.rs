@@ -79,7 +79,14 @@ pub fn drop_access_metadata(access: Value) {
 /// Adds a property to the loop that a branch closes.
 pub fn tag_loop(back_edge: Value, tag: &str) {
     // SAFETY: it is a live instruction, and the text is copied.
-    unsafe { ffi::polypack_tag_loop(back_edge.instruction().as_value_ref(), tag.into()) }
+    unsafe { ffi::polypack_tag_loop(back_edge.instruction().as_value_ref(), tag.into(), 0) }
+}
+
+/// Makes the code of the loop that a branch closes start at a multiple of so many bytes.
+pub fn align_loop(back_edge: Value, bytes: u32) {
+    let branch = back_edge.instruction().as_value_ref();
+    // SAFETY: it is a live instruction, and the text is copied.
+    unsafe { ffi::polypack_tag_loop(branch, "llvm.loop.align".into(), bytes) }
 }
 
 /// States that accesses in different groups never overlap.

@@ -100,7 +100,7 @@ unsafe extern "C" {
     );
     pub fn polypack_hide_from_debugger(value: Value);
     pub fn polypack_drop_promises(instruction: Value);
-    pub fn polypack_tag_loop(back_edge: Value, tag: Text);
+    pub fn polypack_tag_loop(back_edge: Value, tag: Text, number: u32);
     pub fn polypack_separate(accesses: *const Value, groups: *const u32, count: usize);
     pub fn polypack_drop_access_metadata(access: Value);
     pub fn polypack_remove_attribute(holder: Value, name: Text);

@@ -23,8 +23,8 @@ pub fn hint_function(flow: &Flow, options: &Options) -> bool {
     let analyses = flow.analyses;
     let mut nests: Vec<Analysed> = Vec::new();
     flow.visit_nests(|header| {
-        let is_promising = options.hints == Mode::Always || has_streaming_loop(flow, header);
-        if !is_promising || analyses.loop_has_tag(flow.blocks[header], DONE) {
+        let is_promising = || options.hints == Mode::Always || has_streaming_loop(flow, header);
+        if analyses.loop_has_tag(flow.blocks[header], DONE) || !is_promising() {
             return true;
         }
         let Ok(nest) = contained(|| analyse(flow, header, options)) else { return false };

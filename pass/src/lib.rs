@@ -18,8 +18,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 polypack_bridge::export_plugin!(Polypack);
 
 /// What tidies up after a rewrite, so that the vectorizer meets the loops that it expects.
-const CLEAN_UP: &str = "early-cse,instcombine<no-verify-fixpoint>,simplifycfg,loop-mssa(licm<allowspeculation>),\
-    loop(indvars,loop-deletion),gvn,loop-mssa(licm<allowspeculation>),instcombine<no-verify-fixpoint>,adce,simplifycfg";
+/// `instcombine`, `indvars` and `gvn` are left out: their time grows with the square of a function's guards.
+const CLEAN_UP: &str = "early-cse,instsimplify,simplifycfg,loop-mssa(licm<allowspeculation>),\
+    early-cse<memssa>,loop-mssa(licm<allowspeculation>),adce,simplifycfg";
 
 struct Polypack;
 

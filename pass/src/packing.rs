@@ -16,7 +16,8 @@ pub const MOST_SIBLINGS: usize = 8;
 /// Plans all of a function's regions, then rewrites them. Returns whether there were any.
 pub fn pack_function(flow: &Flow, options: &Options) -> bool {
     let analyses = flow.analyses;
-    let Outcome { mut chosen, remarks } = plan_function(flow, options, analyses.wants_remarks());
+    let Outcome { mut chosen, remarks, .. } =
+        plan_function(flow, options, analyses.wants_remarks());
     remarks::emit(analyses, &remarks);
     if chosen.is_empty() {
         return false;
@@ -40,7 +41,7 @@ pub fn pack_function(flow: &Flow, options: &Options) -> bool {
 
 fn interleave_marked(analyses: Analyses) {
     // Below -O3, the test whether an inner loop runs at all is still inside the loop around it.
-    analyses.run_passes("loop-mssa(simple-loop-unswitch<nontrivial>),simplifycfg");
+    analyses.run_passes("loop(simple-loop-unswitch<nontrivial>),simplifycfg");
     let flow = Flow::of(analyses);
     let headers = (0..flow.blocks.len()).filter(|&block| flow.is_header(block));
     let around_one = headers.filter(|&header| flow.children(Some(header)).len() == 1);
@@ -59,7 +60,8 @@ fn interleave_marked(analyses: Analyses) {
         }
     }
     remarks::emit(analyses, &remarks);
-    analyses.run_passes(CLEAN_UP);
+    // The iterations now load what they share only once.
+    analyses.run_passes("simplifycfg,early-cse<memssa>");
 }
 
 /// The regions to pack and, if it `explains`, the remarks.
@@ -78,6 +80,8 @@ pub struct Choice<'c> {
 pub struct Outcome<'c> {
     pub chosen: Vec<Choice<'c>>,
     pub remarks: Vec<Remark<'c>>,
+    /// The regions in which nothing more is to be tried.
+    settled: Vec<Region>,
 }
 
 impl<'c> Outcome<'c> {
@@ -91,7 +95,15 @@ impl<'c> Outcome<'c> {
         if !pairs.any(|(mine, theirs)| mine.region.overlaps(&theirs.region)) {
             self.chosen.extend(other.chosen);
             self.remarks.extend(other.remarks);
+            self.settled.extend(other.settled);
         }
+    }
+
+    /// Where loops share a guard, the region around one takes in all that follow it.
+    fn settles(&self, header: usize) -> bool {
+        let mut regions =
+            self.settled.iter().chain(self.chosen.iter().map(|choice| &choice.region));
+        regions.any(|region| region.blocks.contains(&header))
     }
 }
 
@@ -119,11 +131,16 @@ impl<'c> Search<'_, 'c> {
         let mut rest = &promising[..];
         while !rest.is_empty() {
             let can_join = |count: &usize| {
-                Region::around(flow, &rest[..*count]).is_ok_and(|region| region.is_quiet(flow))
+                Region::around(flow, &rest[..*count])
+                    .is_ok_and(|region| flow.is_quiet(region.blocks))
             };
-            let count = (2..=rest.len().min(MOST_SIBLINGS)).rev().find(can_join).unwrap_or(1);
+            // A call between two loops is found far sooner than the region around them.
+            let pairs = rest.iter().take(MOST_SIBLINGS).tuple_windows();
+            let most = 1 + pairs.take_while(|&(&a, &b)| flow.is_quiet(flow.body(a).end..b)).count();
+            let count = (2..=most).rev().find(can_join).unwrap_or(1);
             outcome.absorb(self.around(&rest[..count]));
             rest = &rest[count..];
+            rest = &rest[rest.iter().take_while(|&&header| outcome.settles(header)).count()..];
         }
         outcome
     }
@@ -137,7 +154,13 @@ impl<'c> Search<'_, 'c> {
         let mut parts = Outcome::default();
         match headers {
             [only] => parts = self.among(&self.flow.children(Some(*only))),
-            _ => headers.iter().for_each(|&header| parts.absorb(self.around(&[header]))),
+            _ => {
+                for &header in headers {
+                    if !parts.settles(header) {
+                        parts.absorb(self.around(&[header]));
+                    }
+                }
+            }
         }
         if !whole.chosen.is_empty() && (parts.chosen.is_empty() || whole.gain() >= parts.gain()) {
             return whole;
@@ -177,16 +200,9 @@ impl<'c> Search<'_, 'c> {
             Ok((region, model, Verdict { plan, refused }, remarks)) => {
                 let is_final = model.unmodelled.is_empty()
                     && refused.iter().all(|(_, refusal)| refusal.is_about_cost());
-                (
-                    Outcome {
-                        chosen: plan
-                            .map(|plan| Choice { region, model, plan })
-                            .into_iter()
-                            .collect(),
-                        remarks,
-                    },
-                    is_final,
-                )
+                let settled = is_final.then(|| region.clone()).into_iter().collect();
+                let chosen = plan.map(|plan| Choice { region, model, plan }).into_iter().collect();
+                (Outcome { chosen, remarks, settled }, is_final)
             }
             Err(refusal) => {
                 let remark = Remark {
@@ -196,7 +212,7 @@ impl<'c> Search<'_, 'c> {
                     text: format!("loop left as it is: {refusal}"),
                 };
                 (
-                    Outcome { chosen: Vec::new(), remarks: vec![remark] },
+                    Outcome { remarks: vec![remark], ..Outcome::default() },
                     refusal == Refusal::NoAllocator,
                 )
             }

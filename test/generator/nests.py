@@ -37,6 +37,8 @@ def constant(value: int) -> Term:
 class Nests:
     """Writes statements over the arrays that a subclass gives access to."""
 
+    reduces = False
+
     def __init__(self, seed: int) -> None:
         self.seed = seed
         self.random = random.Random(seed)
@@ -144,7 +146,7 @@ class Nests:
         return self.element()
 
     def block(self, depth: int) -> str:
-        if depth == 1 and self.counters and self.chance(0.2):
+        if depth == 1 and self.counters and self.reduces and self.chance(0.2):
             return self.reduction()
         count = self.random.choice([1, 1, 1, 2, 2, 3])
         nested = self.random.randrange(count)
@@ -172,6 +174,8 @@ RESULT = "uint64_t bits = 0; memcpy(&bits, &sum, sizeof sum); return bits;"
 
 class SharedArrays(Nests):
     """Nests over the caller's arrays, which may overlap."""
+
+    reduces = True
 
     def __init__(self, seed: int) -> None:
         super().__init__(seed)

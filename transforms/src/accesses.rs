@@ -4,10 +4,13 @@ use crate::Built;
 use crate::emit::Emitter;
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::{IntValue, PointerValue};
-use polypack_bridge::{Block, Opcode, Value, split_predecessors, successors, terminator};
+use polypack_bridge::{
+    Block, Opcode, Value, align_loop, split_predecessors, successors, terminator,
+};
 use polypack_locality::{Expr, Variable};
 use polypack_recognize::{Extent, Site};
-use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 
 /// A load or store, with the counters that its index is in terms of.
 #[derive(Clone)]
@@ -59,6 +62,22 @@ pub fn sink<'c>(
     emitter.builder.insert_instruction(&store.instruction(), None);
 }
 
+/// Starts the innermost loops around some sites on a cache line, given what becomes of their branches.
+/// A short loop that happens to straddle two can take nearly twice as long.
+pub fn align_loops<'s, 'c: 's>(
+    sites: impl Iterator<Item = &'s Site<'c>> + Clone,
+    now: impl Fn(Value<'c>) -> Value<'c>,
+) {
+    let encloses = |outer: &Site<'c>, inner: &Site<'c>| {
+        inner.loops.len() > outer.loops.len() && inner.loops.starts_with(&outer.loops)
+    };
+    let innermost = sites.clone().filter(|site| !sites.clone().any(|other| encloses(site, other)));
+    let mut seen = HashSet::new();
+    for end in innermost.filter_map(|site| site.loop_end).filter(|&end| seen.insert(end)) {
+        align_loop(now(end), 64);
+    }
+}
+
 /// The alignment that the address of a site is known to have.
 pub fn alignment_of(site: &Site) -> u64 {
     if matches!(site.extent, Extent::Scalar(_) | Extent::Lanes(..)) {
@@ -107,9 +126,9 @@ impl<'c> Expansions<'c> {
             }
             _ => {}
         }
-        if let std::collections::hash_map::Entry::Vacant(e) = self.loops.entry(instruction) {
+        if let Entry::Vacant(entry) = self.loops.entry(instruction) {
             Scalar { instruction, counters }.visit(emitter);
-            e.insert(expand(emitter, instruction, bytes)?);
+            entry.insert(expand(emitter, instruction, bytes)?);
             self.replaced.push(instruction);
         }
         Ok(self.loops[&instruction][site.operand.expect("a bulk operation has addresses")].clone())

@@ -1,6 +1,6 @@
 //! Packing: guard, copy in, run the second version on the copies, copy out.
 
-use crate::accesses::{Expansions, Scalar, align, alignment_of, element_type, sink};
+use crate::accesses::{Expansions, Scalar, align, align_loops, alignment_of, element_type, sink};
 use crate::buffer::{ALIGNMENT, Buffer};
 use crate::emit::Emitter;
 use crate::guard::Guard;
@@ -33,6 +33,7 @@ pub fn pack<'c>(
 
     let Guard { mut emitter, version, .. } = guard;
     plan.interleaved.iter().for_each(|&number| interleave::mark(model, number, &version));
+    align_loops(model.sites.iter(), |end| version.copy_of(end));
     // Each copy has a group, and so has each base that is alone.
     let group_of = |array: usize| {
         let base = model.nest.arrays[array].base;

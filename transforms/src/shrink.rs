@@ -1,6 +1,6 @@
 //! Shrinking: a private object is replaced by a smaller one, and its accesses follow.
 
-use crate::accesses::{Expansions, alignment_of};
+use crate::accesses::{Expansions, align_loops, alignment_of};
 use crate::emit::Emitter;
 use crate::{Built, Counters};
 use polypack_bridge::inkwell::types::{BasicType, BasicTypeEnum};
@@ -93,6 +93,7 @@ pub fn shrink<'c>(
     for (site, _) in &model.sites {
         counters.add_around(rewriter.analyses_at(site.instruction), std::slice::from_ref(site))?;
     }
+    align_loops(model.sites.iter().map(|(site, _)| site), |end| end);
     // A debugger must not show the old shape over the new data.
     usage.pointers.iter().for_each(|&pointer| hide_from_debugger(pointer));
     usage

@@ -106,6 +106,11 @@ impl<'c> Flow<'c> {
         }
     }
 
+    /// Whether some blocks are free of calls and accesses that forbid a second version.
+    pub fn is_quiet(&self, blocks: impl IntoIterator<Item = usize>) -> bool {
+        crate::memory::uses_in(self, blocks).is_ok()
+    }
+
     /// The blocks that branch back to a header.
     pub fn latches(&self, header: usize) -> impl Iterator<Item = usize> {
         self.nodes[header].predecessors.iter().copied().filter(move |&from| from >= header)

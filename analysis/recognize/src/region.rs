@@ -115,11 +115,6 @@ impl Region {
         self.blocks.iter().copied().filter(|&block| flow.is_header(block)).collect()
     }
 
-    /// Whether it is free of calls and accesses that forbid a second version.
-    pub fn is_quiet(&self, flow: &Flow) -> bool {
-        crate::memory::uses_in(flow, self.blocks.iter().copied()).is_ok()
-    }
-
     pub fn overlaps(&self, other: &Region) -> bool {
         let meets =
             |a: &Region, b: &Region| a.start() == b.start() || a.blocks.contains(&b.start());
