@@ -48,7 +48,6 @@ impl Piecewise {
     }
 
     /// No order of the variables suits every piece, and a thin one is best listed point by point.
-
     fn survey<T>(
         &self,
         piece: &Piece,

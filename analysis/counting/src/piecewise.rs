@@ -209,7 +209,7 @@ impl Piecewise {
     }
 
     /// The sum of pieces that may overlap.
-    pub fn of_terms(floors: Floors, terms: Vec<Piece>, budget: &Budget) -> Result<Piecewise> {
+    fn of_terms(floors: Floors, terms: Vec<Piece>, budget: &Budget) -> Result<Piecewise> {
         Piecewise::of_disjoint(floors, overlay(terms, budget)?, budget)
     }
 

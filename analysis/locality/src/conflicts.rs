@@ -1,7 +1,7 @@
 //! Pairs of accesses to one element, of which at least one writes.
 
 use crate::Nest;
-use crate::reuse::place;
+use crate::pairs::place;
 use polypack_presburger::Set;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 

@@ -17,6 +17,7 @@ mod layout;
 mod nest;
 mod options;
 mod pack;
+mod pairs;
 mod refusal;
 mod reuse;
 mod scan;

@@ -4,11 +4,12 @@
 //! Arrays with different bases are taken not to overlap, and each base to start a cell. So is each
 //! row whose stride depends on a parameter; rows of a constant size lie where they really do.
 
+use crate::pairs::{ordered, place, precedes};
 use crate::{Access, Nest};
 use itertools::Itertools;
 use polypack_counting::kernel::Polynomial;
 use polypack_counting::{Piecewise, count};
-use polypack_presburger::kernel::{Affine, Branch, Floors, System, ZPolytope};
+use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
 use polypack_presburger::{Budget, Function, Int, Result, Set};
 
 /// What is counted.
@@ -282,39 +283,6 @@ impl<'n> Trace<'n> {
         }
         Ok(cells)
     }
-}
-
-/// Adds a branch's domain to `space`, given the images of its variables, and gives its values there.
-pub(crate) fn place(space: &mut ZPolytope, branch: &Branch, images: Vec<Affine>) -> Vec<Affine> {
-    let source = &branch.domain.floors;
-    let images = space.floors.import(
-        source,
-        images,
-        &source.needed_by(branch.domain.system.forms().chain(&branch.values)),
-    );
-    space.system.extend(branch.domain.system.map(|form| form.compose(&images)));
-    branch.values.iter().map(|value| value.compose(&images)).collect()
-}
-
-/// The ways in which one time can come before another, without those that constants rule out.
-fn precedes(earlier: &[Affine], later: &[Affine]) -> Vec<System> {
-    let ways = Set::lex_less(0, earlier, later).into_pieces().into_iter().map(|piece| piece.system);
-    ways.filter_map(|mut system| system.normalize().then_some(system)).collect()
-}
-
-/// The non-empty parts of `space` in which one time comes before another.
-pub(crate) fn ordered(
-    space: &ZPolytope,
-    earlier: &[Affine],
-    later: &[Affine],
-    budget: &Budget,
-) -> Result<Vec<ZPolytope>> {
-    let within = |order: System| {
-        let mut part = space.clone();
-        part.system.extend(order);
-        part.inhabited(budget)
-    };
-    precedes(earlier, later).into_iter().map(within).flatten_ok().collect()
 }
 
 impl Nest {

@@ -157,7 +157,7 @@ impl Nest {
         )
     }
 
-    pub fn show_expr(&self, expr: &Expr) -> String {
+    fn show_expr(&self, expr: &Expr) -> String {
         let all = |parts: &[Expr]| parts.iter().map(|part| self.show_expr(part)).collect_vec();
         let operand = |part: &Expr| {
             if matches!(part, Expr::Sum(_)) {
@@ -190,7 +190,7 @@ impl Nest {
         }
     }
 
-    pub fn show_test(&self, test: &Test) -> String {
+    fn show_test(&self, test: &Test) -> String {
         match test {
             Test::AtLeastZero(value) => format!("{} >= 0", self.show_expr(value)),
             Test::Zero(value) => format!("{} = 0", self.show_expr(value)),

@@ -151,7 +151,7 @@ fn copies_are_followed() {
             Expr::max([boxed(column, row), 40.into()]),
         )
     };
-    let layouts: [&dyn Fn(&Expr, &Expr) -> Expr; 3] = [&boxed, &dense, &folded];
+    let layouts = [&boxed as &dyn Fn(&Expr, &Expr) -> Expr, &dense, &folded];
     let (program, sizes) = (wedge(), vec![Int::from(14)]);
     let nest = program.nest_over(1, 15).at(&sizes, &Budget::default()).unwrap();
     for (number, layout) in layouts.into_iter().enumerate() {

@@ -135,7 +135,7 @@ impl ZPolytope {
     }
 
     /// The simplifications that need no linear programme. Returns false on a contradiction.
-    pub fn tidy(&mut self, budget: &Budget) -> Result<bool> {
+    fn tidy(&mut self, budget: &Budget) -> Result<bool> {
         loop {
             budget.spend(
                 1 + self.system.len() * (2 + self.system.equalities.len() + self.system.len() / 32),

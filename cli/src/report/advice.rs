@@ -1,8 +1,8 @@
 //! Why a reference misses, and what is or could be done about it.
 
+use super::cells::bytes;
 use super::data::{Counts, NestReport};
 use super::study::Study;
-use super::text::bytes;
 
 /// What most of a reference's first-level misses are.
 enum Cause {

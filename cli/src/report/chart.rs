@@ -1,7 +1,7 @@
 //! The page's graphics: the coordinates of a curve, and an array's picture as an image.
 
+use super::cells::{bytes, short};
 use super::data::{Counts, Curve};
-use super::text::{bytes, short};
 use anyhow::Result;
 use base64::Engine;
 use itertools::Itertools;

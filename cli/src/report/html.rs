@@ -1,9 +1,11 @@
 //! The report as one page. The template escapes everything that it is given.
 
 use super::Settings;
+use super::cells::figure;
 use super::chart::{chart, image};
 use super::data::{NestReport, Reference, Report};
-use super::text::{self, columns, totals, worst};
+use super::sections::{details, lifetimes};
+use super::text::{columns, notes, totals, worst};
 use crate::input::read_file;
 use anyhow::Result;
 use itertools::Itertools;
@@ -24,10 +26,8 @@ pub fn page(report: &Report, settings: &Settings) -> Result<String> {
         .sorted_by_key(|nest| -nest.references.iter().map(Reference::weight).sum::<i128>());
     let nests = heaviest_first
         .map(|nest| Ok(context! { anchor => anchor(nest), ..section(report, nest, settings)? }));
-    let sequences = report
-        .sequences
-        .iter()
-        .map(|each| (each.place.to_string(), text::lifetimes(each, settings)));
+    let sequences =
+        report.sequences.iter().map(|each| (each.place.to_string(), lifetimes(each, settings)));
     let mut environment = Environment::new();
     environment.add_template("page.html", include_str!("page.html"))?;
     Ok(environment.get_template("page.html")?.render(context! {
@@ -38,7 +38,7 @@ pub fn page(report: &Report, settings: &Settings) -> Result<String> {
         total => misses(report, &report.nests.iter().flat_map(|nest| &nest.references).collect_vec()),
         nests => nests.collect::<Result<Vec<_>>>()?,
         sequences => sequences.filter(|(_, lines)| !lines.is_empty()).collect_vec(),
-        notes => text::notes(report),
+        notes => notes(report),
     })?)
 }
 
@@ -78,7 +78,7 @@ fn section(report: &Report, nest: &NestReport, settings: &Settings) -> Result<Va
     let arrays = nest.arrays.iter().map(|array| {
         Ok(context! {
             array,
-            footprint => text::figure(&array.footprint),
+            footprint => figure(&array.footprint),
             image => array.picture.as_ref().map(image).transpose()?,
             extents => array.picture.as_ref().map(|picture| picture.extents.iter().join(" × ")),
         })
@@ -89,6 +89,6 @@ fn section(report: &Report, nest: &NestReport, settings: &Settings) -> Result<Va
         lines => shown.iter().map(line).collect_vec(),
         chart => nest.curve.as_ref().and_then(chart),
         arrays => arrays.collect::<Result<Vec<_>>>()?,
-        details => text::details(nest, &report.machine, settings),
+        details => details(nest, &report.machine, settings),
     })
 }

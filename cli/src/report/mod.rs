@@ -1,12 +1,14 @@
 //! `polypack report`: where a program's memory traffic goes, from its dumped models.
 
 mod advice;
+mod cells;
 mod chart;
 mod data;
 mod details;
 mod dumps;
 mod html;
 mod misses;
+mod sections;
 mod settings;
 mod sizes;
 mod study;

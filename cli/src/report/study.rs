@@ -147,7 +147,7 @@ impl Study<'_> {
     }
 
     /// Formulas take subscripts at their word, which is wrong where rows run into each other.
-    pub fn has_formulas(&self) -> bool {
+    fn has_formulas(&self) -> bool {
         self.nest
             .arrays
             .iter()

@@ -2,7 +2,7 @@
 //! section 6.3.2).
 
 use super::{constant_on, points};
-use crate::reuse::{ordered, place};
+use crate::pairs::{ordered, place};
 use crate::{Direction, Nest, Trace, Unit};
 use itertools::Itertools;
 

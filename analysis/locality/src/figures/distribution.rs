@@ -1,7 +1,7 @@
 //! Local accesses when iterations and data are dealt out to nodes (Seghir, section 6.3.4).
 
 use crate::Nest;
-use crate::reuse::place;
+use crate::pairs::place;
 use polypack_counting::count;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};

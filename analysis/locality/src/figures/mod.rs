@@ -26,7 +26,7 @@ pub use simulate::Simulation;
 pub use traffic::{Placement, Relocation, Traffic};
 pub use usage::Distances;
 
-use crate::reuse::{ordered, place};
+use crate::pairs::{ordered, place};
 use crate::{Access, Nest};
 use itertools::Itertools;
 use polypack_counting::Piecewise;

@@ -61,11 +61,11 @@ impl Traffic {
                 let bounds = scan.bounds.iter().flat_map(|(first, last)| [first, last]);
                 let filtered = scan.filter.mentions();
                 let used = bounds.chain([&address]).flat_map(Expr::mentions).collect_vec();
-                let counters = (0..loops.len()).map(Variable::Counter);
+                let mut counters = (0..loops.len()).map(Variable::Counter);
                 let moves_with =
                     counters.clone().map(|x| used.contains(&x) || filtered.contains(&x)).collect();
                 let is_steady = counters
-                    .last()
+                    .next_back()
                     .is_some_and(|x| !filtered.contains(&x) && is_linear(&address, x));
                 sites.push(Site {
                     access,

@@ -1,6 +1,12 @@
 cmake_minimum_required(VERSION 3.18)
 project(user C)
-find_package(polypack 0.1 REQUIRED)
+if(REPOSITORY)
+  include(FetchContent)
+  FetchContent_Declare(polypack GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+  FetchContent_MakeAvailable(polypack)
+else()
+  find_package(polypack 0.1 REQUIRED)
+endif()
 
 foreach(name packed exempt whole)
   add_executable(${name} ${SOURCE})
