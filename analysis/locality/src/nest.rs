@@ -4,6 +4,7 @@
 //! counters of the enclosing loops, outermost first.
 
 use crate::Expr;
+use itertools::Itertools;
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Function, Int, Set};
@@ -78,6 +79,27 @@ impl Nest {
     /// The accesses to one array, by number.
     pub fn accesses_to(&self, array: usize) -> Vec<usize> {
         (0..self.accesses.len()).filter(|&access| self.accesses[access].array == array).collect()
+    }
+
+    /// Keeps some accesses, by number, with their loops and arrays. Those forget their neighbours.
+    pub fn retain(&mut self, is_kept: impl Fn(usize) -> bool) {
+        let mut numbers = 0..;
+        self.accesses.retain(|_| numbers.next().is_some_and(&is_kept));
+        let arrays = self.accesses.iter().map(|access| access.array).sorted().dedup().collect_vec();
+        let loops = self
+            .accesses
+            .iter()
+            .flat_map(|access| access.loops.clone())
+            .sorted()
+            .dedup()
+            .collect_vec();
+        for access in &mut self.accesses {
+            access.array = arrays.partition_point(|&other| other < access.array);
+            access.loops.iter_mut().for_each(|at| *at = loops.partition_point(|other| other < at));
+        }
+        let alone = |&at: &usize| Array { neighbours: Vec::new(), ..self.arrays[at].clone() };
+        self.arrays = arrays.iter().map(alone).collect();
+        self.loops = loops.iter().map(|&at| self.loops[at].clone()).collect();
     }
 
     /// An access's line, or its loop's where the compiler has merged it with another.

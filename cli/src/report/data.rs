@@ -2,6 +2,7 @@
 //!
 //! A figure is `None` if it was not asked for, or is named among the `unfinished`.
 
+use cpp_demangle::{DemangleOptions, Symbol};
 use polypack_locality::figures::Picture;
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -172,8 +173,16 @@ pub struct ChannelReport {
 
 impl Place {
     pub fn new(function: &str, file: &str, line: u32) -> Place {
-        Place { function: function.into(), file: file.into(), line }
+        Place { function: source_name(function), file: file.into(), line }
     }
+}
+
+/// A C++ function's name without its types; any other as it is.
+pub fn source_name(symbol: &str) -> String {
+    let options = DemangleOptions::new().no_params().no_return_type();
+    let mangled = Some(symbol).filter(|symbol| symbol.starts_with("_Z"));
+    let name = mangled.and_then(|symbol| Symbol::new(symbol).ok()?.demangle(&options).ok());
+    name.unwrap_or_else(|| symbol.into())
 }
 
 impl fmt::Display for Place {

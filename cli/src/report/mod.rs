@@ -18,7 +18,7 @@ mod work;
 pub use settings::Settings;
 
 use anyhow::{Context, Result, bail};
-use data::{LeftOut, Place, Report};
+use data::{LeftOut, Place, Report, source_name};
 use itertools::Itertools;
 use rayon::prelude::*;
 use settings::Section;
@@ -29,8 +29,9 @@ use study::Subject;
 pub fn run(settings: &Settings, out: &mut dyn Write) -> Result<ExitCode> {
     let machine = settings.machine()?;
     let dumps = dumps::load(settings)?;
-    let is_wanted =
-        |function: &String| settings.function.is_empty() || settings.function.contains(function);
+    let is_wanted = |function: &String| {
+        settings.function.is_empty() || settings.function.contains(&source_name(function))
+    };
     let (mut subjects, mut sequences, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
     let wants_sequences = settings.shows(Section::Live) || settings.shows(Section::Channels);
     for (path, dump) in &dumps {

@@ -141,7 +141,7 @@ impl Settings {
             .flat_map(|each| &each.nest.arrays)
             .map(|array| array.object())
             .collect_vec();
-        let functions = subjects.iter().map(|each| &each.record.function[..]).collect_vec();
+        let functions = subjects.iter().map(|each| &each.place.function[..]).collect_vec();
         check("--function", self.function.iter(), "functions with nests", &functions)?;
         check("--at", self.at.iter().map(|each| &each.0), "sizes that are not constants", &sizes)?;
         check("--base", self.base.iter().map(|each| &each.0), "arrays", &arrays)?;

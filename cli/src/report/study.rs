@@ -18,7 +18,7 @@ use rayon::prelude::*;
 pub struct Subject<'r> {
     pub record: &'r NestRecord,
     pub nest: Nest,
-    place: Place,
+    pub place: Place,
 }
 
 pub struct Study<'s> {

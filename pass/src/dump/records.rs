@@ -87,7 +87,25 @@ impl<'r, 'c> Recorder<'r, 'c> {
 
     fn model(&self, headers: &[usize]) -> Result<Model<'c>, Refusal> {
         let region = Region::around(self.flow, headers)?;
-        contained(|| model_region(self.flow, &region, true, &self.budget()).map(without_errno))
+        let (flow, last) = (self.flow, headers[headers.len() - 1]);
+        // Where loops share a guard, their region takes in others. And only a call that fails stores
+        // to `errno`, which is no traffic to speak of.
+        let belongs = |site: &Site<'c>| {
+            let is_own =
+                match site.loops.first().and_then(|outermost| flow.number(outermost.header)) {
+                    Some(outermost) => headers.contains(&outermost),
+                    None => flow.home(site.instruction) < Some(flow.body(last).end),
+                };
+            is_own && site.extent != Extent::Errno
+        };
+        let mut model = contained(|| model_region(flow, &region, true, &self.budget()))?;
+        model.nest.retain(|access| belongs(&model.sites[access]));
+        model.sites.retain(belongs);
+        model.unmodelled.retain(|&access| {
+            flow.home(access)
+                .is_some_and(|block| (headers[0]..flow.body(last).end).contains(&block))
+        });
+        Ok(model)
     }
 
     fn parameters(&mut self, model: &Model<'c>) -> Vec<String> {
@@ -184,19 +202,6 @@ impl<'r, 'c> Recorder<'r, 'c> {
             parameters: self.parameters(&choice.model),
         }
     }
-}
-
-/// Only a call that fails stores to `errno`, and that is no traffic to speak of.
-fn without_errno(mut model: Model) -> Model {
-    let Some(access) = model.sites.iter().position(|site| site.extent == Extent::Errno) else {
-        return model;
-    };
-    let (errno, nest) = (model.nest.accesses[access].array, &mut model.nest);
-    let all = nest.accesses.drain(..).zip(model.sites);
-    (nest.accesses, model.sites) = all.filter(|(access, _)| access.array != errno).unzip();
-    nest.accesses.iter_mut().for_each(|access| access.array -= usize::from(access.array > errno));
-    nest.arrays.remove(errno);
-    model
 }
 
 /// The access of `model` at a site of another model, if it is in as many loops in both.

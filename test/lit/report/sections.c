@@ -90,3 +90,12 @@ void irregular(int n, const int *restrict index, double *restrict out) {
   for (int i = 0; i < n; i++)
     log_step(i);
 }
+
+// That `sqrt` may set `errno` makes nothing an estimate.
+// RUN: %{report} roots --at n=800 | FileCheck %s --check-prefix=ROOTS --implicit-check-not=errno
+// ROOTS: all nests 1.60k 100 100 100 2
+double sqrt(double);
+void roots(int n, double *a) {
+  for (int i = 0; i < n; i++)
+    a[i] = sqrt(a[i]);
+}
