@@ -1,9 +1,10 @@
 //! Names for parameters that mean the same in all of a function's models.
 
 use crate::model::distinct_name;
-use crate::{Flow, Source};
+use crate::{Flow, Model, Source};
 use polypack_bridge::{Opcode, Value};
 use polypack_locality::dump::DerivedRecord;
+use polypack_locality::{Expr, Variable};
 
 pub struct Names<'f, 'c> {
     flow: &'f Flow<'c>,
@@ -18,11 +19,30 @@ enum Meaning<'c> {
     Value(Value<'c>),
     LoadedFrom(Value<'c>),
     Other(Source<'c>, Vec<String>),
+    Alias,
 }
 
 impl<'f, 'c> Names<'f, 'c> {
     pub fn new(flow: &'f Flow<'c>) -> Self {
         Names { flow, meanings: Vec::new(), names: Vec::new(), derived: Vec::new() }
+    }
+
+    /// The names of a model's parameters. One that is loaded twice gets a second name for one value.
+    pub fn of_parameters(&mut self, model: &Model<'c>) -> Vec<String> {
+        let mut names = Vec::new();
+        for &atom in &model.parameters {
+            let mut name = self.of(&model.atoms, atom);
+            if names.contains(&name) {
+                let parameters = vec![name.clone()];
+                name = distinct_name(Some(name), &self.names);
+                let value = Expr::Variable(Variable::Parameter(0));
+                self.derived.push(DerivedRecord { name: name.clone(), parameters, value });
+                self.meanings.push(Meaning::Alias);
+                self.names.push(name.clone());
+            }
+            names.push(name);
+        }
+        names
     }
 
     /// The name of one of a model's atoms.
@@ -45,7 +65,13 @@ impl<'f, 'c> Names<'f, 'c> {
         if let Some(known) = self.meanings.iter().position(|known| *known == meaning) {
             return self.names[known].clone();
         }
-        let name = distinct_name(source.name(self.flow), &self.names);
+        let line = source
+            .value()
+            .filter(|value| value.block().is_some())
+            .map(Value::line)
+            .filter(|&line| line > 0);
+        let name = source.name(self.flow).or(line.map(|line| format!("value_at_line{line}")));
+        let name = distinct_name(name, &self.names);
         if let Source::Derived(value, _) = source {
             self.derived.push(DerivedRecord {
                 name: name.clone(),

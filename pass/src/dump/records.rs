@@ -108,13 +108,9 @@ impl<'r, 'c> Recorder<'r, 'c> {
         Ok(model)
     }
 
-    fn parameters(&mut self, model: &Model<'c>) -> Vec<String> {
-        model.parameters.iter().map(|&atom| self.names.of(&model.atoms, atom)).collect()
-    }
-
     fn record(&mut self, model: &Model<'c>, header: usize) -> NestRecord {
         let mut nest = model.nest.clone();
-        nest.parameters = self.parameters(model);
+        nest.parameters = self.names.of_parameters(model);
         let unmodelled = model.unmodelled.iter().map(|access| access.line()).collect();
         NestRecord::of(&nest, &self.function(), self.file(header), unmodelled)
     }
@@ -199,7 +195,7 @@ impl<'r, 'c> Recorder<'r, 'c> {
         RewriteRecord {
             applies: Test::All(tests.collect()),
             copies,
-            parameters: self.parameters(&choice.model),
+            parameters: self.names.of_parameters(&choice.model),
         }
     }
 }

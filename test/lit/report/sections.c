@@ -99,3 +99,11 @@ void roots(int n, double *a) {
   for (int i = 0; i < n; i++)
     a[i] = sqrt(a[i]);
 }
+
+// A size that the loops load again is asked for once.
+// RUN: %{report} reloaded --at m_shape_width=30 | grep -E 'write out.* 900 '
+void reloaded(const struct matrix *m, char *out) {
+  for (long i = 0; i < m->shape.width; i++)
+    for (long j = 0; j < m->shape.width; j++)
+      out[i * 64 + j] = j;
+}
