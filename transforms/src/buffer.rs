@@ -143,8 +143,9 @@ impl<'c> Buffer<'c> {
         )?;
         let raw = builder.build_select(on_heap, block, from_stack, "")?.into_pointer_value();
         let start = emitter.aligned(raw, ALIGNMENT)?;
-        // Tests find the second version by these names.
+        // Tests find the second version by these names. AddressSanitizer replaces the first value.
         from_stack.set_name("polypack.stack");
+        stack_top.set_name("polypack.stack.top");
         from_heap.set_name("polypack.heap");
         admit_new_effects(emitter.analyses.function);
         Ok(Buffer { start, block, on_heap, stack_top })
