@@ -44,6 +44,20 @@ Named memberAt(Named object, uint64_t bits) {
   return {};
 }
 
+/// The parameter in an argument's place, unless the calling convention has added or split any.
+Named parameterFor(Argument *argument) {
+  Function *function = argument->getParent();
+  SmallVector<DILocalVariable *> parameters;
+  if (DISubprogram *subprogram = function->getSubprogram())
+    for (auto *node : subprogram->getRetainedNodes())
+      if (auto *variable = dyn_cast<DILocalVariable>(node); variable && variable->isParameter())
+        parameters.push_back(variable);
+  for (DILocalVariable *variable : parameters)
+    if (parameters.size() == function->arg_size() && variable->getArg() == argument->getArgNo() + 1)
+      return {variable->getName().str(), variable->getType()};
+  return {};
+}
+
 Named describe(Value *value, unsigned loads) {
   if (auto *global = dyn_cast<GlobalVariable>(value)) {
     SmallVector<DIGlobalVariableExpression *, 1> variables;
@@ -57,6 +71,9 @@ Named describe(Value *value, unsigned loads) {
     for (DbgVariableRecord *record : reverse(local->getAllDbgVariableRecordUsers()))
       if (!record->getExpression()->isComplex() && !record->getVariable()->isArtificial())
         return {record->getVariable()->getName().str(), record->getVariable()->getType()};
+  // One that the function changes may have lost its records.
+  if (auto *argument = dyn_cast<Argument>(value))
+    return parameterFor(argument);
   auto *load = dyn_cast<LoadInst>(value);
   if (!load || loads == 0)
     return {};
