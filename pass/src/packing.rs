@@ -99,7 +99,7 @@ impl<'c> Outcome<'c> {
         }
     }
 
-    /// Where loops share a guard, the region around one takes in all that follow it.
+    /// Where loops share a guard, the region around several takes in all that follow them.
     fn settles(&self, header: usize) -> bool {
         let mut regions =
             self.settled.iter().chain(self.chosen.iter().map(|choice| &choice.region));

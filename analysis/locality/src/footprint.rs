@@ -91,8 +91,7 @@ impl Nest {
                 // { parameters, read's counters, element, write's counters }
                 let (known, depth) = (first.dims(), read.loops.len().max(write.loops.len()));
                 let dims = known + write.loops.len();
-                let counters =
-                    [Affine::columns(0..parameters), Affine::columns(known..dims)].concat();
+                let counters = self.counters_at(known..dims);
                 let stored = write.element.graph().preimage(
                     dims,
                     &[counters.clone(), Affine::columns(read.element.inputs()..known)].concat(),

@@ -243,7 +243,7 @@ impl<'n> Trace<'n> {
         let (parameters, known) = (self.nest.parameters.len(), start.cells.cell.inputs());
         let kept = known + other.cells.cell.outputs();
         let dims = kept + other.cells.cell.inputs() - parameters;
-        let images = [Affine::columns(0..parameters), Affine::columns(kept..dims)].concat();
+        let images = self.nest.counters_at(kept..dims);
         let then = other.time.iter().map(|form| form.compose(&images)).collect_vec();
         let mut cells = Vec::new();
         let starts = start
