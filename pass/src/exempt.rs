@@ -4,7 +4,7 @@ use polypack_bridge::Value;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::module::Module;
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_locality::{Mode, Options};
+use polypack_model::{Mode, Options};
 
 const ANNOTATION: &str = "polypack:off";
 

@@ -3,7 +3,9 @@
 use crate::remarks::{self, Remark};
 use crate::{caches, contained};
 use polypack_bridge::{Analyses, RemarkKind};
-use polypack_locality::{HintPlan, Mode, Options, Refusal, plan_hints};
+use polypack_locality::{Unit, show_reuse};
+use polypack_model::{AccessId, IndexVec, Mode, Options, Refusal};
+use polypack_plan::{HintPlan, cache_levels, plan_hints};
 use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Model, Region, has_streaming_loop, model_region};
 use polypack_transforms::{Counters, DONE, annotate, errno_function, has_streaming_stores, hint};
@@ -14,7 +16,7 @@ const CLEAN_UP: &str = "early-cse,instcombine<no-verify-fixpoint>,simplifycfg";
 struct Analysed<'c> {
     region: Region,
     model: Model<'c>,
-    levels: Vec<Option<usize>>,
+    levels: IndexVec<AccessId, Option<usize>>,
     plan: Option<HintPlan>,
 }
 
@@ -76,7 +78,7 @@ fn analyse<'c>(flow: &Flow<'c>, header: usize, options: &Options) -> Result<Anal
     let needs_errno = model.atoms.contains(&polypack_recognize::Source::Errno);
     let is_supported = has_streaming_stores(flow.analyses)
         && (!needs_errno || errno_function(flow.analyses).is_some());
-    let can_stream = |access: usize| {
+    let can_stream = |access: AccessId| {
         let site = &model.sites[access];
         let is_vectorizable = model.nest.accesses[access]
             .loops
@@ -96,7 +98,7 @@ fn analyse<'c>(flow: &Flow<'c>, header: usize, options: &Options) -> Result<Anal
         )
     });
     let plan = plan.transpose()?.flatten();
-    let levels = model.nest.cache_levels(&caches, &budget).unwrap_or_default();
+    let levels = cache_levels(&model.nest, &caches, &budget).unwrap_or_default();
     Ok(Analysed { region, model, levels, plan })
 }
 
@@ -106,7 +108,7 @@ fn explain<'c>(
     options: &Options,
 ) -> Vec<Remark<'c>> {
     let nest = &model.nest;
-    let remark = |kind, name, access: usize, text: &dyn Fn(&str) -> String| Remark {
+    let remark = |kind, name, access: AccessId, text: &dyn Fn(&str) -> String| Remark {
         kind,
         name,
         at: model.sites[access].instruction,
@@ -131,10 +133,8 @@ fn explain<'c>(
         remarks.push(remark(RemarkKind::Passed, "Prefetched", prefetch.access, &text));
     }
     let budget = Budget::new(options.budget / 10);
-    for access in (0..nest.accesses.len()).filter(|_| analyses.wants_remarks()) {
-        if let Ok(distance) =
-            contained(|| Ok(nest.show_reuse(access, polypack_locality::Unit::Element, &budget)?))
-        {
+    for access in nest.accesses.indices().filter(|_| analyses.wants_remarks()) {
+        if let Ok(distance) = contained(|| Ok(show_reuse(nest, access, Unit::Element, &budget)?)) {
             remarks.push(remark(RemarkKind::Analysis, "Reuse", access, &|name| {
                 format!("forward reuse distance of '{name}' in elements: {distance}")
             }));

@@ -10,7 +10,7 @@ mod remarks;
 mod shrinking;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
-use polypack_locality::{Caches, Mode, Options, Refusal};
+use polypack_model::{Caches, Mode, Options, Refusal};
 use polypack_recognize::Flow;
 use polypack_transforms::is_target;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use polypack_bridge::{Invocation, Stage};
-use polypack_locality::Options;
+use polypack_model::Options;
 
 /// The metadata in which a file's options travel to the linker, which takes no `-polypack=`.
 const CARRIED: &str = "polypack.options";

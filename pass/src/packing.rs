@@ -5,7 +5,8 @@ use crate::shrinking::is_shrunk;
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, terminator};
-use polypack_locality::{Caches, Mode, Options, Plan, Refusal, Verdict, plan_packing};
+use polypack_model::{AccessId, Caches, Mode, Options, Refusal};
+use polypack_plan::{Plan, Verdict, plan_packing, show_copy};
 use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Model, Region, has_strided_access, model_region};
 use polypack_transforms::{Counters, DONE, WAYS, errno_function, interleave, pack};
@@ -222,7 +223,7 @@ impl<'c> Search<'_, 'c> {
     /// The text has its own budget, so that asking for remarks never changes the code.
     fn explain(&self, model: &Model<'c>, verdict: &Verdict, header: usize) -> Vec<Remark<'c>> {
         let (nest, budget) = (&model.nest, Budget::new(self.options.budget));
-        let deepest = |accesses: Vec<usize>| {
+        let deepest = |accesses: Vec<AccessId>| {
             accesses.into_iter().rev().max_by_key(|&access| nest.accesses[access].loops.len())
         };
         let remark = |kind, name, accesses, text| {
@@ -237,7 +238,7 @@ impl<'c> Search<'_, 'c> {
                 RemarkKind::Passed,
                 "Packed",
                 copy.redirects.iter().map(|redirect| redirect.access).collect(),
-                nest.show_copy(copy, &budget),
+                show_copy(nest, copy, &budget),
             ));
         }
         for (array, refusal) in
@@ -255,7 +256,7 @@ impl<'c> Search<'_, 'c> {
             let text = format!("access left as it is: {}", Refusal::NotAffine { line: at.line() });
             remarks.push(Remark { kind: RemarkKind::Missed, name: "NotAffine", at, text });
         }
-        for (number, array) in nest.arrays.iter().enumerate() {
+        for (number, array) in nest.arrays.iter_enumerated() {
             if let Ok(size) = nest.show_footprint(number, &budget) {
                 let text = format!(
                     "the loops touch {size} elements of '{}', with strides of {} bytes",

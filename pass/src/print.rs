@@ -2,7 +2,9 @@
 
 use crate::packing::plan_region;
 use crate::{caches, contained};
-use polypack_locality::{Nest, Options, Refusal, Unit, Verdict};
+use polypack_locality::{Unit, show_layout, show_reuse};
+use polypack_model::{Nest, Options, Refusal};
+use polypack_plan::{Verdict, show_copy};
 use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Region};
 
@@ -45,7 +47,7 @@ fn describe(
 ) -> Result<Vec<String>, Refusal> {
     let budget = &Budget::new(options.budget);
     let mut lines = vec![format!("context: {}", nest.show_context())];
-    for (number, array) in nest.arrays.iter().enumerate() {
+    for (number, array) in nest.arrays.iter_enumerated() {
         lines.push(format!(
             "array {}: elements of {} bytes, strides {}",
             array.name,
@@ -55,7 +57,7 @@ fn describe(
         for access in nest.accesses_to(number) {
             lines.push(format!("  {}", nest.show_access(&nest.accesses[access], budget)?));
             for (name, unit) in [("elements", Unit::Element), ("lines", Unit::Block(line))] {
-                let distance = nest.show_reuse(access, unit, &Budget::new(options.budget));
+                let distance = show_reuse(nest, access, unit, &Budget::new(options.budget));
                 lines.push(format!(
                     "    reuse distance in {name}: {}",
                     distance.unwrap_or_else(|error| Refusal::from(error).to_string())
@@ -66,8 +68,8 @@ fn describe(
         for copy in
             verdict.plan.iter().flat_map(|plan| &plan.copies).filter(|copy| copy.array == number)
         {
-            lines.push(format!("  {}", nest.show_copy(copy, budget)));
-            lines.push(format!("  layout: {}", nest.show_layout(&copy.layout, budget)?));
+            lines.push(format!("  {}", show_copy(nest, copy, budget)));
+            lines.push(format!("  layout: {}", show_layout(nest, &copy.layout, budget)?));
         }
         lines.extend(
             verdict

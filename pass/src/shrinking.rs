@@ -4,7 +4,8 @@ use crate::exempt::{Exemptions, FOR_SIZE, has_attribute};
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, Value};
-use polypack_locality::{Mode, Options, Refusal, ShrinkPlan, plan_shrinking};
+use polypack_model::{Mode, Options, Refusal};
+use polypack_plan::{ShrinkPlan, plan_shrinking, show_plan};
 use polypack_presburger::Budget;
 use polypack_recognize::{Extent, Object, PrivateModel, Usage, model_private};
 use polypack_transforms::{SHRUNK, initial_values, shrink};
@@ -22,7 +23,7 @@ pub struct Shrinking<'c> {
 impl Shrinking<'_> {
     pub fn remark(&self, options: &Options) -> String {
         let sizes =
-            || Ok(self.model.private.show_plan(&self.plan, &Budget::new(options.budget))?);
+            || Ok(show_plan(&self.model.private, &self.plan, &Budget::new(options.budget))?);
         format!("shrank '{}' {}", self.name, contained(sizes).unwrap_or_default())
     }
 }

@@ -7,7 +7,7 @@ use polypack_bridge::inkwell::values::{IntValue, PointerValue};
 use polypack_bridge::{
     Block, Opcode, Value, align_loop, split_predecessors, successors, terminator,
 };
-use polypack_locality::{Expr, Variable};
+use polypack_model::{Expr, Variable};
 use polypack_recognize::{Extent, Site};
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};

@@ -12,7 +12,7 @@ use polypack_bridge::inkwell::values::{
 };
 use polypack_bridge::inkwell::{FloatPredicate, IntPredicate};
 use polypack_bridge::{Analyses, Block, Value, advance};
-use polypack_locality::{Expr, Test, Variable};
+use polypack_model::{Expr, Test, Variable};
 use polypack_presburger::Int;
 use std::collections::HashMap;
 

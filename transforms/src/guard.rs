@@ -9,7 +9,8 @@ use polypack_bridge::inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 use polypack_bridge::{
     Analyses, Block, Value, drop_promises, freeze, instructions, replace_uses, terminator,
 };
-use polypack_locality::{Assumptions, Span};
+use polypack_model::{ArrayId, Assumptions};
+use polypack_plan::Span;
 use polypack_recognize::{LoopSite, Model, Site, Source, Step};
 use std::collections::HashMap;
 
@@ -25,7 +26,7 @@ impl<'c> Counters<'c> {
             .iter()
             .filter_map(|atom| if let Source::Counter(site) = atom { Some(site) } else { None });
         outer.into_iter().try_for_each(|site| self.add(analyses, site))?;
-        self.add_around(analyses, &model.sites)
+        self.add_around(analyses, &model.sites.raw)
     }
 
     pub(crate) fn add_around(&mut self, analyses: Analyses<'c>, sites: &[Site<'c>]) -> Built<()> {
@@ -115,7 +116,7 @@ impl<'a, 'c> Guard<'a, 'c> {
         ])
     }
 
-    pub fn base(&mut self, array: usize) -> Built<PointerValue<'c>> {
+    pub fn base(&mut self, array: ArrayId) -> Built<PointerValue<'c>> {
         Ok(self.atom(self.model.nest.arrays[array].base)?.into_pointer_value())
     }
 
@@ -200,7 +201,7 @@ impl<'a, 'c> Guard<'a, 'c> {
 
 impl<'c> Emitter<'c> {
     pub fn assumptions(&mut self, assumptions: &Assumptions) -> Built<IntValue<'c>> {
-        let tests = self.test(&polypack_locality::Test::All(assumptions.tests.clone()))?;
+        let tests = self.test(&polypack_model::Test::All(assumptions.tests.clone()))?;
         self.builder.build_and(self.within_limit(assumptions.limit)?, tests, "")
     }
 }

@@ -14,7 +14,8 @@ use polypack_bridge::{
     Analyses, Block, Opcode, Value, advance, drop_access_metadata, instructions, separate,
     split_before, split_predecessors, successors, terminator,
 };
-use polypack_locality::{HintPlan, Stream};
+use polypack_model::{AccessId, IndexVec};
+use polypack_plan::{HintPlan, Stream};
 use polypack_recognize::Model;
 
 const LINE_BYTES: u64 = 64;
@@ -30,7 +31,11 @@ pub fn is_target(analyses: Analyses, architecture: &str) -> bool {
 }
 
 /// Attaches each access's cache level, and whether the nest's sizes are constants.
-pub fn annotate<'c>(analyses: Analyses<'c>, model: &Model<'c>, levels: &[Option<usize>]) {
+pub fn annotate<'c>(
+    analyses: Analyses<'c>,
+    model: &Model<'c>,
+    levels: &IndexVec<AccessId, Option<usize>>,
+) {
     let context = analyses.module.get_context();
     let is_fixed = context.bool_type().const_int(model.parameters.is_empty().into(), false);
     for (site, level) in

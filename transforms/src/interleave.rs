@@ -3,6 +3,7 @@
 
 use crate::version::Version;
 use polypack_bridge::{Analyses, Block, Value, successors, tag_loop};
+use polypack_model::LoopId;
 use polypack_recognize::Model;
 
 const TAG: &str = "polypack.interleave";
@@ -10,7 +11,7 @@ const TAG: &str = "polypack.interleave";
 pub const WAYS: u32 = 4;
 
 /// Marks one of a model's loops in the second version.
-pub(crate) fn mark<'c>(model: &Model<'c>, number: usize, version: &Version<'c>) {
+pub(crate) fn mark<'c>(model: &Model<'c>, number: LoopId, version: &Version<'c>) {
     let sites = model.nest.accesses.iter().zip(&model.sites);
     let mut sites = sites.filter_map(|(access, site)| {
         Some((site, access.loops.iter().position(|&each| each == number)?))

@@ -8,7 +8,8 @@ use crate::{Built, Counters, interleave};
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::PointerValue;
 use polypack_bridge::{Analyses, Value, drop_access_metadata, separate};
-use polypack_locality::{Copy, Expr, Plan, Transfer};
+use polypack_model::{ArrayId, Expr};
+use polypack_plan::{Copy, Plan, Transfer};
 use polypack_recognize::{Extent, Model};
 
 /// Carries out a plan. Of several in one function, later regions must go first.
@@ -35,7 +36,7 @@ pub fn pack<'c>(
     plan.interleaved.iter().for_each(|&number| interleave::mark(model, number, &version));
     align_loops(model.sites.iter(), |end| version.copy_of(end));
     // Each copy has a group, and so has each base that is alone.
-    let group_of = |array: usize| {
+    let group_of = |array: ArrayId| {
         let base = model.nest.arrays[array].base;
         let number = plan.alone.iter().position(|&other| other == base);
         number.map_or(0, |number| (plan.copies.len() + 1 + number) as u32)
@@ -120,7 +121,7 @@ pub fn pack<'c>(
         sink(&mut emitter, store, version.copy_of(end), counter.expect("it is in a loop"));
     }
     let home = |instruction: Value| {
-        let site = model.sites.iter().position(|site| site.instruction == instruction);
+        let site = model.sites.position(|site| site.instruction == instruction);
         let scalar = site.filter(|&access| matches!(model.sites[access].extent, Extent::Scalar(_)));
         scalar.map(|access| group_of(model.nest.accesses[access].array))
     };

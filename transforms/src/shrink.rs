@@ -9,7 +9,8 @@ use polypack_bridge::{
     Analyses, Value, advance, constant_array, drop_promises, erase_global, freeze,
     hide_from_debugger, remove_attribute, replace_uses,
 };
-use polypack_locality::{PART_ALIGNMENT, Refusal, ShrinkPlan};
+use polypack_model::Refusal;
+use polypack_plan::{PART_ALIGNMENT, ShrinkPlan};
 use polypack_presburger::Budget;
 use polypack_recognize::{Object, PrivateModel, Storage, Usage, unless_overflowed};
 
@@ -201,7 +202,7 @@ impl<'c> Rewriter<'_, 'c> {
         &self,
         emitter: &mut Emitter<'c>,
         old: Value<'c>,
-        new: &polypack_locality::Expr,
+        new: &polypack_model::Expr,
     ) -> Built<IntValue<'c>> {
         if let Some(size) = unless_overflowed(old) {
             let (overflowed, size) = (
@@ -287,7 +288,7 @@ impl<'c> Rewriter<'_, 'c> {
     fn resize_block(&self, object: &Object<'c>) -> Built<PointerValue<'c>> {
         let mut emitter = self.emitter(object.value)?;
         // An empty block could be told from a failure only by luck.
-        let sizes = [polypack_locality::Expr::max([self.plan.bytes.clone(), 1.into()]), 1.into()];
+        let sizes = [polypack_model::Expr::max([self.plan.bytes.clone(), 1.into()]), 1.into()];
         for (operand, new) in sizes.iter().enumerate().take(object.factors().len()) {
             object.value.set_operand(
                 operand,

@@ -2,8 +2,8 @@
 //! by line, and then each distance. `bench/reuse.py` runs it as `reuse DUMP BYTES`, 0 for elements.
 
 use polypack_counting::Format;
-use polypack_locality::dump::Dump;
 use polypack_locality::{Direction, Trace, Unit};
+use polypack_model::dump::Dump;
 use polypack_presburger::{Budget, Space};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -17,7 +17,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let start = std::time::Instant::now();
     let trace = Trace::of(&nest, unit, Direction::Forward, &budget);
     let all: Vec<_> =
-        (0..nest.accesses.len()).map(|access| trace.reuse(access)).collect::<Result<_, _>>()?;
+        nest.accesses.indices().map(|access| trace.reuse(access)).collect::<Result<_, _>>()?;
     println!("{}", start.elapsed().as_secs_f64());
     for (access, reuse) in nest.accesses.iter().zip(all) {
         println!(

@@ -4,8 +4,8 @@
 //! on by, beyond the element itself, at a price that depends on the cache that holds the array.
 //! The same formula is evaluated at typical sizes to choose, and in the guard to decide.
 
-use crate::{Access, Caches, Expr, Nest};
 use polypack_counting::count;
+use polypack_model::{Access, ArrayId, Caches, Expr, Nest};
 use polypack_presburger::kernel::gcd_of;
 use polypack_presburger::{Budget, Int, Result, Set};
 use std::cell::RefCell;
@@ -90,7 +90,7 @@ impl<'a> CostModel<'a> {
     }
 
     /// The bytes of cache that so many elements of `array` take up where they are.
-    pub fn cached_bytes(&self, array: usize, elements: Expr) -> Expr {
+    pub fn cached_bytes(&self, array: ArrayId, elements: Expr) -> Expr {
         let array = &self.nest.arrays[array];
         let spacing =
             array.strides.last().map_or(Int::ZERO, |stride| self.nest.typically(stride).abs());

@@ -3,11 +3,10 @@
 //! An element's index is always a count: of the elements that come before it in some order,
 //! within the footprint or within a simpler set around it.
 
-use crate::bounds::extremes;
-use crate::{Expr, Variable};
 use itertools::Itertools;
 use polypack_counting::kernel::{Piece, Polynomial};
 use polypack_counting::{Piecewise, count, count_range};
+use polypack_model::{Expr, Test, Variable, extremes};
 use polypack_presburger::kernel::{Affine, Branch, Floors, System, ZPolytope, gcd_of, isolate};
 use polypack_presburger::{Budget, Function, Int, Map, Result, Set};
 
@@ -192,7 +191,7 @@ impl Layout {
     }
 
     /// For a layout of `footprint` without holes, the box in the same order or else in the array's.
-    pub(crate) fn outline(&self, footprint: &Set, budget: &Budget) -> Option<Layout> {
+    pub fn outline(&self, footprint: &Set, budget: &Budget) -> Option<Layout> {
         self.exact_size.as_ref()?;
         let axes =
             self.axes.clone().unwrap_or_else(|| Axes::as_stored(footprint.dims(), self.parameters));
@@ -302,7 +301,7 @@ impl Index {
                 Expr::of_polynomial(&piece.value.minus(&(&steady).into()), index.floors(), names);
             rest = Some(match rest {
                 Some(otherwise) => Expr::select(
-                    crate::Test::of_polytope(&piece.domain.gist(&around, budget)?, names),
+                    Test::of_polytope(&piece.domain.gist(&around, budget)?, names),
                     value,
                     otherwise,
                 ),

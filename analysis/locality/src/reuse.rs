@@ -4,11 +4,10 @@
 //! Arrays with different bases are taken not to overlap, and each base to start a cell. So is each
 //! row whose stride depends on a parameter; rows of a constant size lie where they really do.
 
-use crate::pairs::{ordered, place, precedes};
-use crate::{Access, Nest};
 use itertools::Itertools;
 use polypack_counting::kernel::Polynomial;
 use polypack_counting::{Piecewise, count};
+use polypack_model::{Access, AccessId, IndexVec, Nest, ordered, place, precedes};
 use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
 use polypack_presburger::{Budget, Function, Int, Result, Set};
 
@@ -37,7 +36,7 @@ pub struct Reuse {
 /// A nest's accesses as touches of cells at times.
 pub struct Trace<'n> {
     nest: &'n Nest,
-    touches: Vec<Touch>,
+    touches: IndexVec<AccessId, Touch>,
     /// If the last coordinates of two cells differ by no multiple of this, the two lie in different
     /// sets of a cache, and neither counts towards the other's distance.
     sets: Int,
@@ -46,7 +45,7 @@ pub struct Trace<'n> {
 
 /// Where an access goes.
 #[derive(Clone)]
-pub(crate) struct Cells {
+pub struct Cells {
     /// Different groups share no cell.
     pub group: usize,
     /// `{ parameters, counters -> cell }`.
@@ -64,11 +63,11 @@ struct Touch {
 
 impl<'n> Trace<'n> {
     pub fn of(nest: &'n Nest, unit: Unit, direction: Direction, budget: &'n Budget) -> Trace<'n> {
-        let cells = nest.accesses.iter().map(|access| nest.cells(access, unit));
+        let cells = nest.accesses.iter().map(|access| cells(nest, access, unit));
         Trace::of_cells(nest, cells, 1, direction, budget)
     }
 
-    pub(crate) fn of_cells(
+    pub fn of_cells(
         nest: &'n Nest,
         cells: impl Iterator<Item = Cells>,
         sets: u64,
@@ -89,31 +88,27 @@ impl<'n> Trace<'n> {
     }
 
     /// The time of the nearest touch of the same cell by one of the accesses `chosen`.
-    pub(crate) fn partner(
-        &self,
-        access: usize,
-        chosen: impl Fn(&Access) -> bool,
-    ) -> Result<Function> {
+    pub fn partner(&self, access: AccessId, chosen: impl Fn(&Access) -> bool) -> Result<Function> {
         let touch = &self.touches[access];
         self.later_touches(touch, chosen)?.lexmin(touch.cells.cell.inputs(), self.budget)
     }
 
-    pub fn reuse(&self, access: usize) -> Result<Reuse> {
+    pub fn reuse(&self, access: AccessId) -> Result<Reuse> {
         self.reuse_of(&self.touches[access])
     }
 
     /// Whether any iteration of the access has a partner.
-    pub fn has_partner(&self, access: usize) -> Result<bool> {
+    pub fn has_partner(&self, access: AccessId) -> Result<bool> {
         Ok(!self.later_touches(&self.touches[access], |_| true)?.pieces().is_empty())
     }
 
     /// The cells touched until given times, such as those of the partners in a smaller unit.
-    pub fn cells_until(&self, access: usize, times: &Function) -> Result<Piecewise> {
+    pub fn cells_until(&self, access: AccessId, times: &Function) -> Result<Piecewise> {
         self.cells_between(&self.touches[access], times.branches())
     }
 
     /// The distance of one iteration, given by parameters and counters, if it has a partner.
-    pub fn distance_at(&self, access: usize, point: &[Int]) -> Result<Option<Int>> {
+    pub fn distance_at(&self, access: AccessId, point: &[Int]) -> Result<Option<Int>> {
         let mut touch = self.touches[access].clone();
         let here =
             point.iter().enumerate().map(|(column, value)| Affine::column(column) - value.clone());
@@ -127,7 +122,7 @@ impl<'n> Trace<'n> {
 
     /// For the iterations without a partner, the cells touched until the region ends: all that is
     /// known of their distance, since the caller may use the data at once.
-    pub fn until_the_end(&self, access: usize, reuse: &Reuse) -> Result<Piecewise> {
+    pub fn until_the_end(&self, access: AccessId, reuse: &Reuse) -> Result<Piecewise> {
         let touch = &self.touches[access];
         let never =
             touch.cells.cell.domain().subtract(&reuse.partner.domain(), self.budget)?.into_pieces();
@@ -285,43 +280,44 @@ impl<'n> Trace<'n> {
     }
 }
 
-impl Nest {
-    fn cells(&self, access: &Access, unit: Unit) -> Cells {
-        let Unit::Block(bytes) = unit else {
-            return Cells { group: access.array, cell: access.element.clone(), seams: Vec::new() };
-        };
-        let array = &self.arrays[access.array];
-        let constant = |value: &Polynomial| {
-            value.to_affine().filter(Affine::is_constant).map(|form| form.constant)
-        };
-        let outer = array
-            .strides
-            .iter()
-            .rposition(|stride| constant(stride).is_none())
-            .map_or(0, |last| last + 1);
-        let is_flat = outer == 0 && array.offset.to_affine().is_some();
-        let cell_of = |branch: &Branch| {
-            let mut branch = branch.clone();
-            let mut offset = array
-                .offset
-                .to_affine()
-                .filter(|form| is_flat || form.is_constant())
-                .unwrap_or_default();
-            for (stride, subscript) in
-                array.strides[outer..].iter().zip(branch.values.split_off(outer))
-            {
-                offset.add_multiple(&constant(stride).unwrap_or_default(), &subscript);
-            }
-            branch.values.push(branch.domain.floors.floor(&offset, &i128::from(bytes).into()));
-            branch
-        };
-        // The fields of one object share its lines.
-        let group = if is_flat { self.arrays.len() + array.base } else { access.array };
-        let branches = access.element.branches().iter().map(cell_of).collect();
-        Cells {
-            group,
-            cell: Function::new(access.element.inputs(), outer + 1, branches),
+fn cells(nest: &Nest, access: &Access, unit: Unit) -> Cells {
+    let Unit::Block(bytes) = unit else {
+        return Cells {
+            group: access.array.index(),
+            cell: access.element.clone(),
             seams: Vec::new(),
+        };
+    };
+    let array = &nest.arrays[access.array];
+    let constant = |value: &Polynomial| {
+        value.to_affine().filter(Affine::is_constant).map(|form| form.constant)
+    };
+    let outer = array
+        .strides
+        .iter()
+        .rposition(|stride| constant(stride).is_none())
+        .map_or(0, |last| last + 1);
+    let is_flat = outer == 0 && array.offset.to_affine().is_some();
+    let cell_of = |branch: &Branch| {
+        let mut branch = branch.clone();
+        let mut offset = array
+            .offset
+            .to_affine()
+            .filter(|form| is_flat || form.is_constant())
+            .unwrap_or_default();
+        for (stride, subscript) in array.strides[outer..].iter().zip(branch.values.split_off(outer))
+        {
+            offset.add_multiple(&constant(stride).unwrap_or_default(), &subscript);
         }
+        branch.values.push(branch.domain.floors.floor(&offset, &i128::from(bytes).into()));
+        branch
+    };
+    // The fields of one object share its lines.
+    let group = if is_flat { nest.arrays.len() + array.base } else { access.array.index() };
+    let branches = access.element.branches().iter().map(cell_of).collect();
+    Cells {
+        group,
+        cell: Function::new(access.element.inputs(), outer + 1, branches),
+        seams: Vec::new(),
     }
 }

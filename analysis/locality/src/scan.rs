@@ -1,7 +1,7 @@
 //! Loops that visit each point of a set of elements once.
 
-use crate::{Expr, Test};
 use itertools::Itertools;
+use polypack_model::{Expr, Test, bounded_by};
 use polypack_presburger::kernel::{Affine, Branch, System, ZPolytope};
 use polypack_presburger::{Budget, Function, Int, Result};
 
@@ -119,14 +119,14 @@ impl Scan {
     pub fn counter_magnitudes(&self, limit: f64) -> Option<Vec<f64>> {
         let mut magnitudes = Vec::new();
         for (first, last) in &self.bounds {
-            let bound_of = crate::expr::bounded_by(limit, &magnitudes);
+            let bound_of = bounded_by(limit, &magnitudes);
             let magnitude = first.magnitude(&bound_of).max(last.magnitude(&bound_of));
             drop(bound_of);
             magnitudes.push(Some(magnitude).filter(|bound| bound.is_finite())?);
         }
         let fits = [&self.entry, &self.filter]
             .iter()
-            .all(|test| test.fits(&crate::expr::bounded_by(limit, &magnitudes)));
+            .all(|test| test.fits(&bounded_by(limit, &magnitudes)));
         fits.then_some(magnitudes)
     }
 }

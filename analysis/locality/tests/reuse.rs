@@ -2,15 +2,17 @@
 
 #[path = "../../presburger/tests/formula/mod.rs"]
 mod formula;
-mod model;
+#[path = "../../model/tests/random/mod.rs"]
+mod random;
 
 use formula::seeded;
 use itertools::Itertools;
-use model::{Event, Loops, Program, Statement, program};
-use polypack_locality::dump::{Dump, NestRecord};
-use polypack_locality::{Direction, Nest, Reuse, Trace, Unit};
+use polypack_locality::{Direction, Reuse, Trace, Unit};
+use polypack_model::dump::Dump;
+use polypack_model::{AccessId, IndexVec, Nest};
 use polypack_presburger::{Budget, Int};
 use proptest::prelude::*;
+use random::{Event, Loops, Program, Statement, program};
 
 const LINE: u64 = 32;
 
@@ -23,14 +25,14 @@ fn point(n: i64, event: &Event) -> Vec<Int> {
     [vec![n.into()], event.counters.clone()].concat()
 }
 
-fn all_reuse(nest: &Nest, trace: &Trace) -> Vec<Reuse> {
-    (0..nest.accesses.len()).map(|access| trace.reuse(access).unwrap()).collect()
+fn all_reuse(nest: &Nest, trace: &Trace) -> IndexVec<AccessId, Reuse> {
+    nest.accesses.indices().map(|access| trace.reuse(access).unwrap()).collect()
 }
 
 /// The misses of an LRU cache of so many lines, plain and with our hints (algorithm 4 of the thesis).
 fn misses(program: &Program, n: i64, lines: usize) -> [usize; 2] {
     let (nest, budget, events) =
-        (model::bounded(program.nest(), n), Budget::default(), program.trace(n));
+        (random::bounded(program.nest(), n), Budget::default(), program.trace(n));
     let reuse = all_reuse(&nest, &Trace::of(&nest, Unit::Block(LINE), Direction::Forward, &budget));
     [false, true].map(|hinted| {
         let mut stack: Vec<i64> = Vec::new();
@@ -57,10 +59,10 @@ proptest! {
         let (nest, budget) = (program.nest(), Budget::new(20_000_000));
         let unit = if by_line { Unit::Block(LINE) } else { Unit::Element };
         // Rows of a constant size run into each other unless n is bounded.
-        let nest = model::bounded(nest, 9);
+        let nest = random::bounded(nest, 9);
         let trace = Trace::of(&nest, unit, if backward { Direction::Backward } else { Direction::Forward }, &budget);
         let reuse = all_reuse(&nest, &trace);
-        let until_the_end = reuse.iter().enumerate().map(|(access, reuse)| trace.until_the_end(access, reuse).unwrap()).collect_vec();
+        let until_the_end = reuse.iter_enumerated().map(|(access, reuse)| trace.until_the_end(access, reuse).unwrap()).collect::<IndexVec<AccessId, _>>();
         for n in [1, 2, 5, 9] {
             let mut events = program.trace(n);
             if backward {
@@ -83,18 +85,6 @@ proptest! {
     fn hints_never_add_misses(program in program(2), lines in 2usize..12) {
         let [plain, hinted] = misses(&program, 8, lines);
         assert!(hinted <= plain);
-    }
-
-    #[test]
-    fn a_dumped_model_reads_back(program in program(3)) {
-        let nest = program.nest();
-        let text = serde_json::to_string(&NestRecord::of(&nest, "f", None, Vec::new()))?;
-        let read = serde_json::from_str::<NestRecord>(&text)?.to_nest(&Budget::default()).unwrap();
-        for event in program.trace(3) {
-            let [old, new] = [&nest, &read].map(|nest| nest.accesses[event.access].element.evaluate(&point(3, &event)));
-            assert!(old.is_some() && old == new);
-        }
-        assert!(nest.arrays.iter().zip(&read.arrays).all(|(old, new)| (&old.strides, &old.offset) == (&new.strides, &new.offset)));
     }
 }
 
@@ -130,7 +120,9 @@ fn hints_save_misses_on_repeated_sweeps_and_products() {
 fn figure_6_3_of_the_thesis() {
     let (program, budget) = (Program(vec![triangle(), triangle()]), Budget::default());
     let nest = program.nest();
-    let reuse = Trace::of(&nest, Unit::Element, Direction::Forward, &budget).reuse(0).unwrap();
+    let reuse = Trace::of(&nest, Unit::Element, Direction::Forward, &budget)
+        .reuse(AccessId::new(0))
+        .unwrap();
     for n in 1..12 {
         for event in program.trace(n).iter().filter(|event| event.access == 0) {
             assert_eq!(
@@ -145,12 +137,13 @@ fn figure_6_3_of_the_thesis() {
 #[test]
 fn the_tlb_example() {
     let budget = Budget::default();
-    let dump: Dump = serde_json::from_str(include_str!("tlb-version-1.json")).unwrap();
+    let dump: Dump =
+        serde_json::from_str(include_str!("../../model/tests/tlb-version-1.json")).unwrap();
     let nest = dump.nests[0].to_nest(&budget).unwrap();
     let trace = Trace::of(&nest, Unit::Element, Direction::Forward, &budget);
-    let by_element = trace.reuse(0).unwrap();
+    let by_element = trace.reuse(AccessId::new(0)).unwrap();
     let pages = Trace::of(&nest, Unit::Block(4096), Direction::Forward, &budget)
-        .cells_until(0, &by_element.partner)
+        .cells_until(AccessId::new(0), &by_element.partner)
         .unwrap();
     let published = include_str!("../../../test/data/published.jsonl")
         .lines()

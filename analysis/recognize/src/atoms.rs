@@ -6,7 +6,7 @@ use crate::replay::Step;
 use crate::{Flow, LoopSite};
 use polypack_bridge::{Opcode, Value};
 use polypack_counting::kernel::Polynomial;
-use polypack_locality::{Expr, Variable};
+use polypack_model::{Expr, Variable};
 use polypack_presburger::kernel::Affine;
 
 /// An integer atom stands for its signed value, or for 0 or 1 if it has one bit.

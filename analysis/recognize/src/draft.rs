@@ -6,7 +6,7 @@ use crate::reader::{Alternative, Reader};
 use crate::{LoopSite, Site};
 use itertools::Itertools;
 use polypack_counting::kernel::Polynomial;
-use polypack_locality::{Case, Loop, Reference};
+use polypack_model::{Case, IndexVec, Loop, LoopId, Reference};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Int, Result};
 
@@ -14,7 +14,7 @@ use polypack_presburger::{Int, Result};
 pub struct Draft<'c> {
     /// The value of each of the reader's probes.
     pub probes: Vec<Polynomial>,
-    pub loops: Vec<Loop>,
+    pub loops: IndexVec<LoopId, Loop>,
     /// A reference's base is the number of its atom.
     pub references: Vec<Reference>,
     pub sites: Vec<Site<'c>>,
@@ -117,7 +117,7 @@ impl<'c> Reader<'_, 'c> {
             };
             let mut loops = around
                 .iter()
-                .map(|header| headers.partition_point(|other| other < header))
+                .map(|header| LoopId::new(headers.partition_point(|other| other < header)))
                 .collect_vec();
             if extent.has_loop() {
                 // Both halves of a copy are in one loop.
@@ -128,7 +128,7 @@ impl<'c> Reader<'_, 'c> {
                         ..Loop::default()
                     });
                 }
-                loops.push(draft.loops.len() - 1);
+                loops.push(draft.loops.last_idx());
             }
             let offsets: Vec<Case> = offsets
                 .iter()

@@ -2,7 +2,7 @@
 
 use crate::Flow;
 use polypack_bridge::{Analyses, Opcode, Value, instructions};
-use polypack_locality::Refusal;
+use polypack_model::Refusal;
 
 /// Functions of `<math.h>` whose only effect is on `errno`.
 const MATH: &str = "acos acosh asin asinh atan atan2 atanh cbrt cos cosh erf exp exp10 exp2 expm1 fdim \

@@ -6,7 +6,9 @@ use crate::reader::Reader;
 use crate::{Flow, Outline, Region, Site, Source};
 use itertools::Itertools;
 use polypack_bridge::Value;
-use polypack_locality::{Assumptions, Neighbour, Nest, Refusal, assemble};
+use polypack_model::{
+    AccessId, ArrayId, Assumptions, IndexVec, Neighbour, Nest, Refusal, assemble,
+};
 use polypack_presburger::Budget;
 
 const MOST_USES: usize = 400;
@@ -16,7 +18,7 @@ pub struct Model<'c> {
     pub nest: Nest,
     pub assumptions: Assumptions,
     /// The arrays that parameters or bases were loaded from.
-    pub unchanging: Vec<usize>,
+    pub unchanging: Vec<ArrayId>,
     /// The loads and stores whose addresses are not affine.
     pub unmodelled: Vec<Value<'c>>,
     pub outline: Outline<'c>,
@@ -27,7 +29,7 @@ pub struct Model<'c> {
     /// The loads that give an atom every time.
     pub hoisted: Vec<(Value<'c>, usize)>,
     /// One for each access.
-    pub sites: Vec<Site<'c>>,
+    pub sites: IndexVec<AccessId, Site<'c>>,
     /// Every instruction that uses memory.
     pub accesses: Vec<Value<'c>>,
 }
@@ -70,7 +72,7 @@ pub fn model_region<'c>(
     for reference in &mut draft.references {
         reference.restrict(&draft.context, budget)?;
     }
-    let (references, sites): (Vec<_>, Vec<_>) = draft
+    let (references, sites): (Vec<_>, IndexVec<AccessId, _>) = draft
         .references
         .into_iter()
         .zip(draft.sites)
@@ -96,7 +98,7 @@ pub fn model_region<'c>(
 
     let mut unchanging = Vec::new();
     for &(load, _) in &reader.hoisted {
-        match sites.iter().position(|site| site.instruction == load) {
+        match sites.position(|site| site.instruction == load) {
             Some(access) => unchanging.push(nest.accesses[access].array),
             None if opaque.iter().any(|each| each.instruction == load) => {
                 return Err(Refusal::UnstableBound { line: load.line() });

@@ -3,8 +3,8 @@
 use crate::model::distinct_name;
 use crate::{Flow, Model, Source};
 use polypack_bridge::{Opcode, Value};
-use polypack_locality::dump::DerivedRecord;
-use polypack_locality::{Expr, Variable};
+use polypack_model::dump::DerivedRecord;
+use polypack_model::{Expr, Variable};
 
 pub struct Names<'f, 'c> {
     flow: &'f Flow<'c>,

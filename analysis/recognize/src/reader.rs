@@ -9,7 +9,7 @@ use crate::memory::Use;
 use crate::{Entry, Flow, Region};
 use polypack_bridge::Value;
 use polypack_counting::kernel::Polynomial;
-use polypack_locality::Refusal;
+use polypack_model::Refusal;
 use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope};
 use polypack_presburger::{Budget, Error, Int, Set};
 use std::collections::{HashMap, HashSet};

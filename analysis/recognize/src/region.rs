@@ -2,7 +2,7 @@
 
 use crate::Flow;
 use polypack_bridge::{Block, Opcode, Value, terminator};
-use polypack_locality::Refusal;
+use polypack_model::Refusal;
 use std::collections::BTreeSet;
 
 /// The most blocks in a region.

@@ -5,7 +5,7 @@ use super::data::{Counts, Curve};
 use anyhow::Result;
 use base64::Engine;
 use itertools::Itertools;
-use polypack_locality::figures::{Picture, Pixel};
+use polypack_report::{Picture, Pixel};
 use serde::Serialize;
 
 /// The plot within the template's view box.

@@ -3,7 +3,8 @@
 //! A figure is `None` if it was not asked for, or is named among the `unfinished`.
 
 use cpp_demangle::{DemangleOptions, Symbol};
-use polypack_locality::figures::Picture;
+use polypack_model::{AccessId, ArrayId, IndexVec, LoopId};
+use polypack_report::Picture;
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::fmt;
@@ -52,9 +53,9 @@ pub struct NestReport {
     /// Where the model differs from the program. With any, all its figures are estimates.
     pub caveats: Vec<String>,
     pub unfinished: Vec<String>,
-    pub loops: Vec<LoopReport>,
-    pub arrays: Vec<ArrayReport>,
-    pub references: Vec<Reference>,
+    pub loops: IndexVec<LoopId, LoopReport>,
+    pub arrays: IndexVec<ArrayId, ArrayReport>,
+    pub references: IndexVec<AccessId, Reference>,
     pub curve: Option<Curve>,
     pub most_live: Option<i128>,
     pub dependences: Vec<DependenceReport>,
@@ -95,7 +96,7 @@ pub struct ArrayReport {
 pub struct Reference {
     pub line: u32,
     /// Its place in the nest's `arrays`.
-    pub array: usize,
+    pub array: ArrayId,
     pub text: String,
     pub writes: bool,
     pub accesses: Figure,
@@ -153,17 +154,17 @@ pub struct ReuseReport {
 /// Its numbers are places in the nest's `references` and `loops`.
 #[derive(Serialize)]
 pub struct DependenceReport {
-    pub source: usize,
-    pub sink: usize,
+    pub source: AccessId,
+    pub sink: AccessId,
     pub kind: &'static str,
-    pub carrier: Option<usize>,
+    pub carrier: Option<LoopId>,
     pub pairs: Figure,
 }
 
 #[derive(Serialize)]
 pub struct ChannelReport {
-    pub producer: usize,
-    pub consumer: usize,
+    pub producer: AccessId,
+    pub consumer: AccessId,
     pub rank: Option<String>,
     pub read: Option<String>,
     pub is_fifo: Option<bool>,

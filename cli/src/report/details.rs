@@ -3,34 +3,39 @@
 use super::data::{ChannelReport, DependenceReport, Figure, NestReport, ReuseReport};
 use super::settings::Section;
 use super::study::Study;
-use super::work::whole;
+use super::work::{in_parallel, whole};
 use itertools::Itertools;
-use polypack_locality::Unit;
-use polypack_locality::figures::Channel;
+use polypack_locality::{Unit, show_reuse};
+use polypack_model::{AccessId, ArrayId};
 use polypack_presburger::{Budget, Result};
+use polypack_report as figures;
+use polypack_report::Channel;
 use rayon::prelude::*;
 
 impl Study<'_> {
     pub fn add_details(&self, report: &mut NestReport) {
         let Study { settings, work, nest, .. } = self;
-        report.references.par_iter_mut().enumerate().for_each(|(access, each)| {
+        in_parallel(&mut report.references).for_each(|(access, each)| {
             each.reuse = settings.shows(Section::Reuse).then(|| self.reuse(access));
             each.nodes = self.nodes(access);
         });
-        report.arrays.par_iter_mut().enumerate().for_each(|(array, each)| {
+        in_parallel(&mut report.arrays).for_each(|(array, each)| {
             if settings.shows(Section::Uses) {
                 let what = format!("the uses of {}", each.name);
                 each.uses = Figure {
                     value: work.number(&what, |budget| {
-                        Ok(nest.uses(array, budget)?.maximum(budget)?.unwrap_or_default())
+                        Ok(figures::uses(nest, array, budget)?.maximum(budget)?.unwrap_or_default())
                     }),
-                    formula: self.formula(&what, |budget| self.general.show_uses(array, budget)),
+                    formula: self
+                        .formula(&what, |budget| figures::show_uses(self.general, array, budget)),
                 };
             }
             if settings.html.is_some() {
                 let what = format!("the picture of {}", each.name);
                 each.picture = work
-                    .figure(&what, |budget| nest.picture(array, &self.relocations, budget))
+                    .figure(&what, |budget| {
+                        figures::picture(nest, array, &self.relocations, budget)
+                    })
                     .flatten();
             }
         });
@@ -43,23 +48,23 @@ impl Study<'_> {
     pub fn add_lifetimes(&self, report: &mut NestReport, is_sequence: bool) {
         let Study { settings, work, nest, .. } = self;
         if settings.shows(Section::Live) {
-            let live = |what: &str, arrays: &[usize]| {
+            let live = |what: &str, arrays: &[ArrayId]| {
                 work.number(&format!("the live elements of {what}"), |budget| {
-                    nest.most_live(arrays, budget)
+                    figures::most_live(nest, arrays, budget)
                 })
             };
-            let arrays = report.arrays.par_iter_mut().enumerate();
+            let arrays = in_parallel(&mut report.arrays);
             (report.most_live, ()) = rayon::join(
-                || live("all arrays", &Vec::from_iter(0..nest.arrays.len())),
+                || live("all arrays", &Vec::from_iter(nest.arrays.indices())),
                 || arrays.for_each(|(array, each)| each.most_live = live(&each.name, &[array])),
             );
         }
         if settings.shows(Section::Channels) {
-            let outermost = |access: usize| nest.accesses[access].loops.first();
-            let into = |consumer: usize| {
+            let outermost = |access: AccessId| nest.accesses[access].loops.first();
+            let into = |consumer: AccessId| {
                 let what = format!("the channels to {}", self.name(consumer));
                 let channels = work
-                    .figure(&what, |budget| nest.channels(consumer, budget))
+                    .figure(&what, |budget| figures::channels(nest, consumer, budget))
                     .unwrap_or_default();
                 let wanted = channels.iter().filter(|each| {
                     is_sequence == (outermost(each.producer) != outermost(consumer))
@@ -67,24 +72,25 @@ impl Study<'_> {
                 wanted.map(|each| self.channel(each)).collect_vec()
             };
             report.channels =
-                (0..nest.accesses.len()).into_par_iter().flat_map_iter(into).collect();
+                nest.accesses.indices().collect_vec().into_par_iter().flat_map_iter(into).collect();
         }
     }
 
-    fn reuse(&self, access: usize) -> ReuseReport {
+    fn reuse(&self, access: AccessId) -> ReuseReport {
         let what = format!("the reuse distances of {}", self.name(access));
-        let numbers = self.work.figure(&what, |budget| self.nest.distances(access, budget));
+        let numbers =
+            self.work.figure(&what, |budget| figures::distances(&self.nest, access, budget));
         let range = numbers.as_ref().and_then(|numbers| numbers.range.as_ref());
         ReuseReport {
             formula: self
-                .formula(&what, |budget| self.general.show_reuse(access, Unit::Element, budget)),
+                .formula(&what, |budget| show_reuse(self.general, access, Unit::Element, budget)),
             reused: numbers.as_ref().and_then(|numbers| whole(&numbers.reused).ok()),
             least: range.and_then(|range| whole(&range.0).ok()),
             most: range.and_then(|range| whole(&range.1).ok()),
         }
     }
 
-    fn nodes(&self, access: usize) -> Option<Vec<[i128; 2]>> {
+    fn nodes(&self, access: AccessId) -> Option<Vec<[i128; 2]>> {
         let number = self.nest.accesses[access].array;
         let array = &self.nest.arrays[number];
         let (nodes, (_, data)) = (
@@ -99,40 +105,47 @@ impl Study<'_> {
             return None;
         }
         self.work.figure(&what, |budget| {
-            let all = self.nest.locality(access, nodes, [self.settings.parallel, *data], budget)?;
+            let all = figures::local_accesses(
+                &self.nest,
+                access,
+                nodes,
+                [self.settings.parallel, *data],
+                budget,
+            )?;
             all.iter().map(|[local, remote]| Ok([whole(local)?, whole(remote)?])).collect()
         })
     }
 
     fn add_dependences(&self, report: &mut NestReport) {
-        let accesses = 0..self.nest.accesses.len();
+        let accesses = self.nest.accesses.indices();
         let pairs = itertools::iproduct!(accesses.clone(), accesses).collect_vec();
         let found: Vec<_> =
             pairs.into_par_iter().map(|(source, sink)| self.dependences(source, sink)).collect();
         let is_whole = found.iter().all(Option::is_some);
         report.dependences = found.into_iter().flatten().flatten().collect();
-        for (number, each) in report.loops.iter_mut().enumerate() {
+        for (number, each) in report.loops.iter_mut_enumerated() {
             let carries = report.dependences.iter().any(|each| each.carrier == Some(number));
             each.carries_dependence = (carries || is_whole).then_some(carries);
         }
     }
 
-    fn dependences(&self, source: usize, sink: usize) -> Option<Vec<DependenceReport>> {
+    fn dependences(&self, source: AccessId, sink: AccessId) -> Option<Vec<DependenceReport>> {
         let what = format!("the dependences from {} to {}", self.name(source), self.name(sink));
         let kind = match [source, sink].map(|access| self.nest.accesses[access].writes) {
             [true, true] => "output",
             [true, false] => "flow",
             [false, _] => "anti",
         };
-        let found =
-            self.work.figure(&what, |budget| self.nest.dependences(source, sink, budget))?;
+        let found = self
+            .work
+            .figure(&what, |budget| figures::dependences(&self.nest, source, sink, budget))?;
         let formula = |carrier, budget: &Budget| {
-            let mut all = self.general.dependences(source, sink, budget)?.into_iter();
+            let mut all = figures::dependences(self.general, source, sink, budget)?.into_iter();
             all.find(|each| each.carrier == carrier)
                 .map_or(Ok("0".into()), |each| self.general.show_count(&each.pairs, budget))
         };
         let has_sizes = !self.general.parameters.is_empty();
-        let report = |each: polypack_locality::figures::Dependence| {
+        let report = |each: figures::Dependence| {
             let formula = has_sizes
                 .then(|| self.formula(&what, |budget| formula(each.carrier, budget)))
                 .flatten();
@@ -158,14 +171,14 @@ impl Study<'_> {
             )
         };
         let read = |budget: &Budget| -> Result<String> {
-            let all = self.general.channels(consumer, budget)?;
+            let all = figures::channels(self.general, consumer, budget)?;
             all.iter().find(|each| each.producer == producer).map_or(Ok("0".into()), |each| {
                 self.general.show_on(&each.read(budget)?, &each.domain(), budget)
             })
         };
         let rank = |budget: &Budget| {
             let domain = self.general.accesses[producer].domain();
-            self.general.show_on(&self.general.rank(producer, budget)?, &domain, budget)
+            self.general.show_on(&figures::rank(self.general, producer, budget)?, &domain, budget)
         };
         ChannelReport {
             producer,

@@ -5,7 +5,7 @@ use crate::compiler::dumping_clang;
 use crate::input::read_file;
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
-use polypack_locality::dump::{Dump, VERSION};
+use polypack_model::dump::{Dump, VERSION};
 use rayon::prelude::*;
 use serde::Deserialize;
 use std::path::{Path, PathBuf};

@@ -5,15 +5,16 @@ use super::settings::Section;
 use super::study::Study;
 use super::work::whole;
 use itertools::Itertools;
-use polypack_locality::figures::{Geometry, Misses, Placement, Traffic};
+use polypack_model::{AccessId, IndexVec};
 use polypack_presburger::Result;
+use polypack_report::{Geometry, Misses, Placement, Traffic};
 use rayon::prelude::*;
 
 /// The cache sizes of a curve, as powers of two.
 const CURVE: std::ops::RangeInclusive<u32> = 12..=26;
 
 /// One entry for each access of the nest as written.
-type Column = Vec<Option<Counts>>;
+type Column = IndexVec<AccessId, Option<Counts>>;
 
 impl Study<'_> {
     pub fn add_misses(&self, report: &mut NestReport) {
@@ -28,7 +29,7 @@ impl Study<'_> {
                 Some(traffic) => {
                     self.column(traffic, geometry, &format!("the {name} misses {when}"), is_exact)
                 }
-                None => vec![None; self.nest.accesses.len()],
+                None => vec![None; self.nest.accesses.len()].into(),
             };
             (self.geometries().par_iter().map(column).collect::<Vec<Column>>(), traffic)
         };
@@ -39,10 +40,10 @@ impl Study<'_> {
                     .then(|| measure(&self.relocations, "in the new layout").0)
             },
         );
-        for (array, each) in report.arrays.iter_mut().enumerate() {
+        for (array, each) in report.arrays.iter_mut_enumerated() {
             each.address = traffic.as_ref().and_then(|traffic| whole(traffic.base_of(array)).ok());
         }
-        for (access, each) in report.references.iter_mut().enumerate() {
+        for (access, each) in report.references.iter_mut_enumerated() {
             each.before = self.miss_report(&before, access);
             each.after = after.as_ref().map(|after| self.miss_report(after, access));
         }
@@ -77,7 +78,7 @@ impl Study<'_> {
         all
     }
 
-    fn miss_report(&self, columns: &[Column], access: usize) -> MissReport {
+    fn miss_report(&self, columns: &[Column], access: AccessId) -> MissReport {
         let caches = columns[0][access].clone();
         let in_sets = |level: usize| {
             let (full, own) = (caches.as_ref()?, columns[2 + level][access].as_ref()?);
@@ -94,9 +95,11 @@ impl Study<'_> {
 
     fn column(&self, traffic: &Traffic, geometry: &Geometry, what: &str, is_exact: bool) -> Column {
         let origins = traffic.origins().collect_vec();
-        let counted = |(number, &origin): (usize, &usize)| {
+        let counted = |(number, &origin): (usize, &AccessId)| {
             let what = format!("{what} of {}", self.name(origin));
-            self.work.figure(&what, |budget| traffic.count_misses(number, geometry, true, budget))
+            self.work.figure(&what, |budget| {
+                traffic.count_misses(AccessId::new(number), geometry, true, budget)
+            })
         };
         let all: Vec<Option<Misses>> = match self.if_small(traffic, geometry, what) {
             Ok(Some(all)) => all.into_iter().map(Some).collect(),
@@ -111,12 +114,12 @@ impl Study<'_> {
             })
         };
         let all = all.into_iter().map(|misses| misses.and_then(counts)).collect_vec();
-        let of = |access: usize| {
+        let of = |access: AccessId| {
             Counts::sum(
                 origins.iter().zip(&all).filter(|each| *each.0 == access).map(|each| each.1),
             )
         };
-        (0..self.nest.accesses.len()).map(of).collect()
+        self.nest.accesses.indices().map(of).collect()
     }
 
     /// Where a simulation fits the budget: counts if that takes no longer, and otherwise simulates.
@@ -137,7 +140,7 @@ impl Study<'_> {
             let share = needed as u64 / accesses as u64;
             let count = |number| {
                 work.quietly(share, what, |budget| {
-                    traffic.count_misses(number, geometry, false, budget)
+                    traffic.count_misses(AccessId::new(number), geometry, false, budget)
                 })
             };
             let counted = traffic

@@ -6,9 +6,9 @@ use crate::engines::parse_assignment;
 use anyhow::{Result, anyhow, bail, ensure};
 use clap::{Args, ValueEnum, value_parser};
 use itertools::Itertools;
-use polypack_locality::figures::Distribution;
-use polypack_locality::{Caches, Options, parse_size};
+use polypack_model::{Caches, Options, parse_size};
 use polypack_presburger::Int;
+use polypack_report::Distribution;
 use std::ffi::OsString;
 use std::path::PathBuf;
 

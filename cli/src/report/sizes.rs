@@ -1,8 +1,8 @@
 //! From the values given with `--at` to those of a model's parameters.
 
 use itertools::Itertools;
-use polypack_locality::dump::{NestRecord, RewriteRecord};
-use polypack_locality::{Expr, Variable};
+use polypack_model::dump::{NestRecord, RewriteRecord};
+use polypack_model::{Expr, Variable};
 use polypack_presburger::Int;
 
 /// The names that must be given for a nest and its rewrites.

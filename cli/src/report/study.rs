@@ -3,16 +3,16 @@
 use super::data::*;
 use super::settings::Section;
 use super::sizes::Sizes;
-use super::work::{Work, explain, whole};
+use super::work::{Work, explain, in_parallel, whole};
 use super::{Settings, advice};
 use anyhow::anyhow;
 use indicatif::ProgressBar;
 use itertools::Itertools;
 use polypack_counting::Piecewise;
-use polypack_locality::Nest;
-use polypack_locality::dump::NestRecord;
-use polypack_locality::figures::Relocation;
+use polypack_model::dump::NestRecord;
+use polypack_model::{AccessId, ArrayId, IndexVec, Loop, LoopId, Nest};
 use polypack_presburger::{Budget, Int, Result};
+use polypack_report::{Relocation, count_accesses, instantiate};
 use rayon::prelude::*;
 
 pub struct Subject<'r> {
@@ -60,7 +60,7 @@ impl<'r> Subject<'r> {
             )));
         }
         let failed = |error| left_out(explain(error));
-        let nest = self.nest.at(&values, &Budget::default()).map_err(failed)?;
+        let nest = instantiate(&self.nest, &values, &Budget::default()).map_err(failed)?;
         if nest.accesses.iter().all(|access| access.element.branches().is_empty()) {
             return Err(left_out("it makes no access at these sizes".into()));
         }
@@ -90,7 +90,10 @@ impl<'r> Subject<'r> {
                     ..Default::default()
                 })
                 .collect(),
-            references: (0..self.nest.accesses.len())
+            references: self
+                .nest
+                .accesses
+                .indices()
                 .map(|access| study.reference(access))
                 .collect(),
             curve: None,
@@ -141,7 +144,7 @@ impl<'r> Subject<'r> {
 
 impl Study<'_> {
     /// As in `read b[i2, i1] at line 7`, for messages.
-    pub fn name(&self, access: usize) -> String {
+    pub fn name(&self, access: AccessId) -> String {
         let Reference { text, line, .. } = self.reference(access);
         format!("{text} at line {line}")
     }
@@ -167,28 +170,28 @@ impl Study<'_> {
         self.work.formula(what, work)
     }
 
-    fn loops(&self) -> Vec<LoopReport> {
+    fn loops(&self) -> IndexVec<LoopId, LoopReport> {
         let counters = self.general.numbered("i", self.nest.depth().max(1));
-        let report = |(number, line)| {
+        let report = |(number, each): (LoopId, &Loop)| {
             let depth = self
                 .nest
                 .accesses
                 .iter()
                 .find_map(|each| each.loops.iter().position(|&at| at == number));
             let counter = depth.map_or(String::new(), |depth| counters[depth].clone());
-            LoopReport { line, counter, carries_dependence: None }
+            LoopReport { line: each.line, counter, carries_dependence: None }
         };
-        self.nest.loops.iter().map(|each| each.line).enumerate().map(report).collect()
+        self.nest.loops.iter_enumerated().map(report).collect()
     }
 
-    fn reference(&self, number: usize) -> Reference {
+    fn reference(&self, number: AccessId) -> Reference {
         let access = &self.general.accesses[number];
         let (line, text) = (self.nest.line_of(access), self.general.show_reference(access));
         Reference { line, array: access.array, text, writes: access.writes, ..Default::default() }
     }
 
     /// Finds the rewrites whose guards pass at these sizes.
-    fn relocate(&mut self, sizes: &Sizes, arrays: &mut [ArrayReport]) {
+    fn relocate(&mut self, sizes: &Sizes, arrays: &mut IndexVec<ArrayId, ArrayReport>) {
         let mut numbers = 0..;
         for rewrite in &sizes.record.rewrites {
             let values = sizes.of_rewrite(rewrite);
@@ -231,12 +234,12 @@ impl Study<'_> {
                 })
                 .flatten(),
         };
-        let counts = |name: &str, array: usize, accesses: &[usize]| {
+        let counts = |name: &str, array: ArrayId, accesses: &[AccessId]| {
             let elements =
                 |nest: &Nest, budget: &Budget| nest.count_elements(array, accesses, budget);
             (
                 figure(format!("the accesses of {name}"), &|nest, budget| {
-                    nest.count_accesses(accesses, budget)
+                    count_accesses(nest, accesses, budget)
                 }),
                 if in_full {
                     figure(format!("the footprint of {name}"), &elements)
@@ -245,10 +248,10 @@ impl Study<'_> {
                 },
             )
         };
-        report.references.par_iter_mut().enumerate().for_each(|(access, each)| {
+        in_parallel(&mut report.references).for_each(|(access, each)| {
             (each.accesses, each.footprint) = counts(&self.name(access), each.array, &[access]);
         });
-        report.arrays.par_iter_mut().enumerate().for_each(|(array, each)| {
+        in_parallel(&mut report.arrays).for_each(|(array, each)| {
             (each.accesses, each.footprint) =
                 counts(&each.name, array, &self.nest.accesses_to(array));
         });

@@ -1,7 +1,9 @@
 //! Figures under a budget: what is not finished is named, and the rest goes on.
 
 use indicatif::{ProgressBar, ProgressStyle};
+use polypack_model::{Idx, IndexVec};
 use polypack_presburger::{Budget, Error, Int, Result};
+use rayon::prelude::*;
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -93,4 +95,11 @@ pub fn explain(error: Error) -> String {
 pub fn whole(value: &Int) -> Result<i128> {
     let fitting = value.to_string().parse().ok().filter(|_| value.bits() <= 110);
     fitting.ok_or_else(|| Error::Invalid("the number is too large".into()))
+}
+
+/// Each item with its index, for work on all cores.
+pub fn in_parallel<I: Idx + Send, T: Send>(
+    items: &mut IndexVec<I, T>,
+) -> impl ParallelIterator<Item = (I, &mut T)> {
+    items.raw.par_iter_mut().enumerate().map(|(index, item)| (I::from_usize(index), item))
 }

@@ -6,11 +6,13 @@ use crate::remarks::loop_place;
 use crate::shrinking::Shrinking;
 use itertools::Itertools;
 use polypack_bridge::RemarkKind;
-use polypack_locality::dump::{
+use polypack_locality::Layout;
+use polypack_model::dump::{
     CopyRecord, Dump, MoveRecord, NestRecord, RewriteRecord, UnmodelledRecord,
 };
-use polypack_locality::{Options, Refusal, Test};
-use polypack_presburger::Budget;
+use polypack_model::{AccessId, Expr, Nest, Options, Refusal, Test};
+use polypack_plan::show_copy;
+use polypack_presburger::{Budget, Set};
 use polypack_recognize::{Extent, Flow, Model, Names, Region, Site, Source, model_region};
 use polypack_transforms::DONE;
 
@@ -133,8 +135,7 @@ impl<'r, 'c> Recorder<'r, 'c> {
         for remark in
             self.packing.remarks.iter().filter(|remark| remark.kind != RemarkKind::Analysis)
         {
-            let Some(access) = model.sites.iter().position(|site| site.instruction == remark.at)
-            else {
+            let Some(access) = model.sites.position(|site| site.instruction == remark.at) else {
                 continue;
             };
             let array = record.accesses[access].array;
@@ -160,7 +161,7 @@ impl<'r, 'c> Recorder<'r, 'c> {
                 let layout = (&part.layout, &part.footprint);
                 Some(MoveRecord {
                     access,
-                    ..MoveRecord::of(nest, each.access, &each.index, layout, &self.budget())
+                    ..move_record(nest, each.access, &each.index, layout, &self.budget())
                 })
             });
             CopyRecord {
@@ -180,11 +181,11 @@ impl<'r, 'c> Recorder<'r, 'c> {
                 let made = &nest.accesses[each.access];
                 let access = find(model, &choice.model.sites[each.access], made.loops.len())?;
                 let layout = (&copy.layout, &copy.footprint);
-                let record = MoveRecord::of(nest, each.access, &each.index, layout, &self.budget());
+                let record = move_record(nest, each.access, &each.index, layout, &self.budget());
                 Some(MoveRecord { access, is_second: copy.is_mirror && made.writes, ..record })
             });
             CopyRecord {
-                remark: nest.show_copy(copy, &self.budget()),
+                remark: show_copy(nest, copy, &self.budget()),
                 slot_bytes: copy.slot_bytes,
                 moves: moves.collect(),
             }
@@ -200,15 +201,26 @@ impl<'r, 'c> Recorder<'r, 'c> {
     }
 }
 
+/// The stored form of an access of `nest` that goes to a copy of `footprint`.
+fn move_record(
+    nest: &Nest,
+    access: AccessId,
+    index: &Expr,
+    (layout, footprint): (&Layout, &Set),
+    budget: &Budget,
+) -> MoveRecord {
+    let outline = layout.outline(footprint, budget).and_then(|boxed| {
+        boxed.index(&nest.accesses[access].element, nest.parameters.len(), budget).ok()
+    });
+    let outline = outline.map(|index| index.value);
+    MoveRecord { access, is_second: false, index: index.clone(), outline }
+}
+
 /// The access of `model` at a site of another model, if it is in as many loops in both.
-fn find(model: &Model, site: &Site, depth: usize) -> Option<usize> {
+fn find(model: &Model, site: &Site, depth: usize) -> Option<AccessId> {
     let same =
         |other: &Site| (other.instruction, other.operand) == (site.instruction, site.operand);
-    model
-        .sites
-        .iter()
-        .position(same)
-        .filter(|&access| model.nest.accesses[access].loops.len() == depth)
+    model.sites.position(same).filter(|&access| model.nest.accesses[access].loops.len() == depth)
 }
 
 /// The rewrite without its copies that move nothing, or what an earlier one has moved.

@@ -1,5 +1,5 @@
 // Figure 6.1 of Seghir's thesis. The layout itself is compared with section 6.1.3 in the tests of
-// the locality crate.
+// the plan crate.
 // RUN: export POLYPACK_OPTIONS='order=first-touch;linearize=always'
 // RUN: %compare %s -O2 | FileCheck %s
 // RUN: export POLYPACK_OPTIONS='order=first-touch'

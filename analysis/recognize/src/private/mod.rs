@@ -19,7 +19,7 @@ use origins::{Origins, call_weight, range_at, range_before};
 use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, Value, instructions};
 use polypack_counting::kernel::Polynomial;
-use polypack_locality::{Case, PrivateNest, Refusal, assemble};
+use polypack_model::{AccessId, Case, IndexVec, PrivateNest, Refusal, assemble};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Int};
 use usage::function_of;
@@ -30,7 +30,7 @@ const MOST_PARAMETERS: usize = 32;
 pub struct PrivateModel<'c> {
     pub private: PrivateNest,
     /// One for each access, with the root that it is reached from.
-    pub sites: Vec<(Site<'c>, Value<'c>)>,
+    pub sites: IndexVec<AccessId, (Site<'c>, Value<'c>)>,
     /// The calls to `memset` that fill the whole object.
     pub fills: Vec<Value<'c>>,
     /// For each function, the value there of each parameter that it has.
@@ -201,7 +201,7 @@ impl<'w, 'c> Whole<'w, 'c> {
         let context = ZPolytope::new(parameters.len(), System::of_inequalities(bounds.collect()));
         let draft = Draft {
             probes: Vec::new(),
-            loops: Vec::new(),
+            loops: IndexVec::new(),
             references: Vec::new(),
             sites: Vec::new(),
             context,
@@ -257,10 +257,12 @@ impl<'w, 'c> Whole<'w, 'c> {
             self.draft.sites.push(site);
             self.weights.push(weight);
         }
-        self.draft.loops.extend(part.loops.into_iter().map(|each| polypack_locality::Loop {
-            position: each.position + first_position,
-            ..each
-        }));
+        self.draft.loops.extend(
+            part.loops.into_iter().map(|each| polypack_model::Loop {
+                position: each.position + first_position,
+                ..each
+            }),
+        );
         self.draft.obligations.extend(part.obligations);
         self.fills.extend(whole_fills);
         self.functions += 1;
@@ -290,7 +292,7 @@ impl<'w, 'c> Whole<'w, 'c> {
             reference.restrict(&context, budget)?;
         }
         let all = itertools::izip!(references, sites.into_iter().zip(self.roots), self.weights);
-        let (references, sites, weights): (Vec<_>, Vec<_>, Vec<_>) =
+        let (references, sites, weights): (Vec<_>, IndexVec<AccessId, _>, IndexVec<AccessId, _>) =
             all.filter(|(reference, ..)| !reference.offsets.is_empty()).multiunzip();
         let value_of =
             |&(Parameter::Shared(value) | Parameter::Own(value, _)): &Parameter<'c>| value;

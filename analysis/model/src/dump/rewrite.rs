@@ -1,0 +1,56 @@
+//! The stored form of what the pass does to a nest.
+
+use crate::{AccessId, Expr, Test};
+use polypack_presburger::Int;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+/// The most copies that one access goes to.
+pub const MOST_MOVES: usize = 7;
+
+/// Copies that are used together or not at all.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RewriteRecord {
+    /// Of its expressions. They need not be the nest's: a copy may serve several nests.
+    pub parameters: Vec<String>,
+    /// The guard, given that different objects do not overlap.
+    pub applies: Test,
+    pub copies: Vec<CopyRecord>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CopyRecord {
+    pub remark: String,
+    pub slot_bytes: u64,
+    pub moves: Vec<MoveRecord>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MoveRecord {
+    pub access: AccessId,
+    /// Whether the array itself is accessed too.
+    pub is_second: bool,
+    pub index: Expr,
+    /// For a layout without holes, the index in the box around it.
+    pub outline: Option<Expr>,
+}
+
+/// A parameter that the program computes from others.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DerivedRecord {
+    pub name: String,
+    pub parameters: Vec<String>,
+    pub value: Expr,
+}
+
+/// Integers are stored as decimal text, since they have no bound.
+pub(crate) mod decimal {
+    use super::*;
+
+    pub fn serialize<S: Serializer>(value: &Int, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(value)
+    }
+
+    pub fn deserialize<'d, D: Deserializer<'d>>(deserializer: D) -> Result<Int, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}

@@ -1,0 +1,137 @@
+//! The elements that accesses touch, as sets over the parameters and subscripts.
+
+use crate::{Access, AccessId, ArrayId, Nest};
+use itertools::Itertools;
+use polypack_counting::{Piecewise, count};
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
+use polypack_presburger::{Budget, Map, Result, Set};
+
+impl Nest {
+    /// The union of the images of some accesses to `array`.
+    pub fn footprint(
+        &self,
+        array: ArrayId,
+        accesses: impl IntoIterator<Item = AccessId>,
+        budget: &Budget,
+    ) -> Result<Set> {
+        let mut union = Set::empty(self.parameters.len() + self.arrays[array].strides.len());
+        for access in self.distinct(accesses) {
+            union = union.union(&self.image(access, access.element.graph(), budget)?)?;
+        }
+        union.coalesce(budget)
+    }
+
+    /// The number of elements that some accesses to one array touch.
+    pub fn count_elements(
+        &self,
+        array: ArrayId,
+        accesses: &[AccessId],
+        budget: &Budget,
+    ) -> Result<Piecewise> {
+        count(
+            &self.footprint(array, accesses.iter().copied(), budget)?,
+            self.parameters.len(),
+            budget,
+        )
+    }
+
+    /// The accesses, without those that coincide with an earlier one.
+    pub fn distinct(&self, accesses: impl IntoIterator<Item = AccessId>) -> Vec<&Access> {
+        let mut distinct: Vec<&Access> = Vec::new();
+        for access in accesses
+            .into_iter()
+            .map(|access| &self.accesses[access])
+            .sorted_by_key(|access| access.position)
+        {
+            if !distinct.iter().any(|earlier| earlier.coincides_with(access)) {
+                distinct.push(access);
+            }
+        }
+        distinct
+    }
+
+    fn image(&self, access: &Access, graph: Set, budget: &Budget) -> Result<Set> {
+        graph.project_out(self.parameters.len()..access.element.inputs(), budget)
+    }
+
+    /// `{ time -> element }` over some accesses to one array, without the coordinates of time
+    /// that are the same for all.
+    pub fn touches(&self, accesses: &[AccessId], budget: &Budget) -> Result<Map> {
+        let accesses = self.distinct(accesses.iter().copied());
+        let parameters = self.parameters.len();
+        let depth = accesses.iter().map(|access| access.loops.len()).max().unwrap_or(0);
+        let schedules = accesses.iter().map(|access| self.schedule(access, depth)).collect_vec();
+        let matters = |at: &usize| {
+            !schedules.iter().all(|time| time[*at].is_constant() && time[*at] == schedules[0][*at])
+        };
+        let kept = (0..2 * depth + 1).filter(matters).collect_vec();
+        let first_subscript = parameters + kept.len();
+        let dims = first_subscript + accesses.first().map_or(0, |access| access.element.outputs());
+        let mut pieces = Vec::new();
+        for (access, time) in accesses.iter().zip(&schedules) {
+            let (fixed, counters): (Vec<_>, Vec<_>) =
+                kept.iter().zip(parameters..).partition(|(at, _)| time[**at].is_constant());
+            let counters = counters.iter().map(|(_, column)| Affine::column(*column)).collect();
+            let images =
+                [Affine::columns(0..parameters), counters, Affine::columns(first_subscript..dims)]
+                    .concat();
+            let fixed = System::of_equalities(
+                fixed.iter().map(|(at, column)| &Affine::column(*column) - &time[**at]).collect(),
+            );
+            let timed = access
+                .element
+                .graph()
+                .preimage(dims, &images)
+                .intersect(&ZPolytope::new(dims, fixed).into(), budget)?;
+            pieces.extend(timed.into_pieces());
+        }
+        Map::new(parameters, kept.len(), Set::of_pieces(dims, pieces))
+    }
+
+    /// The elements that one of `reads` may see before any of `writes` has surely stored to them.
+    pub fn read_before_written(
+        &self,
+        array: ArrayId,
+        reads: &[AccessId],
+        writes: &[AccessId],
+        budget: &Budget,
+    ) -> Result<Set> {
+        let parameters = self.parameters.len();
+        let mut exposed = Set::empty(parameters + self.arrays[array].strides.len());
+        for read in self.distinct(reads.iter().copied()) {
+            let mut first = read.element.graph();
+            for write in
+                writes.iter().map(|&write| &self.accesses[write]).filter(|write| write.sure)
+            {
+                // { parameters, read's counters, element, write's counters }
+                let (known, depth) = (first.dims(), read.loops.len().max(write.loops.len()));
+                let dims = known + write.loops.len();
+                let counters = self.counters_at(known..dims);
+                let stored = write.element.graph().preimage(
+                    dims,
+                    &[counters.clone(), Affine::columns(read.element.inputs()..known)].concat(),
+                );
+                let then = self
+                    .schedule(write, depth)
+                    .iter()
+                    .map(|form| form.compose(&counters))
+                    .collect_vec();
+                let earlier = stored
+                    .intersect(&Set::lex_less(dims, &then, &self.schedule(read, depth)), budget)?;
+                first = first.subtract(&earlier.project_out(known..dims, budget)?, budget)?;
+            }
+            exposed = exposed.union(&self.image(read, first, budget)?)?;
+        }
+        exposed.coalesce(budget)
+    }
+
+    /// The context, as a constraint on a space of `dims` variables that starts with the parameters.
+    pub fn context_in(&self, dims: usize) -> ZPolytope {
+        ZPolytope::mapped(
+            &self.context.floors,
+            &self.context.system,
+            dims,
+            Affine::columns(0..self.parameters.len()),
+        )
+    }
+}

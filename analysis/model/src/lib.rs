@@ -1,0 +1,35 @@
+//! The model of a loop nest, and its stored form. Nothing here knows of LLVM.
+//!
+//! This crate is internal to polypack and may change in any release.
+
+#![forbid(unsafe_code)]
+
+mod assumptions;
+mod bounds;
+pub mod dump;
+mod expr;
+mod footprint;
+mod ids;
+mod nest;
+mod options;
+mod pairs;
+mod private;
+mod refusal;
+mod shape;
+mod show;
+mod strides;
+mod typical;
+
+pub use assumptions::Assumptions;
+pub use bounds::{extremes, polynomial_extremes};
+pub use expr::{Expr, Test, Variable, bounded_by};
+pub use ids::{AccessId, ArrayId, LoopId};
+pub use index_vec::{Idx, IndexVec};
+pub use nest::{Access, Array, Loop, Neighbour, Nest};
+pub use options::{Caches, Mode, Options, Order, parse_size};
+pub use pairs::{ordered, place, precedes};
+pub use private::PrivateNest;
+pub use refusal::Refusal;
+pub use shape::{Case, Reference, assemble};
+pub use show::show_function;
+pub use typical::typical_point;

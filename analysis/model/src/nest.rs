@@ -1,0 +1,214 @@
+//! The model of a region of loops.
+//!
+//! Loops count their iterations from zero. Sets and functions are over the parameters, then the
+//! counters of the enclosing loops, outermost first.
+
+use crate::{AccessId, ArrayId, Expr, IndexVec, LoopId};
+use itertools::Itertools;
+use polypack_counting::kernel::Polynomial;
+use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::{Function, Int, Set};
+use std::ops::Range;
+
+#[derive(Clone, Debug)]
+pub struct Nest {
+    /// The names of the values that are fixed while the region runs.
+    pub parameters: Vec<String>,
+    /// What is known or assumed of the parameters.
+    pub context: ZPolytope,
+    /// Large, plausible values of the parameters, at which alternatives are compared.
+    pub typical: Vec<Int>,
+    pub loops: IndexVec<LoopId, Loop>,
+    pub arrays: IndexVec<ArrayId, Array>,
+    pub accesses: IndexVec<AccessId, Access>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Loop {
+    /// The place in program order, on one scale with the accesses'.
+    pub position: usize,
+    pub line: u32,
+    /// Whether a recurrence or a call keeps it from being vectorized, whatever the layout.
+    pub serial: bool,
+    /// Whether that is a floating-point sum, which leaves the processor time to spare.
+    pub sums_in_order: bool,
+    /// Whether the nest has all of its accesses.
+    pub is_whole: bool,
+}
+
+/// Element `x` lies `offset + Σ strides[d] · x[d]` bytes from the base.
+#[derive(Clone, Debug)]
+pub struct Array {
+    pub name: String,
+    /// The pointer that it is reached from. The fields of a struct share one, and never overlap.
+    pub base: usize,
+    pub element_bytes: u64,
+    /// Polynomials in the parameters, largest first.
+    pub strides: Vec<Polynomial>,
+    pub offset: Polynomial,
+    /// Whether every access is to exactly one whole element.
+    pub regular: bool,
+    /// What else in the region may touch the same memory.
+    pub neighbours: Vec<Neighbour>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Neighbour {
+    /// `None` for an access whose address is not affine.
+    pub array: Option<ArrayId>,
+    /// If not, it may only read what is written to this array.
+    pub writes: bool,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Access {
+    pub array: ArrayId,
+    pub writes: bool,
+    /// If not, it depends on data whether an iteration makes the access.
+    pub sure: bool,
+    /// The enclosing loops, outermost first.
+    pub loops: Vec<LoopId>,
+    pub position: usize,
+    pub line: u32,
+    /// `{ parameters, counters -> element }`, defined on the iterations that may make the access.
+    pub element: Function,
+}
+
+impl Nest {
+    /// The accesses to one array, by number.
+    pub fn accesses_to(&self, array: ArrayId) -> Vec<AccessId> {
+        self.accesses.indices().filter(|&access| self.accesses[access].array == array).collect()
+    }
+
+    /// Keeps some accesses, by number, with their loops and arrays. Those forget their neighbours.
+    pub fn retain(&mut self, is_kept: impl Fn(AccessId) -> bool) {
+        let mut numbers = self.accesses.indices();
+        self.accesses.retain(|_| numbers.next().is_some_and(&is_kept));
+        let arrays = self.accesses.iter().map(|access| access.array).sorted().dedup().collect_vec();
+        let loops = self
+            .accesses
+            .iter()
+            .flat_map(|access| access.loops.clone())
+            .sorted()
+            .dedup()
+            .collect_vec();
+        for access in &mut self.accesses {
+            access.array = arrays.partition_point(|&other| other < access.array).into();
+            access
+                .loops
+                .iter_mut()
+                .for_each(|at| *at = loops.partition_point(|other| other < at).into());
+        }
+        let alone = |&at: &ArrayId| Array { neighbours: Vec::new(), ..self.arrays[at].clone() };
+        self.arrays = arrays.iter().map(alone).collect();
+        self.loops = loops.iter().map(|&at| self.loops[at].clone()).collect();
+    }
+
+    /// An access's line, or its loop's where the compiler has merged it with another.
+    pub fn line_of(&self, access: &Access) -> u32 {
+        let mut lines = access.loops.iter().map(|&at| self.loops[at].line).chain([access.line]);
+        lines.rfind(|&line| line > 0).unwrap_or(0)
+    }
+
+    /// The most loops around an access.
+    pub fn depth(&self) -> usize {
+        self.accesses.iter().map(|access| access.loops.len()).max().unwrap_or(0)
+    }
+
+    /// `{ counters -> time }`: positions and counters in turn, padded to `depth` loops.
+    pub fn schedule(&self, access: &Access, depth: usize) -> Vec<Affine> {
+        let levels = access.loops.iter().zip(self.parameters.len()..);
+        let levels = levels.flat_map(|(&at, counter)| {
+            [Affine::constant(self.loops[at].position), Affine::column(counter)]
+        });
+        let mut time: Vec<Affine> = levels.chain([Affine::constant(access.position)]).collect();
+        time.resize(2 * depth + 1, Affine::default());
+        time
+    }
+
+    /// The parameters where they are, then counters in the given columns.
+    pub fn counters_at(&self, columns: Range<usize>) -> Vec<Affine> {
+        [Affine::columns(0..self.parameters.len()), Affine::columns(columns)].concat()
+    }
+
+    /// An access's schedule at full depth, given the images of the parameters and its counters.
+    pub fn time(&self, access: &Access, images: &[Affine]) -> Vec<Affine> {
+        self.schedule(access, self.depth()).iter().map(|form| form.compose(images)).collect()
+    }
+
+    /// The bytes by which an access moves with its innermost counter.
+    pub fn step_bytes(&self, access: &Access) -> Polynomial {
+        let steps = access.direction().into_iter().zip(&self.arrays[access.array].strides);
+        Polynomial::sum(
+            &steps.map(|(step, stride)| stride.scaled(&step, &Int::ONE)).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The value of a polynomial in the parameters at their typical values.
+    pub fn typically(&self, value: &Polynomial) -> Int {
+        value.evaluate(&self.typical).floor()
+    }
+}
+
+impl Access {
+    /// The parameters and counters for which it may be made.
+    pub fn domain(&self) -> Set {
+        self.element.domain()
+    }
+
+    /// How the element changes with the innermost counter; zero outside loops.
+    pub fn direction(&self) -> Vec<Int> {
+        match (self.element.branches().first(), self.loops.is_empty()) {
+            (Some(branch), false) => branch
+                .values
+                .iter()
+                .map(|value| value.coefficient(self.element.inputs() - 1).clone())
+                .collect(),
+            _ => vec![Int::ZERO; self.element.outputs()],
+        }
+    }
+
+    /// Whether its subscripts are one affine function, without floors.
+    pub fn is_linear(&self) -> bool {
+        matches!(self.element.branches(), [only] if only.values.iter().all(|value| value.coefficients().len() <= self.element.inputs()))
+    }
+
+    /// Whether its subscripts use the counter in `column`.
+    pub fn moves_with(&self, column: usize) -> bool {
+        self.element
+            .branches()
+            .iter()
+            .flat_map(|branch| &branch.values)
+            .any(|value| value.uses(column))
+    }
+
+    /// Its direction or the opposite, whichever is lexicographically positive.
+    pub fn axis(&self) -> Vec<Int> {
+        let direction = self.direction();
+        let sign = direction.iter().map(Int::sign).find(|&sign| sign != 0).unwrap_or(1);
+        direction.iter().map(|step| step * sign).collect()
+    }
+
+    /// Whether the two touch the same element in each of the same iterations.
+    pub fn coincides_with(&self, other: &Access) -> bool {
+        self.loops == other.loops && self.element == other.element
+    }
+}
+
+impl Array {
+    /// The name of the object that it is, or is a field of.
+    pub fn object(&self) -> &str {
+        self.name.split(' ').next().unwrap_or_default()
+    }
+
+    /// The bytes from the base to an element, in a nest with so many parameters.
+    pub fn offset_of(&self, subscripts: impl IntoIterator<Item = Expr>, parameters: usize) -> Expr {
+        let steps = self
+            .strides
+            .iter()
+            .zip(subscripts)
+            .map(|(stride, subscript)| Expr::of_parameters(stride, parameters) * subscript);
+        Expr::sum(steps) + Expr::of_parameters(&self.offset, parameters)
+    }
+}

@@ -1,0 +1,139 @@
+//! Models in words and isl notation, for remarks and `print<polypack>`.
+
+use crate::{Access, ArrayId, Expr, Nest, Test};
+use itertools::Itertools;
+use polypack_counting::{Format, Piecewise};
+use polypack_presburger::kernel::{Printer, join_terms};
+use polypack_presburger::{Budget, Result, Set, Space};
+
+impl Nest {
+    pub fn numbered(&self, stem: &str, count: usize) -> Vec<String> {
+        let unique = |mut name: String| {
+            while self.parameters.contains(&name) {
+                name.push('\'');
+            }
+            name
+        };
+        (0..count).map(|index| unique(format!("{stem}{index}"))).collect()
+    }
+
+    /// The names of the parameters, then of so many counters.
+    pub fn names(&self, counters: usize) -> Vec<String> {
+        [self.parameters.clone(), self.numbered("i", counters)].concat()
+    }
+
+    pub fn show_context(&self) -> String {
+        Some(Space::show_condition(&self.parameters, std::slice::from_ref(&self.context)))
+            .filter(|text| !text.is_empty())
+            .unwrap_or("true".into())
+    }
+
+    /// As in `read b[i2, i1] : 0 <= i1 < n and ...`.
+    pub fn show_access(&self, access: &Access, budget: &Budget) -> Result<String> {
+        let names = self.names(access.loops.len());
+        let mut pieces = Vec::new();
+        for branch in access.element.branches() {
+            let printer = Printer { names: &names, floors: &branch.domain.floors };
+            let subscripts = branch.values.iter().map(|value| printer.affine(value)).join(", ");
+            let condition = Space::show_condition(
+                &names,
+                &[branch.domain.gist(&self.context_in(names.len()), budget)?],
+            );
+            pieces.push(format!(
+                "{}[{subscripts}]{}{condition}",
+                self.arrays[access.array].name,
+                if condition.is_empty() { "" } else { " : " }
+            ));
+        }
+        let verb = [["may read", "may write"], ["read", "write"]][usize::from(access.sure)]
+            [usize::from(access.writes)];
+        Ok(format!("{verb} {}", pieces.join("; ")))
+    }
+
+    /// As in `read b[i2, i1]`, by its most general branch.
+    pub fn show_reference(&self, access: &Access) -> String {
+        let names = self.names(access.loops.len());
+        let branches = access.element.branches().iter();
+        let subscripts =
+            branches.min_by_key(|branch| branch.domain.system.equalities.len()).map(|branch| {
+                let printer = Printer { names: &names, floors: &branch.domain.floors };
+                branch.values.iter().map(|value| printer.affine(value)).join(", ")
+            });
+        let verb = if access.writes { "write" } else { "read" };
+        format!("{verb} {}[{}]", self.arrays[access.array].name, subscripts.unwrap_or_default())
+    }
+
+    pub fn show_strides(&self, array: ArrayId) -> String {
+        let show = |stride| self.show_expr(&Expr::of_parameters(stride, self.parameters.len()));
+        self.arrays[array].strides.iter().map(show).join(", ")
+    }
+
+    /// The number of elements that are touched in an array.
+    pub fn show_footprint(&self, array: ArrayId, budget: &Budget) -> Result<String> {
+        self.show_count(&self.count_elements(array, &self.accesses_to(array), budget)?, budget)
+    }
+
+    /// A function of the parameters and counters, as simple as it can be on `domain`.
+    pub fn show_on(&self, function: &Piecewise, domain: &Set, budget: &Budget) -> Result<String> {
+        let simpler = function.gist(&domain.envelope(budget)?, budget)?;
+        show_function(&simpler, self.names(function.dims() - self.parameters.len()), budget)
+    }
+
+    /// A function of the parameters and perhaps of counters, as simple as the context allows.
+    pub fn show_count(&self, function: &Piecewise, budget: &Budget) -> Result<String> {
+        let simpler = function.gist(&self.context_in(function.dims()), budget)?;
+        show_function(&simpler, self.names(function.dims() - self.parameters.len()), budget)
+    }
+
+    pub fn show_expr(&self, expr: &Expr) -> String {
+        let all = |parts: &[Expr]| parts.iter().map(|part| self.show_expr(part)).collect_vec();
+        let operand = |part: &Expr| {
+            if matches!(part, Expr::Sum(_)) {
+                format!("({})", self.show_expr(part))
+            } else {
+                self.show_expr(part)
+            }
+        };
+        match expr {
+            Expr::Constant(value) => value.to_string(),
+            Expr::Variable(crate::Variable::Parameter(index)) => self.parameters[*index].clone(),
+            Expr::Variable(crate::Variable::Counter(depth)) => {
+                self.numbered("i", depth + 1).remove(*depth)
+            }
+            Expr::Sum(parts) => join_terms(all(parts).into_iter().rev()),
+            Expr::Product(parts) => {
+                let product = parts.iter().map(operand).join("*");
+                product.strip_prefix("-1*").map_or(product.clone(), |rest| format!("-{rest}"))
+            }
+            Expr::Floor(inner, divisor) => format!("floor({}/{divisor})", operand(inner)),
+            Expr::Exact(inner, divisor) => format!("{}/{divisor}", operand(inner)),
+            Expr::Min(parts) => format!("min({})", all(parts).join(", ")),
+            Expr::Max(parts) => format!("max({})", all(parts).join(", ")),
+            Expr::Select(parts) => format!(
+                "({} ? {} : {})",
+                self.show_test(&parts.0),
+                self.show_expr(&parts.1),
+                self.show_expr(&parts.2)
+            ),
+        }
+    }
+
+    pub fn show_test(&self, test: &Test) -> String {
+        match test {
+            Test::AtLeastZero(value) => format!("{} >= 0", self.show_expr(value)),
+            Test::Zero(value) => format!("{} = 0", self.show_expr(value)),
+            Test::All(tests) if tests.is_empty() => "true".into(),
+            Test::All(tests) => tests.iter().map(|test| self.show_test(test)).join(" and "),
+            Test::Any(tests) => {
+                format!("({})", tests.iter().map(|test| self.show_test(test)).join(" or "))
+            }
+        }
+    }
+}
+
+/// A function without its list of arguments, and without braces if it has one piece everywhere.
+pub fn show_function(function: &Piecewise, names: Vec<String>, budget: &Budget) -> Result<String> {
+    let text = function.show(&Space::new(names, Vec::new()), Format::Floors, budget)?;
+    let pieces = &text[text.find('{').unwrap_or(0)..];
+    Ok(if pieces.contains(':') { pieces } else { pieces.trim_matches(['{', '}', ' ']) }.into())
+}

@@ -1,0 +1,31 @@
+//! Dependences, counted exactly (Eisenbeis, Temam and Wijshoff, section 4).
+
+use polypack_counting::{Piecewise, count};
+use polypack_dependence::conflicts;
+use polypack_model::{AccessId, LoopId, Nest};
+use polypack_presburger::{Budget, Result};
+
+/// The pairs of iterations in which one access comes before another.
+pub struct Dependence {
+    /// The outermost loop in whose counter the two differ; `None` if they differ in no common one.
+    pub carrier: Option<LoopId>,
+    /// A function of the parameters.
+    pub pairs: Piecewise,
+}
+
+/// The dependences from `source` to `sink` that exist for some sizes, outermost first.
+pub fn dependences(
+    nest: &Nest,
+    source: AccessId,
+    sink: AccessId,
+    budget: &Budget,
+) -> Result<Vec<Dependence>> {
+    let mut dependences = Vec::new();
+    for (carrier, pairs) in conflicts(nest, source, sink) {
+        let pairs = count(&pairs, nest.parameters.len(), budget)?;
+        if !pairs.pieces().is_empty() {
+            dependences.push(Dependence { carrier, pairs });
+        }
+    }
+    Ok(dependences)
+}

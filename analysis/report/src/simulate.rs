@@ -1,0 +1,291 @@
+//! Misses by running a nest's addresses through a cache: exact for any index, but slow for big nests.
+//!
+//! Two things are skipped. Iterations that stay within the blocks of the one before all hit. And a
+//! loop that changes no address, such as one over time, goes on as in its second iteration.
+
+use super::lru::{Finger, Lru};
+use super::{Geometry, Misses, Traffic, points};
+use itertools::Itertools;
+use polypack_locality::Scan;
+use polypack_model::{AccessId, Expr, IndexVec, LoopId, Variable};
+use polypack_presburger::kernel::ZPolytope;
+use polypack_presburger::{Budget, Error, Int, Result, Set};
+
+/// The simulated accesses that take as long as one operation of the engines.
+const TOUCHES_PER_OPERATION: usize = 4;
+/// The operations that it takes to work out one address from its expression.
+const ADDRESS_WORK: usize = 2;
+/// It bounds the memory, to about a gigabyte.
+const MOST_BLOCKS: usize = 1 << 24;
+
+pub struct Simulation<'t> {
+    traffic: &'t Traffic,
+    geometry: &'t Geometry,
+    /// In program order.
+    sites: Vec<Site<'t>>,
+}
+
+/// One branch of an access.
+struct Site<'t> {
+    access: AccessId,
+    loops: &'t [LoopId],
+    domain: &'t ZPolytope,
+    scan: Scan,
+    address: Expr,
+    sizes: &'t [Int],
+    /// For each loop, whether its counter changes anything.
+    moves_with: Vec<bool>,
+    /// Whether it is made in each step of its innermost loop, with a constant stride.
+    is_steady: bool,
+}
+
+impl Traffic {
+    pub fn simulation<'t>(
+        &'t self,
+        geometry: &'t Geometry,
+        budget: &Budget,
+    ) -> Result<Simulation<'t>> {
+        let mut sites = Vec::new();
+        let order = |&number: &AccessId| {
+            let time = self.nest.schedule(&self.nest.accesses[number], self.nest.depth());
+            time.into_iter().map(|form| form.constant).collect_vec()
+        };
+        for access in self.nest.accesses.indices().sorted_by_key(order) {
+            let loops = &self.nest.accesses[access].loops;
+            for branch in self.nest.accesses[access].element.branches() {
+                let domain = &branch.domain;
+                let Some((scan, _)) = Scan::of(domain, None, &ZPolytope::universe(0), budget)?
+                else {
+                    continue;
+                };
+                let (address, sizes) = self.address(access, branch);
+                let bounds = scan.bounds.iter().flat_map(|(first, last)| [first, last]);
+                let filtered = scan.filter.mentions();
+                let used = bounds.chain([&address]).flat_map(Expr::mentions).collect_vec();
+                let mut counters = (0..loops.len()).map(Variable::Counter);
+                let moves_with =
+                    counters.clone().map(|x| used.contains(&x) || filtered.contains(&x)).collect();
+                let is_steady = counters
+                    .next_back()
+                    .is_some_and(|x| !filtered.contains(&x) && is_linear(&address, x));
+                sites.push(Site {
+                    access,
+                    loops,
+                    domain,
+                    scan,
+                    address,
+                    sizes,
+                    moves_with,
+                    is_steady,
+                });
+            }
+        }
+        Ok(Simulation { traffic: self, geometry, sites })
+    }
+}
+
+impl Simulation<'_> {
+    /// About how many operations it takes.
+    pub fn work(&self, budget: &Budget) -> Result<f64> {
+        let nest = &self.traffic.nest;
+        let mut work = 0.0;
+        for site in &self.sites {
+            let depth = site.loops.len();
+            let around = |level: usize| {
+                self.sites.iter().filter(move |other| other.loops.starts_with(&site.loops[..level]))
+            };
+            let (mut domain, mut repeats) = (Set::from(site.domain.clone()), 1.0);
+            for level in (0..depth.saturating_sub(1)).rev() {
+                if !around(level + 1).any(|other| other.moves_with[level]) {
+                    (domain, repeats) =
+                        (domain.project_out(level..level + 1, budget)?, 2.0 * repeats);
+                }
+            }
+            let steps = points(&domain, budget)?.to_f64() * repeats;
+            if depth == 0
+                || !around(depth).all(|other| other.is_steady && other.loops.len() == depth)
+            {
+                work += steps * 2.0 * ADDRESS_WORK as f64;
+                continue;
+            }
+            let runs =
+                points(&domain.project_out(domain.dims() - 1..domain.dims(), budget)?, budget)?;
+            let stride =
+                |other: &Site| nest.typically(&nest.step_bytes(&nest.accesses[other.access])).abs();
+            let share =
+                around(depth).map(stride).sum::<Int>().to_f64() / self.geometry.block as f64;
+            let share = if around(depth).count() as u64 > self.geometry.ways[0] {
+                1.0
+            } else {
+                share.min(1.0)
+            };
+            work += runs.to_f64() * repeats * 2.0 * ADDRESS_WORK as f64
+                + steps * share / TOUCHES_PER_OPERATION as f64;
+        }
+        Ok(work)
+    }
+
+    /// The misses of each of the traffic's accesses.
+    pub fn run(&self, budget: &Budget) -> Result<Vec<Misses>> {
+        let (geometry, columns) = (self.geometry, self.geometry.ways.len() + 2);
+        let tally = vec![0; columns * self.traffic.origins.len()];
+        let mut run = Run {
+            geometry,
+            cache: Lru::new(geometry),
+            fingers: vec![Finger::default(); self.traffic.origins.len()].into(),
+            counters: Vec::new(),
+            tally,
+            budget,
+        };
+        run.body(
+            &self.sites.iter().filter(|site| site.scan.entry.holds_at(&[], &[])).collect_vec(),
+        )?;
+        let misses = |row: &[i128]| Misses {
+            cold: row[0].into(),
+            evicted: (2..columns).map(|first| row[first..].iter().sum::<i128>().into()).collect(),
+            is_exact: true,
+        };
+        Ok(run.tally.chunks(columns).map(misses).collect())
+    }
+}
+
+struct Run<'r> {
+    geometry: &'r Geometry,
+    cache: Lru<'r>,
+    fingers: IndexVec<AccessId, Finger>,
+    counters: Vec<Int>,
+    /// For each access: its cold misses, then how often it missed in no cache, in one, and so on.
+    tally: Vec<i128>,
+    budget: &'r Budget,
+}
+
+impl Run<'_> {
+    fn body(&mut self, sites: &[&Site]) -> Result<()> {
+        let depth = self.counters.len();
+        for part in sites.chunk_by(|a, b| a.loops.get(depth) == b.loops.get(depth)) {
+            if part[0].loops.len() > depth {
+                self.repeat(part)?;
+                continue;
+            }
+            self.spend(part.len() * ADDRESS_WORK)?;
+            for site in part {
+                if site.scan.filter.holds_at(&[], &self.counters) {
+                    self.touch(site.access, self.address(site)?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs one loop, in stretches over which the same sites take part.
+    fn repeat(&mut self, sites: &[&Site]) -> Result<()> {
+        self.spend(sites.len() * ADDRESS_WORK)?;
+        let depth = self.counters.len();
+        let range = |site: &&Site| {
+            let (first, last) = &site.scan.bounds[depth];
+            Ok(small(first.at(&[], &self.counters))?..small(last.at(&[], &self.counters))? + 1)
+        };
+        let ranges: Vec<_> = sites.iter().map(range).collect::<Result<_>>()?;
+        let edges = ranges.iter().flat_map(|range| [range.start, range.end]).sorted().dedup();
+        for (start, end) in edges.tuple_windows() {
+            let active = sites.iter().zip(&ranges).filter(|(_, range)| range.contains(&start));
+            let active = active.map(|(site, _)| *site).collect_vec();
+            self.counters.push(start.into());
+            if active.iter().all(|site| site.is_steady && site.loops.len() == depth + 1) {
+                self.sweep(&active, end - start)?;
+            } else if end - start > 2 && !active.iter().any(|site| site.moves_with[depth]) {
+                self.body(&active)?;
+                let before = self.tally.clone();
+                self.body(&active)?;
+                let more = i128::from(end - start - 2);
+                for (now, before) in self.tally.iter_mut().zip(before) {
+                    *now += (*now - before) * more;
+                }
+            } else {
+                for counter in start..end {
+                    self.counters[depth] = counter.into();
+                    self.body(&active)?;
+                }
+            }
+            self.counters.pop();
+        }
+        Ok(())
+    }
+
+    /// Runs so many steps of an innermost loop.
+    fn sweep(&mut self, sites: &[&Site], mut steps: i64) -> Result<()> {
+        let depth = self.counters.len() - 1;
+        let mut walks = Vec::new();
+        for site in sites {
+            let here = self.address(site)?;
+            if !site.scan.filter.holds_at(&[], &self.counters) {
+                continue;
+            }
+            self.counters[depth] += 1;
+            let stride = self.address(site)? - here;
+            self.counters[depth] -= &Int::ONE;
+            small(Int::from(stride) * steps)?;
+            walks.push((site.access, here, stride));
+        }
+        let block = self.geometry.block as i64;
+        let can_skip = walks.len() as u64 <= self.geometry.ways[0]
+            && walks.iter().all(|&(_, _, stride)| 2 * stride.abs() < block);
+        let steps_within = |&(_, address, stride): &(AccessId, i64, i64)| match stride.signum() {
+            0 => i64::MAX,
+            1 => (!address & (block - 1)) / stride + 1,
+            _ => (address & (block - 1)) / -stride + 1,
+        };
+        let mut touched = 0;
+        while steps > 0 && !walks.is_empty() {
+            let next =
+                if can_skip { walks.iter().map(steps_within).fold(steps, i64::min) } else { 1 };
+            for (access, address, stride) in &mut walks {
+                self.touch(*access, *address);
+                *address += *stride * next;
+            }
+            (steps, touched) = (steps - next, touched + walks.len());
+            if touched > 4096 || steps == 0 {
+                self.spend(std::mem::take(&mut touched) / TOUCHES_PER_OPERATION)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn address(&self, site: &Site) -> Result<i64> {
+        small(site.address.at(site.sizes, &self.counters))
+    }
+
+    fn touch(&mut self, access: AccessId, address: i64) {
+        let outcome = self
+            .cache
+            .touch(address >> self.geometry.block.trailing_zeros(), &mut self.fingers[access]);
+        self.tally[access.index() * (self.geometry.ways.len() + 2)
+            + outcome.map_or(0, |lost| lost + 1)] += 1;
+    }
+
+    fn spend(&self, operations: usize) -> Result<()> {
+        if self.cache.blocks() > MOST_BLOCKS {
+            Err(Error::Exhausted)
+        } else {
+            self.budget.spend(operations)
+        }
+    }
+}
+
+fn small(value: Int) -> Result<i64> {
+    value.to_i64().filter(|_| value.bits() < 61).ok_or(Error::Exhausted)
+}
+
+fn is_linear(value: &Expr, counter: Variable) -> bool {
+    let moves = |part: &&Expr| part.mentions().contains(&counter);
+    match value {
+        Expr::Variable(_) => true,
+        Expr::Sum(parts) => parts.iter().all(|part| is_linear(part, counter)),
+        Expr::Product(parts) => parts
+            .iter()
+            .filter(moves)
+            .at_most_one()
+            .is_ok_and(|part| part.is_none_or(|part| is_linear(part, counter))),
+        _ => !moves(&value),
+    }
+}
