@@ -1,4 +1,9 @@
 //! What must hold of the parameters for a model to be true of its code.
+//!
+//! The model computes with unbounded integers. For `a[i + k]` with `0 <= i < n` in 32-bit
+//! arithmetic, it is true only if `i + k` does not wrap. The guard checks that before the loops
+//! start, in one of three forms: a limit on all parameters, a constraint of the nest's context, or
+//! any other test.
 
 use crate::bounds::polynomial_extremes;
 use crate::{Case, Expr, Refusal, Test};
@@ -7,10 +12,13 @@ use polypack_presburger::{Budget, Int, Result, Set};
 
 /// No guard lets a parameter be larger than this, in absolute value.
 const LARGEST_PARAMETER: i64 = 1 << 40;
-/// Values that only matter beyond this are ruled out by one limit on all parameters.
+/// The limit rules out bad parameter values only if they all lie beyond this. A lower limit would
+/// turn away sizes that programs use.
 const SMALLEST_LIMIT: i64 = 1 << 16;
+/// A plan that overflows even for parameters of this many bits is refused.
+const LEAST_LIMIT_BITS: u32 = 8;
 
-/// Together with the nest's context.
+/// What the guard must check, besides the nest's context.
 #[derive(Clone, Debug)]
 pub struct Assumptions {
     /// No parameter exceeds this in absolute value.
@@ -78,15 +86,17 @@ impl Assumptions {
         Ok(())
     }
 
+    /// Adds a test to the guard, unless it is there already.
     pub fn require(&mut self, test: Test) {
         if !self.tests.contains(&test) {
             self.tests.push(test);
         }
     }
 
-    /// Lowers the limit until `fits` accepts it as a bound on the parameters.
+    /// Lowers the limit to the largest power of two for which `fits` holds and no test overflows.
     pub fn tighten_limit(&mut self, fits: impl Fn(f64) -> bool) -> Result<(), Refusal> {
-        let mut powers = (8..=self.limit.ilog2()).rev().map(|exponent| 1i64 << exponent);
+        let mut powers =
+            (LEAST_LIMIT_BITS..=self.limit.ilog2()).rev().map(|exponent| 1i64 << exponent);
         let safe = |limit: &i64| {
             fits(*limit as f64) && self.tests.iter().all(|test| test.fits(&|_| *limit as f64))
         };
@@ -108,7 +118,8 @@ fn distance_from_origin(polytope: &ZPolytope, budget: &Budget) -> Result<i64> {
 }
 
 impl Case {
-    /// The values of the first `parameters` variables for which an affine value leaves `range`.
+    /// The values of the first `parameters` variables for which the value leaves `low..=high` in
+    /// some iteration. `None` if the value is not affine.
     pub fn violations(
         &self,
         (low, high): &(Int, Int),

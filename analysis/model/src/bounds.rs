@@ -1,6 +1,10 @@
 //! Bounds on a quasi-affine form over a union of polytopes, as expressions in the parameters.
 //!
-//! They hold for every point, and are tight up to rounding where no polytope is empty.
+//! To bound `i + j` over `0 <= j <= i < n`, add a variable `v = i + j` and eliminate `i` and `j`.
+//! What remains is `0 <= v <= 2n - 2`. Within one polytope all upper bounds hold, so the least
+//! counts; over a union, the greatest of those.
+//!
+//! The bounds hold for every point, and are tight up to rounding where no polytope is empty.
 
 use crate::shape::Case;
 use crate::{AccessId, Expr, Nest};
@@ -8,8 +12,13 @@ use itertools::Itertools;
 use polypack_presburger::kernel::{Affine, Floors, Simplex, ZPolytope};
 use polypack_presburger::{Budget, Error, Int, Result};
 
-/// A form over a positive denominator.
-type Fraction = (Affine, Int);
+/// An upper bound in the parameters.
+#[derive(PartialEq)]
+struct Fraction {
+    numerator: Affine,
+    /// It is positive.
+    denominator: Int,
+}
 
 /// The least and greatest value of each form, over its polytope's columns, within `context`.
 pub fn extremes<'a>(
@@ -18,7 +27,7 @@ pub fn extremes<'a>(
     budget: &Budget,
 ) -> Result<(Expr, Expr)> {
     let parameters = context.dims();
-    // For each polytope, bounds that the form, or its negation, is at most.
+    // For each polytope, the upper bounds of the negated form and of the form.
     let (mut below, mut above) = (Vec::new(), Vec::new());
     for (polytope, form) in forms.into_iter().unique() {
         let dims = polytope.dims();
@@ -40,7 +49,10 @@ pub fn extremes<'a>(
                 half_spaces.iter().filter(|bound| bound.coefficient(parameters).sign() == sign);
             side.push(
                 bounds
-                    .map(|bound| (bound.without(parameters), bound.coefficient(parameters).abs()))
+                    .map(|bound| Fraction {
+                        numerator: bound.without(parameters),
+                        denominator: bound.coefficient(parameters).abs(),
+                    })
                     .collect_vec(),
             );
         }
@@ -52,13 +64,19 @@ pub fn extremes<'a>(
     ))
 }
 
-/// The maximum of minima, without those that the context shows not to matter.
+/// The maximum of the minima of some lists, without the lists that never decide it in `context`.
 fn greatest(minima: Vec<Vec<Fraction>>, parameters: usize, context: &mut Simplex) -> Result<Expr> {
     let mut at_most = |a: &Fraction, b: &Fraction| -> Result<bool> {
         Ok(a == b
             || !context.is_empty()
-                && context.implies(&Affine::combine(&a.1, &b.0, &-&b.1, &a.0))?)
+                && context.implies(&Affine::combine(
+                    &a.denominator,
+                    &b.numerator,
+                    &-&b.denominator,
+                    &a.numerator,
+                ))?)
     };
+    // True if the minimum of `outer` is at least that of `inner` throughout the context.
     let mut covers = |outer: &[Fraction], inner: &[Fraction]| -> Result<bool> {
         let mut all = true;
         for bound in outer {
@@ -84,8 +102,8 @@ fn greatest(minima: Vec<Vec<Fraction>>, parameters: usize, context: &mut Simplex
         kept.push(minimum);
     }
     let (floors, names) = (Floors::new(parameters), Expr::variables(parameters, 0));
-    let expr = |(form, denominator): &Fraction| {
-        Expr::of_affine(form, &floors, &names).floor(denominator.clone())
+    let expr = |Fraction { numerator, denominator }: &Fraction| {
+        Expr::of_affine(numerator, &floors, &names).floor(denominator.clone())
     };
     Ok(if kept.is_empty() {
         0.into()

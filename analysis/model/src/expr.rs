@@ -10,7 +10,11 @@ use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope};
 use serde::{Deserialize, Serialize};
 use std::ops::{Add, Mul, Sub};
 
-/// Ordered from the outermost in.
+/// Emitted code computes in `i64`. One bit is the sign, and one is kept spare for the rounding of
+/// bounds that are computed in floating point.
+const SAFE_BITS: usize = 62;
+
+/// A variable of an expression. Parameters order before counters, and outer counters before inner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Variable {
@@ -19,7 +23,8 @@ pub enum Variable {
     Counter(usize),
 }
 
-/// Operands are kept outermost first, so that invariant partial results can be hoisted.
+/// An integer expression. Operands are kept outermost first, so that invariant partial results can
+/// be hoisted.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Expr {
@@ -36,6 +41,7 @@ pub enum Expr {
     Select(Box<(Test, Expr, Expr)>),
 }
 
+/// A condition on integer expressions.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Test {
@@ -52,7 +58,7 @@ impl<T: Into<Int>> From<T> for Expr {
 }
 
 impl Expr {
-    /// Parameters, then counters.
+    /// The variables of a space, in the order of its columns: parameters, then counters.
     pub fn variables(parameters: usize, counters: usize) -> Vec<Expr> {
         (0..parameters)
             .map(Variable::Parameter)
@@ -70,12 +76,10 @@ impl Expr {
             .into_iter()
             .flat_map(|term| if let Expr::Sum(inner) = term { inner } else { vec![term] });
         let (constants, mut terms) = split_constants(flat);
-        terms.splice(
-            0..0,
-            Some(constants.into_iter().sum::<Int>())
-                .filter(|sum| !sum.is_zero())
-                .map(Expr::Constant),
-        );
+        let constant: Int = constants.into_iter().sum();
+        if !constant.is_zero() {
+            terms.insert(0, constant.into());
+        }
         join(terms, Expr::Sum).unwrap_or(0.into())
     }
 
@@ -144,10 +148,9 @@ impl Expr {
                 false => fractional.push(term(numerator.clone())),
             }
         }
-        whole.extend(
-            (!fractional.is_empty())
-                .then(|| Expr::Exact(Box::new(Expr::sum(fractional)), denominator.clone())),
-        );
+        if !fractional.is_empty() {
+            whole.push(Expr::Exact(Box::new(Expr::sum(fractional)), denominator.clone()));
+        }
         Expr::sum(whole)
     }
 
@@ -198,7 +201,7 @@ impl Expr {
         }
     }
 
-    /// The parameters among them.
+    /// The parameters that it depends on, with repeats.
     pub fn parameters(&self) -> Vec<usize> {
         self.mentions().into_iter().filter_map(Variable::parameter).collect()
     }
@@ -226,8 +229,8 @@ impl Expr {
         self.evaluate(&|variable| variable.among(parameters, counters).clone())
     }
 
-    /// A bound on the absolute value, given bounds on the variables'; infinite if some partial
-    /// result may not fit in 63 bits.
+    /// A bound on the absolute value, given bounds on those of the variables. It is infinite if a
+    /// partial result may need more than `SAFE_BITS` bits.
     pub fn magnitude(&self, bound_of: &dyn Fn(Variable) -> f64) -> f64 {
         let all = |parts: &'_ [Expr]| {
             parts.iter().map(|part| part.magnitude(bound_of)).collect::<Vec<_>>().into_iter()
@@ -238,7 +241,7 @@ impl Expr {
             Expr::Sum(parts) => all(parts).sum(),
             Expr::Product(parts) => all(parts).map(|bound| bound.max(1.0)).product(),
             Expr::Min(parts) | Expr::Max(parts) => all(parts).fold(0.0, f64::max),
-            Expr::Floor(_, divisor) | Expr::Exact(_, divisor) if divisor.bits() > 62 => {
+            Expr::Floor(_, divisor) | Expr::Exact(_, divisor) if divisor.bits() > SAFE_BITS => {
                 f64::INFINITY
             }
             Expr::Floor(inner, divisor) | Expr::Exact(inner, divisor) => {
@@ -247,7 +250,7 @@ impl Expr {
             Expr::Select(parts) if !parts.0.fits(bound_of) => f64::INFINITY,
             Expr::Select(parts) => parts.1.magnitude(bound_of).max(parts.2.magnitude(bound_of)),
         };
-        if bound < 2f64.powi(62) { bound } else { f64::INFINITY }
+        if bound < 2f64.powi(SAFE_BITS as i32) { bound } else { f64::INFINITY }
     }
 }
 
@@ -256,6 +259,7 @@ impl Variable {
         if let Variable::Parameter(index) = self { Some(index) } else { None }
     }
 
+    /// The variable's entry in one of two tables.
     pub fn among<'a, T>(self, parameters: &'a [T], counters: &'a [T]) -> &'a T {
         match self {
             Variable::Parameter(index) => &parameters[index],
@@ -279,7 +283,7 @@ impl Test {
         Test::of_system(&polytope.system, &polytope.floors, names)
     }
 
-    /// That the point is not in `polytope`.
+    /// The test that the point is not in `polytope`.
     pub fn outside(polytope: &ZPolytope, names: &[Expr]) -> Test {
         let beyond = |form: &Affine| {
             Test::AtLeastZero(Expr::of_affine(&form.complement(), &polytope.floors, names))

@@ -7,7 +7,8 @@ use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Map, Result, Set};
 
 impl Nest {
-    /// The union of the images of some accesses to `array`.
+    /// The elements of `array` that some accesses touch. For `a[2i]` and `a[2i + 2]` with `0 <= i <
+    /// n`, those are the even elements from 0 to `2n`.
     pub fn footprint(
         &self,
         array: ArrayId,
@@ -50,6 +51,8 @@ impl Nest {
         distinct
     }
 
+    /// The elements in `graph`, which is a part of the access's `{ parameters, counters, element
+    /// }`.
     fn image(&self, access: &Access, graph: Set, budget: &Budget) -> Result<Set> {
         graph.project_out(self.parameters.len()..access.element.inputs(), budget)
     }
@@ -61,10 +64,10 @@ impl Nest {
         let parameters = self.parameters.len();
         let depth = accesses.iter().map(|access| access.loops.len()).max().unwrap_or(0);
         let schedules = accesses.iter().map(|access| self.schedule(access, depth)).collect_vec();
-        let matters = |at: &usize| {
+        let varies = |at: &usize| {
             !schedules.iter().all(|time| time[*at].is_constant() && time[*at] == schedules[0][*at])
         };
-        let kept = (0..2 * depth + 1).filter(matters).collect_vec();
+        let kept = (0..2 * depth + 1).filter(varies).collect_vec();
         let first_subscript = parameters + kept.len();
         let dims = first_subscript + accesses.first().map_or(0, |access| access.element.outputs());
         let mut pieces = Vec::new();
@@ -88,7 +91,9 @@ impl Nest {
         Map::new(parameters, kept.len(), Set::of_pieces(dims, pieces))
     }
 
-    /// The elements that one of `reads` may see before any of `writes` has surely stored to them.
+    /// The live-in elements: those that one of `reads` may see before a must access among `writes`
+    /// has stored to them. If each iteration `0 <= i < n` reads `a[i]` and writes `a[i + 1]`, only
+    /// `a[0]` is.
     pub fn read_before_written(
         &self,
         array: ArrayId,
@@ -97,32 +102,35 @@ impl Nest {
         budget: &Budget,
     ) -> Result<Set> {
         let parameters = self.parameters.len();
-        let mut exposed = Set::empty(parameters + self.arrays[array].strides.len());
+        let mut live_in = Set::empty(parameters + self.arrays[array].strides.len());
         for read in self.distinct(reads.iter().copied()) {
-            let mut first = read.element.graph();
+            let mut unwritten = read.element.graph();
             for write in
                 writes.iter().map(|&write| &self.accesses[write]).filter(|write| write.sure)
             {
                 // { parameters, read's counters, element, write's counters }
-                let (known, depth) = (first.dims(), read.loops.len().max(write.loops.len()));
+                let (known, depth) = (unwritten.dims(), read.loops.len().max(write.loops.len()));
                 let dims = known + write.loops.len();
                 let counters = self.counters_at(known..dims);
                 let stored = write.element.graph().preimage(
                     dims,
                     &[counters.clone(), Affine::columns(read.element.inputs()..known)].concat(),
                 );
-                let then = self
+                let write_time = self
                     .schedule(write, depth)
                     .iter()
                     .map(|form| form.compose(&counters))
                     .collect_vec();
-                let earlier = stored
-                    .intersect(&Set::lex_less(dims, &then, &self.schedule(read, depth)), budget)?;
-                first = first.subtract(&earlier.project_out(known..dims, budget)?, budget)?;
+                let earlier = stored.intersect(
+                    &Set::lex_less(dims, &write_time, &self.schedule(read, depth)),
+                    budget,
+                )?;
+                unwritten =
+                    unwritten.subtract(&earlier.project_out(known..dims, budget)?, budget)?;
             }
-            exposed = exposed.union(&self.image(read, first, budget)?)?;
+            live_in = live_in.union(&self.image(read, unwritten, budget)?)?;
         }
-        exposed.coalesce(budget)
+        live_in.coalesce(budget)
     }
 
     /// The context, as a constraint on a space of `dims` variables that starts with the parameters.

@@ -2,6 +2,15 @@
 //!
 //! Loops count their iterations from zero. Sets and functions are over the parameters, then the
 //! counters of the enclosing loops, outermost first.
+//!
+//! ```text
+//! for (i = 1; i < n; i++)         write s[i0 + 1]        0 <= i0 < n - 1
+//!   for (j = 0; j <= i; j++)      read  a[i1, i0 + 1]    0 <= i1 <= i0 + 1
+//!     s[i] = a[j][i];
+//! ```
+//!
+//! This nest has the parameter `n`, two loops with the counters `i0` and `i1`, two arrays and two
+//! accesses. Both accesses are made in the iterations on the right.
 
 use crate::{AccessId, ArrayId, Expr, IndexVec, LoopId};
 use itertools::Itertools;
@@ -25,14 +34,15 @@ pub struct Nest {
 
 #[derive(Clone, Debug, Default)]
 pub struct Loop {
-    /// The place in program order, on one scale with the accesses'.
+    /// Its place in program order. Loops and accesses are numbered together.
     pub position: usize,
     pub line: u32,
-    /// Whether a recurrence or a call keeps it from being vectorized, whatever the layout.
+    /// True if a recurrence or a call keeps it from being vectorized, whatever the layout.
     pub serial: bool,
-    /// Whether that is a floating-point sum, which leaves the processor time to spare.
+    /// True if it carries a floating-point sum whose order is fixed. Each iteration then waits for
+    /// the addition before it.
     pub sums_in_order: bool,
-    /// Whether the nest has all of its accesses.
+    /// True if every memory access in the loop is in the model.
     pub is_whole: bool,
 }
 
@@ -40,32 +50,36 @@ pub struct Loop {
 #[derive(Clone, Debug)]
 pub struct Array {
     pub name: String,
-    /// The pointer that it is reached from. The fields of a struct share one, and never overlap.
+    /// The number of the pointer that it is reached from. The fields of a struct are different
+    /// arrays with one base, and never overlap.
     pub base: usize,
     pub element_bytes: u64,
-    /// Polynomials in the parameters, largest first.
+    /// The bytes per step of each subscript, largest first, as polynomials in the parameters.
     pub strides: Vec<Polynomial>,
     pub offset: Polynomial,
-    /// Whether every access is to exactly one whole element.
+    /// True if every access is to exactly one whole element.
     pub regular: bool,
-    /// What else in the region may touch the same memory.
+    /// The other accesses of the region that may alias this array.
     pub neighbours: Vec<Neighbour>,
 }
 
+/// An array, or an access outside the model, that may alias another array.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Neighbour {
     /// `None` for an access whose address is not affine.
     pub array: Option<ArrayId>,
-    /// If not, it may only read what is written to this array.
+    /// True if the neighbour may write the array, false if it may only read it.
     pub writes: bool,
     pub line: u32,
 }
 
+/// One load or store of the source, with the element that it touches in each iteration.
 #[derive(Clone, Debug)]
 pub struct Access {
     pub array: ArrayId,
     pub writes: bool,
-    /// If not, it depends on data whether an iteration makes the access.
+    /// True for a must access, which every iteration of its domain makes. False for a may access,
+    /// which depends on data.
     pub sure: bool,
     /// The enclosing loops, outermost first.
     pub loops: Vec<LoopId>,
@@ -76,12 +90,13 @@ pub struct Access {
 }
 
 impl Nest {
-    /// The accesses to one array, by number.
+    /// The accesses to one array.
     pub fn accesses_to(&self, array: ArrayId) -> Vec<AccessId> {
         self.accesses.indices().filter(|&access| self.accesses[access].array == array).collect()
     }
 
-    /// Keeps some accesses, by number, with their loops and arrays. Those forget their neighbours.
+    /// Keeps only some accesses, with their loops and arrays, and renumbers all three. The arrays
+    /// lose their neighbours.
     pub fn retain(&mut self, is_kept: impl Fn(AccessId) -> bool) {
         let mut numbers = self.accesses.indices();
         self.accesses.retain(|_| numbers.next().is_some_and(&is_kept));
@@ -100,8 +115,9 @@ impl Nest {
                 .iter_mut()
                 .for_each(|at| *at = loops.partition_point(|other| other < at).into());
         }
-        let alone = |&at: &ArrayId| Array { neighbours: Vec::new(), ..self.arrays[at].clone() };
-        self.arrays = arrays.iter().map(alone).collect();
+        let without_neighbours =
+            |&at: &ArrayId| Array { neighbours: Vec::new(), ..self.arrays[at].clone() };
+        self.arrays = arrays.iter().map(without_neighbours).collect();
         self.loops = loops.iter().map(|&at| self.loops[at].clone()).collect();
     }
 
@@ -111,12 +127,15 @@ impl Nest {
         lines.rfind(|&line| line > 0).unwrap_or(0)
     }
 
-    /// The most loops around an access.
+    /// The greatest number of loops around an access.
     pub fn depth(&self) -> usize {
         self.accesses.iter().map(|access| access.loops.len()).max().unwrap_or(0)
     }
 
-    /// `{ counters -> time }`: positions and counters in turn, padded to `depth` loops.
+    /// The time of an access, as forms in its counters: positions and counters in turn, padded with
+    /// zeros to `depth` loops. Accesses run in the lexicographic order of their times.
+    ///
+    /// An access at position 7, in loops at positions 2 and 5, has the time `[2, i0, 5, i1, 7]`.
     pub fn schedule(&self, access: &Access, depth: usize) -> Vec<Affine> {
         let levels = access.loops.iter().zip(self.parameters.len()..);
         let levels = levels.flat_map(|(&at, counter)| {
@@ -127,7 +146,7 @@ impl Nest {
         time
     }
 
-    /// The parameters where they are, then counters in the given columns.
+    /// The images that keep the parameters in place and move an access's counters to `columns`.
     pub fn counters_at(&self, columns: Range<usize>) -> Vec<Affine> {
         [Affine::columns(0..self.parameters.len()), Affine::columns(columns)].concat()
     }
@@ -152,7 +171,7 @@ impl Nest {
 }
 
 impl Access {
-    /// The parameters and counters for which it may be made.
+    /// The values of the parameters and counters for which the access may be made.
     pub fn domain(&self) -> Set {
         self.element.domain()
     }
@@ -190,19 +209,19 @@ impl Access {
         direction.iter().map(|step| step * sign).collect()
     }
 
-    /// Whether the two touch the same element in each of the same iterations.
+    /// True if both are in the same loops and touch the same element in every iteration.
     pub fn coincides_with(&self, other: &Access) -> bool {
         self.loops == other.loops && self.element == other.element
     }
 }
 
 impl Array {
-    /// The name of the object that it is, or is a field of.
+    /// The name of the variable that holds the array: `p` for `p (field at byte 8)`.
     pub fn object(&self) -> &str {
         self.name.split(' ').next().unwrap_or_default()
     }
 
-    /// The bytes from the base to an element, in a nest with so many parameters.
+    /// The bytes from the base to an element. `parameters` is the number of parameters of the nest.
     pub fn offset_of(&self, subscripts: impl IntoIterator<Item = Expr>, parameters: usize) -> Expr {
         let steps = self
             .strides

@@ -1,10 +1,15 @@
 //! Spaces that hold the iterations of two accesses, and the order between them.
+//!
+//! To find where `a[i]` is read after `a[j + 1]` was written, start from the universe over
+//! `[n, i, j]`. [`place`] each access in it, which gives the subscripts `i` and `j + 1`. Set those
+//! equal, and let [`ordered`] keep the parts in which the write comes first.
 
 use itertools::Itertools;
 use polypack_presburger::kernel::{Affine, Branch, System, ZPolytope};
 use polypack_presburger::{Budget, Result, Set};
 
-/// Adds a branch's domain to `space`, given the images of its variables, and gives its values there.
+/// Intersects `space` with a branch's domain, and returns the branch's values as forms over
+/// `space`. `images` says what each variable of the branch is in `space`.
 pub fn place(space: &mut ZPolytope, branch: &Branch, images: Vec<Affine>) -> Vec<Affine> {
     let source = &branch.domain.floors;
     let images = space.floors.import(

@@ -1,4 +1,9 @@
-//! From references to a nest: which of them share an array, and which are fields apart.
+//! From references to a nest: which of them share an array, and which are different fields.
+//!
+//! In an array `p` of `struct { double x, y; }`, the references `p[i].x`, `p[i + 1].x` and `p[i].y`
+//! have the offsets `16i`, `16i + 16` and `16i + 8`. Modulo their period of 16, the first two touch
+//! bytes 0 to 7 and the third bytes 8 to 15. So there are two arrays, which cannot overlap. Each
+//! then gets its strides and subscripts from [`Shape::of`].
 
 use crate::strides::Shape;
 use crate::typical::typical_point;
@@ -11,7 +16,8 @@ use polypack_presburger::{Budget, Function, Int, Result};
 /// The loop sizes that are tried as typical, until the rows are long enough for one.
 const SIZES: [i64; 4] = [1000, 200, 40, 8];
 
-/// A polynomial over the columns of a polytope.
+/// The value of an address or an integer on some iterations: a polynomial over the columns of a
+/// polytope.
 #[derive(Clone, Debug)]
 pub struct Case {
     pub domain: ZPolytope,
@@ -36,7 +42,13 @@ pub struct Reference {
 }
 
 impl Reference {
-    /// Narrows the iterations to a context over the parameters, and joins those that it can.
+    fn to_access(&self, array: ArrayId, element: Function) -> Access {
+        let &Reference { writes, sure, position, line, .. } = self;
+        Access { array, writes, sure, loops: self.loops.clone(), position, line, element }
+    }
+
+    /// Keeps the iterations within `context`, a set of the parameters, and merges cases where it
+    /// can.
     pub fn restrict(&mut self, context: &ZPolytope, budget: &Budget) -> Result<()> {
         let Some(dims) = self.offsets.first().map(|case| case.domain.dims()) else { return Ok(()) };
         let context = ZPolytope::mapped(
@@ -79,72 +91,36 @@ pub fn assemble(
     references: &[Reference],
     budget: &Budget,
 ) -> Result<Nest> {
-    let domains = references
-        .iter()
-        .flat_map(|reference| &reference.offsets)
-        .map(|case| &case.domain)
-        .unique()
-        .collect_vec();
+    let cases = references.iter().flat_map(|reference| &reference.offsets);
+    let domains = cases.map(|case| &case.domain).unique().collect_vec();
     let typical = typical_point(&context, &domains, SIZES[0], budget)?;
-    let mut nest = Nest {
-        parameters,
-        context,
-        typical,
-        loops,
-        arrays: IndexVec::new(),
-        accesses: IndexVec::new(),
-    };
-    let mut accesses = Vec::new();
+    let (mut arrays, mut accesses) = (IndexVec::new(), Vec::new());
     for (base, name) in bases.iter().enumerate() {
-        let members = references
-            .iter()
-            .enumerate()
-            .filter(|(_, reference)| reference.base == base)
-            .collect_vec();
+        let members = references.iter().enumerate().filter(|(_, reference)| reference.base == base);
+        let members = members.collect_vec();
+        let rows = members.iter().flat_map(|(_, reference)| reference.rows.iter().copied());
+        let rows = rows.sorted().dedup().collect_vec();
         let fields = fields(&members);
-        let rows = members
-            .iter()
-            .flat_map(|(_, reference)| reference.rows.iter().copied())
-            .sorted()
-            .dedup()
-            .collect_vec();
         for field in &fields {
             let cases =
                 field.members.iter().flat_map(|(_, reference)| &reference.offsets).collect_vec();
             let Shape { strides, offset, subscripts } =
-                Shape::of(&cases, field.bytes, &rows, &nest.typical, budget)?;
+                Shape::of(&cases, field.bytes, &rows, &typical, budget)?;
             let mut subscripts = subscripts.into_iter();
             for &(number, reference) in &field.members {
-                let branches = reference
-                    .offsets
-                    .iter()
-                    .zip(&mut subscripts)
-                    .map(|(case, values)| Branch { domain: case.domain.clone(), values });
-                let element = Function::new(
-                    nest.parameters.len() + reference.loops.len(),
-                    strides.len(),
-                    branches.collect(),
-                );
-                let &Reference { writes, sure, position, line, .. } = reference;
-                accesses.push((
-                    number,
-                    Access {
-                        array: nest.arrays.next_idx(),
-                        writes,
-                        sure,
-                        loops: reference.loops.clone(),
-                        position,
-                        line,
-                        element,
-                    },
-                ));
+                let branches = reference.offsets.iter().zip(&mut subscripts);
+                let branches =
+                    branches.map(|(case, values)| Branch { domain: case.domain.clone(), values });
+                let inputs = parameters.len() + reference.loops.len();
+                let element = Function::new(inputs, strides.len(), branches.collect());
+                accesses.push((number, reference.to_access(arrays.next_idx(), element)));
             }
             let name = if fields.len() == 1 {
                 name.clone()
             } else {
                 format!("{name} (field at byte {})", field.start)
             };
-            nest.arrays.push(Array {
+            arrays.push(Array {
                 name,
                 base,
                 element_bytes: field.bytes,
@@ -155,24 +131,29 @@ pub fn assemble(
             });
         }
     }
-    nest.accesses = accesses
-        .into_iter()
-        .sorted_by_key(|(number, _)| *number)
-        .map(|(_, access)| access)
-        .collect();
+    accesses.sort_by_key(|(number, _)| *number);
+    let accesses = accesses.into_iter().map(|(_, access)| access).collect();
+    let mut nest = Nest { parameters, context, typical, loops, arrays, accesses };
+    fit_sizes_to_rows(&mut nest, &domains, budget)?;
+    Ok(nest)
+}
 
+/// Lowers the typical sizes where they overrun rows, as `j < n` at 1000 does in `a[i][j]` of
+/// `double a[][256]`.
+fn fit_sizes_to_rows(nest: &mut Nest, domains: &[&ZPolytope], budget: &Budget) -> Result<()> {
     let tests: Vec<Test> =
         nest.arrays.indices().map(|array| nest.rows_are_apart(array, budget)).try_collect()?;
     let failures = |point: &[Int]| tests.iter().filter(|test| !test.holds_at(point, &[])).count();
-    for size in SIZES[1..].iter().filter(|_| !nest.parameters.is_empty()) {
-        if failures(&nest.typical) > 0 {
-            let smaller = typical_point(&nest.context, &domains, *size, budget)?;
-            if failures(&smaller) < failures(&nest.typical) {
-                nest.typical = smaller;
-            }
+    for &size in &SIZES[1..] {
+        if nest.parameters.is_empty() || failures(&nest.typical) == 0 {
+            break;
+        }
+        let smaller = typical_point(&nest.context, domains, size, budget)?;
+        if failures(&smaller) < failures(&nest.typical) {
+            nest.typical = smaller;
         }
     }
-    Ok(nest)
+    Ok(())
 }
 
 impl Nest {
@@ -187,7 +168,7 @@ impl Nest {
 }
 
 impl Array {
-    /// That each stride spans all that the smaller ones reach, given the ranges of the subscripts.
+    /// The test that each stride is at least the bytes that the later subscripts range over.
     pub fn rows_are_apart(&self, ranges: Vec<(Expr, Expr)>, parameters: usize) -> Test {
         let mut reach = Expr::bytes(self.element_bytes);
         let mut tests = Vec::new();
@@ -200,10 +181,12 @@ impl Array {
     }
 }
 
+/// The references that touch the same bytes of each period.
 struct Field<'r> {
     start: Int,
     bytes: u64,
     regular: bool,
+    /// Each reference, with its place among all references.
     members: Vec<(usize, &'r Reference)>,
 }
 

@@ -7,6 +7,7 @@ use polypack_presburger::kernel::{Printer, join_terms};
 use polypack_presburger::{Budget, Result, Set, Space};
 
 impl Nest {
+    /// The names `stem0`, `stem1` and so on, with primes where a parameter has the name.
     pub fn numbered(&self, stem: &str, count: usize) -> Vec<String> {
         let unique = |mut name: String| {
             while self.parameters.contains(&name) {
@@ -17,15 +18,15 @@ impl Nest {
         (0..count).map(|index| unique(format!("{stem}{index}"))).collect()
     }
 
-    /// The names of the parameters, then of so many counters.
+    /// The names of the parameters, then of `counters` counters.
     pub fn names(&self, counters: usize) -> Vec<String> {
         [self.parameters.clone(), self.numbered("i", counters)].concat()
     }
 
+    /// The context as a condition, as in `n > 0`.
     pub fn show_context(&self) -> String {
-        Some(Space::show_condition(&self.parameters, std::slice::from_ref(&self.context)))
-            .filter(|text| !text.is_empty())
-            .unwrap_or("true".into())
+        let text = Space::show_condition(&self.parameters, std::slice::from_ref(&self.context));
+        if text.is_empty() { "true".into() } else { text }
     }
 
     /// As in `read b[i2, i1] : 0 <= i1 < n and ...`.
@@ -45,9 +46,9 @@ impl Nest {
                 if condition.is_empty() { "" } else { " : " }
             ));
         }
-        let verb = [["may read", "may write"], ["read", "write"]][usize::from(access.sure)]
-            [usize::from(access.writes)];
-        Ok(format!("{verb} {}", pieces.join("; ")))
+        let may = if access.sure { "" } else { "may " };
+        let verb = if access.writes { "write" } else { "read" };
+        Ok(format!("{may}{verb} {}", pieces.join("; ")))
     }
 
     /// As in `read b[i2, i1]`, by its most general branch.

@@ -1,8 +1,16 @@
 //! From byte offsets to strides and subscripts (delinearization).
 //!
-//! Any split of an offset into strides times subscripts gives the right address. The guesses made
-//! here only decide whether different subscripts are also different addresses, which is checked
-//! wherever it matters.
+//! Each round guesses the largest stride that is left and divides by it. The quotient is a
+//! subscript, and the remainder goes to the next round. For `a[i * m + j + 1]`, of doubles:
+//!
+//! ```text
+//! offset           stride   subscript
+//! 8m·i + 8j + 8    8m       i
+//!        8j + 8    8        j + 1
+//! ```
+//!
+//! Any such split gives the right address. The guesses only decide whether different subscripts are
+//! also different addresses, which is checked wherever it matters.
 
 use crate::Case;
 use itertools::Itertools;
@@ -14,14 +22,17 @@ use polypack_presburger::{Budget, Error, Int, Result};
 const ROW_RATIO: i64 = 12;
 const MOST_DIMENSIONS: usize = 16;
 
+/// An array's strides and offset, in bytes, with the subscripts of the accesses to it.
 pub struct Shape {
     pub strides: Vec<Polynomial>,
     pub offset: Polynomial,
-    /// For each case.
+    /// The subscripts of each case.
     pub subscripts: Vec<Vec<Affine>>,
 }
 
 impl Shape {
+    /// Delinearizes the offsets of `cases`. `rows` are the sizes of the array types in the source,
+    /// in ascending order; they are preferred to a guessed constant stride.
     pub fn of(
         cases: &[&Case],
         element_bytes: u64,
@@ -35,24 +46,24 @@ impl Shape {
             offset: Polynomial::zero(),
             subscripts: vec![Vec::new(); cases.len()],
         };
-        let mut rests = cases.iter().map(|case| case.value.clone()).collect_vec();
+        let mut remainders = cases.iter().map(|case| case.value.clone()).collect_vec();
         let mut rows = rows
             .iter()
             .filter(|&&row| row > element_bytes)
             .map(|&row| Polynomial::constant(i128::from(row)))
             .collect_vec();
-        while let Some(guess) = next_stride(&rests, parameters, element_bytes) {
+        while let Some(guess) = next_stride(&remainders, parameters, element_bytes) {
             if shape.strides.len() == MOST_DIMENSIONS {
                 return Err(Error::Invalid("an address has too many strides".into()));
             }
             let stride = if guess.degree() == 0 { rows.pop().unwrap_or(guess) } else { guess };
             let mut quotients = Vec::new();
-            for (rest, case) in rests.iter_mut().zip(cases) {
-                let (mut quotient, remainder) = divide(rest, &stride, parameters, budget)?;
-                *rest = remainder;
-                // Counting down from a row's end looks like counting down from the next row's start.
-                if dips_below_zero(rest, &stride, &case.domain, typical, budget)? {
-                    *rest = rest.plus(&stride);
+            for (left, case) in remainders.iter_mut().zip(cases) {
+                let (mut quotient, remainder) = divide(left, &stride, parameters, budget)?;
+                *left = remainder;
+                // `m·i + m - 1 - j` is in row `i`, not at column `-1 - j` of row `i + 1`.
+                if dips_below_zero(left, &stride, &case.domain, typical, budget)? {
+                    *left = left.plus(&stride);
                     quotient.constant -= 1;
                 }
                 quotients.push(quotient);
@@ -65,11 +76,12 @@ impl Shape {
                 vec![Affine::default(); cases.len()],
             );
         }
-        shape.offset = shape.offset.plus(rests.first().unwrap_or(&Polynomial::zero()));
+        shape.offset = shape.offset.plus(remainders.first().unwrap_or(&Polynomial::zero()));
         Ok(shape)
     }
 
-    /// Common factors of the subscripts move into the stride, which closes a stride's holes.
+    /// Adds a stride and its subscripts. A common factor moves into the stride: `2i` and `2i + 2`
+    /// at a stride of 8 become `i` and `i + 1` at 16.
     fn add_dimension(&mut self, stride: Polynomial, mut quotients: Vec<Affine>) {
         let first = quotients[0].constant.clone();
         let step = quotients.iter().fold(Int::ZERO, |step, quotient| {
@@ -87,21 +99,25 @@ impl Shape {
 }
 
 /// The largest stride left, or `None` if all that is left is one offset common to all.
-fn next_stride(rests: &[Polynomial], parameters: usize, element_bytes: u64) -> Option<Polynomial> {
-    let by_counter = rests.iter().flat_map(|rest| rest.collect(|column| column >= parameters));
-    let mut steps =
-        by_counter.filter(|(counter, _)| !counter.is_empty()).map(|(_, step)| step).collect_vec();
-    let invariant = |rest: &Polynomial| {
-        rest.collect(|column| column >= parameters)
-            .into_iter()
-            .find(|(counter, _)| counter.is_empty())
-            .map_or(Polynomial::zero(), |part| part.1)
+fn next_stride(
+    remainders: &[Polynomial],
+    parameters: usize,
+    element_bytes: u64,
+) -> Option<Polynomial> {
+    let by_counter = |value: &Polynomial| value.collect(|column| column >= parameters);
+    let invariant = |value: &Polynomial| {
+        let part = by_counter(value).into_iter().find(|(counter, _)| counter.is_empty());
+        part.map_or(Polynomial::zero(), |(_, invariant)| invariant)
     };
-    let shifts = rests
+    // How far the cases lie from the first, as `a[i + 1]` does from `a[i]`.
+    let shifts = remainders
         .iter()
-        .map(|rest| invariant(rest).minus(&invariant(&rests[0])))
+        .map(|remainder| invariant(remainder).minus(&invariant(&remainders[0])))
         .filter(|shift| !shift.is_zero())
         .collect_vec();
+    // The coefficients of the counters, or failing those the shifts.
+    let moving = remainders.iter().flat_map(by_counter).filter(|(counter, _)| !counter.is_empty());
+    let mut steps = moving.map(|(_, step)| step).collect_vec();
     let has_counters = !steps.is_empty();
     if !has_counters {
         steps = shifts.clone();
@@ -110,50 +126,42 @@ fn next_stride(rests: &[Polynomial], parameters: usize, element_bytes: u64) -> O
         .iter()
         .map(|step| leading_term(step).0.clone())
         .max_by_key(|monomial| (monomial.len(), monomial.clone()))?;
-    let peers = steps.iter().filter(|step| leading_term(step).0 == leading).collect_vec();
+    let largest = steps.iter().filter(|step| leading_term(step).0 == leading).collect_vec();
     if !leading.is_empty() && (has_counters || leading.len() > 1) {
-        // The shortest and commonest is the row; a diagonal steps by a row and a bit.
-        let primitive = |step: &&Polynomial| {
-            step.scaled(
-                &Int::ONE,
-                &(gcd_of(step.terms().iter().map(|term| &term.1)) * leading_term(step).1.sign()),
-            )
-        };
-        let rows = peers.iter().map(primitive).sorted().dedup_with_count();
-        let (_, row) =
-            rows.min_by_key(|(count, row)| (row.terms().len(), std::cmp::Reverse(*count)))?;
-        let divides_all =
-            peers.iter().all(|step| leading_term(step).1.is_multiple_of(&leading_term(&row).1));
-        return Some(if divides_all && has_counters {
-            row
-        } else {
-            Polynomial::new(vec![(leading, Int::ONE)], Int::ONE)
-        });
+        let row = if has_counters { parametric_row(&largest) } else { None };
+        return Some(row.unwrap_or_else(|| Polynomial::new(vec![(leading, Int::ONE)], Int::ONE)));
     }
-    let sizes = peers.iter().map(|step| leading_term(step).1.abs()).sorted().dedup().collect_vec();
-    let all = || {
-        steps
-            .iter()
-            .chain(&shifts)
-            .flat_map(|step| step.terms())
-            .filter(|term| term.0.len() <= 1)
-            .map(|term| &term.1)
+    let terms = steps.iter().chain(&shifts).flat_map(|step| step.terms());
+    let unit = gcd_of(terms.filter(|term| term.0.len() <= 1).map(|term| &term.1));
+    let smallest = Int::from(i128::from(element_bytes)).max(unit.clone());
+    let row = if has_counters { constant_row(&largest, &smallest) } else { None };
+    Some(Polynomial::constant(row.unwrap_or(unit)))
+}
+
+/// The row among steps that share their leading monomial: the one with the fewest terms, and then
+/// the commonest. Of `8m` and a diagonal's `8m + 8`, it is `m`. `None` unless its leading term
+/// divides those of all steps.
+fn parametric_row(steps: &[&Polynomial]) -> Option<Polynomial> {
+    let primitive = |step: &&Polynomial| {
+        let content = gcd_of(step.terms().iter().map(|term| &term.1));
+        step.scaled(&Int::ONE, &(content * leading_term(step).1.sign()))
     };
-    let unit = gcd_of(all());
-    let small = Int::from(i128::from(element_bytes)).max(unit.clone());
-    let gaps = [&small]
-        .into_iter()
-        .chain(&sizes)
-        .tuple_windows()
-        .filter(|(smaller, larger)| **larger >= *smaller * ROW_RATIO);
-    let stride = match gaps.last().filter(|_| has_counters) {
-        Some((smaller, row)) => {
-            let common = gcd_of(sizes.iter().filter(|size| *size >= row));
-            if common >= smaller * ROW_RATIO { common } else { row.clone() }
-        }
-        None => unit,
-    };
-    Some(Polynomial::constant(stride))
+    let rows = steps.iter().map(primitive).sorted().dedup_with_count();
+    let (_, row) =
+        rows.min_by_key(|(count, row)| (row.terms().len(), std::cmp::Reverse(*count)))?;
+    let divides_all =
+        steps.iter().all(|step| leading_term(step).1.is_multiple_of(&leading_term(&row).1));
+    divides_all.then_some(row)
+}
+
+/// The row among constant steps, found at the last gap of [`ROW_RATIO`] in their sizes. Of 8, 800
+/// and 1600, it is 800. `None` if there is no such gap above `smallest`.
+fn constant_row(steps: &[&Polynomial], smallest: &Int) -> Option<Int> {
+    let sizes = steps.iter().map(|step| leading_term(step).1.abs()).sorted().dedup().collect_vec();
+    let pairs = [smallest].into_iter().chain(&sizes).tuple_windows();
+    let (below, above) = pairs.filter(|(below, above)| **above >= *below * ROW_RATIO).last()?;
+    let common = gcd_of(sizes.iter().filter(|size| *size >= above));
+    Some(if common >= below * ROW_RATIO { common } else { above.clone() })
 }
 
 fn leading_term(value: &Polynomial) -> &(Monomial, Int) {
@@ -182,8 +190,11 @@ fn divide(
             let divisible = leading.iter().all(|factor| {
                 rest.iter().position(|other| other == factor).map(|at| rest.remove(at)).is_some()
             });
+            if !divisible {
+                continue;
+            }
             match rest.first().map(|&column| column as usize) {
-                _ if !divisible => {}
+                // A product of parameters goes into a subscript only if nothing is left of it.
                 Some(column)
                     if column < parameters
                         && !coefficient.is_multiple_of(divisor)
@@ -198,16 +209,19 @@ fn divide(
     Ok((quotient, remainder))
 }
 
-/// Whether `rest` gets negative, by at most a stride, at the typical parameters.
+/// True if the least value of `remainder`, at the typical parameters, is negative by at most a
+/// stride.
 fn dips_below_zero(
-    rest: &Polynomial,
+    remainder: &Polynomial,
     stride: &Polynomial,
     domain: &ZPolytope,
     typical: &[Int],
     budget: &Budget,
 ) -> Result<bool> {
     let row = stride.evaluate(typical).floor();
-    if !row.is_positive() || rest.terms().iter().all(|(_, coefficient)| coefficient.is_positive()) {
+    if !row.is_positive()
+        || remainder.terms().iter().all(|(_, coefficient)| coefficient.is_positive())
+    {
         return Ok(false);
     }
     let mut images = Affine::columns(0..domain.floors.width());
@@ -217,7 +231,9 @@ fn dips_below_zero(
         images[column] = Affine::constant(value.clone());
     }
     let mut simplex = system.simplex(&domain.floors, budget)?;
-    let form = rest.compose(&images, budget)?.to_affine().filter(|_| !simplex.is_empty());
-    let least = form.map(|form| simplex.minimum(&form)).transpose()?.flatten();
-    Ok(least.is_some_and(|least| (-&row..Int::ZERO).contains(&least.ceil())))
+    let Some(form) = remainder.compose(&images, budget)?.to_affine() else { return Ok(false) };
+    if simplex.is_empty() {
+        return Ok(false);
+    }
+    Ok(simplex.minimum(&form)?.is_some_and(|least| (-&row..Int::ZERO).contains(&least.ceil())))
 }

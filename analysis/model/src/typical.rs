@@ -5,10 +5,18 @@ use itertools::Itertools;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Int, Result};
 
+/// The number of domains, deepest first, that the point tries to keep from being empty.
+const MOST_DOMAINS: usize = 4;
+/// The most by which a size is scaled up for a loop with a large step: one page.
+const LARGEST_STEP: i64 = 4096;
+/// A leading dimension is twice the size and this much, so that rows stay apart when subscripts
+/// have small offsets.
+const ROW_SLACK: i64 = 8;
+
 /// A point of `context` at which the loops of `domains` run about `size` times.
 ///
-/// A parameter that bounds loops from above is `size`; one that only shortens them is 0; any
-/// other, such as a leading dimension, is larger.
+/// For `a[i * lda + j]` with `first <= i < n` and `0 <= j < n`, at a size of 1000: `n` bounds loops
+/// from above and is 1000, `first` only shortens one and is 0, and `lda` bounds none and is 2008.
 pub fn typical_point(
     context: &ZPolytope,
     domains: &[&ZPolytope],
@@ -16,52 +24,26 @@ pub fn typical_point(
     budget: &Budget,
 ) -> Result<Vec<Int>> {
     let parameters = context.dims();
-    let bounds = || {
-        domains.iter().flat_map(|domain| {
-            domain
-                .system
-                .inequalities
-                .iter()
-                .filter(|form| form.uses_any(parameters..domain.dims()))
-        })
-    };
+    let bounds = domains.iter().flat_map(|domain| {
+        domain.system.inequalities.iter().filter(|form| form.uses_any(parameters..domain.dims()))
+    });
+    let bounds = bounds.collect_vec();
     let mut fixed = context.clone();
-    for domain in domains.iter().sorted_by_key(|domain| std::cmp::Reverse(domain.dims())).take(4) {
-        let mut conditions = domain.system.clone();
-        for forms in [&mut conditions.equalities, &mut conditions.inequalities] {
-            forms.retain(|form| form.coefficients().len() <= parameters);
-        }
-        // The deepest loops are to run, unless that would hold them small.
-        let is_met = |form: &Affine| !form.evaluate(&vec![size.into(); parameters]).is_negative();
-        conditions.inequalities.retain(|form| is_met(form) || form.terms().count() > 1);
-        conditions
-            .equalities
-            .retain(|form| !form.terms().any(|(flag, _)| bounds().any(|bound| bound.uses(flag))));
-        fixed = fixed
-            .intersect(&ZPolytope::new(parameters, conditions))
-            .inhabited(budget)?
-            .unwrap_or(fixed);
+    let deepest_first = domains.iter().sorted_by_key(|domain| std::cmp::Reverse(domain.dims()));
+    for domain in deepest_first.take(MOST_DOMAINS) {
+        let conditions = entry_conditions(domain, parameters, &bounds, size);
+        fixed = fixed.intersect(&conditions).inhabited(budget)?.unwrap_or(fixed);
     }
     for parameter in 0..parameters {
-        let pushes = |sign| bounds().any(|form| form.coefficient(parameter).sign() == sign);
-        // A length in bytes must be larger to give as many iterations.
-        let step = |form: &Affine| {
-            form.coefficients().last()?.abs().div_floor(form.coefficient(parameter)).to_i64()
-        };
-        let steps = bounds()
-            .filter(|form| form.coefficient(parameter).is_positive() && form.terms().count() == 2)
-            .filter_map(step);
-        let wanted = match (pushes(1), pushes(-1)) {
-            (true, false) => size * steps.max().unwrap_or(1).clamp(1, 4096),
-            (true, true) => size / 2,
-            (false, true) => 0,
-            (false, false) => 2 * size + 8,
-        };
         let variable = Affine::column(parameter);
         let mut simplex = fixed.system.simplex(&fixed.floors, budget)?;
-        let mut value = Int::from(wanted);
-        value = simplex.minimum(&variable)?.map_or(value.clone(), |least| value.max(least.ceil()));
-        value = simplex.minimum(&-&variable)?.map_or(value.clone(), |most| value.min(-most.ceil()));
+        let mut value = Int::from(wanted_value(parameter, &bounds, size));
+        if let Some(least) = simplex.minimum(&variable)? {
+            value = value.max(least.ceil());
+        }
+        if let Some(negated_most) = simplex.minimum(&-&variable)? {
+            value = value.min(-negated_most.ceil());
+        }
         let mut chosen = fixed.clone();
         chosen.system.equalities.push(variable - value);
         if !chosen.is_empty(budget)? {
@@ -69,4 +51,45 @@ pub fn typical_point(
         }
     }
     Ok(fixed.sample(budget)?.unwrap_or_else(|| vec![Int::ZERO; parameters]))
+}
+
+/// The constraints of `domain` on the parameters alone, without those that would keep loops short,
+/// such as `n <= 4`, or `n = 1` where `n` occurs in the loop `bounds`.
+fn entry_conditions(
+    domain: &ZPolytope,
+    parameters: usize,
+    bounds: &[&Affine],
+    size: i64,
+) -> ZPolytope {
+    let mut conditions = domain.system.clone();
+    for forms in [&mut conditions.equalities, &mut conditions.inequalities] {
+        forms.retain(|form| form.coefficients().len() <= parameters);
+    }
+    let is_met = |form: &Affine| !form.evaluate(&vec![size.into(); parameters]).is_negative();
+    conditions.inequalities.retain(|form| is_met(form) || form.terms().count() > 1);
+    let bounds_a_loop = |parameter| bounds.iter().any(|bound| bound.uses(parameter));
+    conditions
+        .equalities
+        .retain(|form| !form.terms().any(|(parameter, _)| bounds_a_loop(parameter)));
+    ZPolytope::new(parameters, conditions)
+}
+
+/// The value for a parameter, by the part that it plays in the loop `bounds`.
+fn wanted_value(parameter: usize, bounds: &[&Affine], size: i64) -> i64 {
+    let occurs_with = |sign| bounds.iter().any(|form| form.coefficient(parameter).sign() == sign);
+    let (lengthens, shortens) = (occurs_with(1), occurs_with(-1));
+    // Under `8i < bytes`, the parameter must be 8 times as large to give as many iterations.
+    let step = |form: &&Affine| {
+        form.coefficients().last()?.abs().div_floor(form.coefficient(parameter)).to_i64()
+    };
+    let steps = bounds
+        .iter()
+        .filter(|form| form.coefficient(parameter).is_positive() && form.terms().count() == 2)
+        .filter_map(step);
+    match (lengthens, shortens) {
+        (true, false) => size * steps.max().unwrap_or(1).clamp(1, LARGEST_STEP),
+        (true, true) => size / 2,
+        (false, true) => 0,
+        (false, false) => 2 * size + ROW_SLACK,
+    }
 }

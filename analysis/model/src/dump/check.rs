@@ -4,26 +4,40 @@ use super::{MOST_MOVES, NestRecord};
 use crate::{AccessId, Expr, LoopId, Nest, Test, Variable};
 use itertools::Itertools;
 
+// The report scales these numbers and adds to them. Below these limits nothing overflows.
+const SIZE_LIMIT: u64 = 1 << 32;
+const BASE_LIMIT: usize = 1 << 32;
+const POSITION_LIMIT: usize = 1 << 56;
+
 /// `Err` with the fault unless `holds`.
 fn require(holds: bool, fault: &str) -> Result<(), String> {
     if holds { Ok(()) } else { Err(fault.into()) }
 }
 
 impl NestRecord {
-    /// The numbers that refer to other parts of the record.
+    /// Checks the numbers of the record: sizes, positions, and indices into its other parts.
     pub(super) fn check_references(&self) -> Result<(), String> {
+        self.check_arrays()?;
+        self.check_accesses()?;
+        self.check_rewrites()
+    }
+
+    fn check_arrays(&self) -> Result<(), String> {
         require(
             self.arrays.iter().all(|array| !array.strides.is_empty()),
             "an array has no stride",
         )?;
         let widths = self.arrays.iter().map(|array| array.element_bytes);
         let copies = self.rewrites.iter().flat_map(|rewrite| &rewrite.copies);
-        let mut widths = widths.chain(copies.clone().map(|copy| copy.slot_bytes));
+        let mut widths = widths.chain(copies.map(|copy| copy.slot_bytes));
         require(
-            widths.all(|bytes| (1..1 << 32).contains(&bytes)),
+            widths.all(|bytes| (1..SIZE_LIMIT).contains(&bytes)),
             "an element's size is out of range",
         )?;
-        require(self.arrays.iter().all(|array| array.base < 1 << 32), "a base is out of range")?;
+        require(self.arrays.iter().all(|array| array.base < BASE_LIMIT), "a base is out of range")
+    }
+
+    fn check_accesses(&self) -> Result<(), String> {
         for access in &self.accesses {
             require(access.array < self.arrays.len(), "an access has no array")?;
             require(access.loops.iter().all(|&at| at < self.loops.len()), "an access has no loop")?;
@@ -34,7 +48,7 @@ impl NestRecord {
             .iter()
             .map(|access| [path(&access.loops), vec![access.position]].concat());
         require(
-            paths.clone().flatten().all(|position| position < 1 << 56),
+            paths.clone().flatten().all(|position| position < POSITION_LIMIT),
             "a position is out of range",
         )?;
         let mut in_order = paths.sorted().tuple_windows();
@@ -42,7 +56,11 @@ impl NestRecord {
         require(
             self.loops.iter().map(|each| each.position).all_unique(),
             "two loops have one position",
-        )?;
+        )
+    }
+
+    fn check_rewrites(&self) -> Result<(), String> {
+        let copies = self.rewrites.iter().flat_map(|rewrite| &rewrite.copies);
 
         let moves = copies.flat_map(|copy| &copy.moves).counts_by(|each| each.access);
         let is_known = |(&access, &count): (&AccessId, &usize)| {
@@ -51,25 +69,25 @@ impl NestRecord {
         require(moves.iter().all(is_known), "a move has no access")?;
         for rewrite in &self.rewrites {
             let parameters = rewrite.parameters.len();
-            require(is_sound_test(&rewrite.applies, parameters, 0), "a guard is malformed")?;
+            require(is_valid_test(&rewrite.applies, parameters, 0), "a guard is malformed")?;
             for each in rewrite.copies.iter().flat_map(|copy| &copy.moves) {
                 let counters = self.accesses[each.access].loops.len();
                 let mut indices = each.outline.iter().chain([&each.index]);
                 require(
-                    indices.all(|index| is_sound(index, parameters, counters)),
+                    indices.all(|index| is_valid(index, parameters, counters)),
                     "an index is malformed",
                 )?;
             }
         }
         let mut derived = self.derived.iter();
         require(
-            derived.all(|each| is_sound(&each.value, each.parameters.len(), 0)),
+            derived.all(|each| is_valid(&each.value, each.parameters.len(), 0)),
             "a size is malformed",
         )
     }
 }
 
-/// That what was parsed from text fits the rest.
+/// Checks that the sets and polynomials that were parsed have the dimensions of the nest.
 pub(super) fn check_shapes(nest: &Nest) -> Result<(), String> {
     let parameters = nest.parameters.len();
     require(nest.context.dims() == parameters, "the context has other parameters than the nest")?;
@@ -85,29 +103,30 @@ pub(super) fn check_shapes(nest: &Nest) -> Result<(), String> {
     require(fits, "an access has other subscripts than its array")
 }
 
-fn is_sound(value: &Expr, parameters: usize, counters: usize) -> bool {
-    let sound = |part: &Expr| is_sound(part, parameters, counters);
+/// True if `value` can be evaluated with that many parameters and counters.
+fn is_valid(value: &Expr, parameters: usize, counters: usize) -> bool {
+    let valid = |part: &Expr| is_valid(part, parameters, counters);
     match value {
         Expr::Constant(_) => true,
         Expr::Variable(Variable::Parameter(index)) => *index < parameters,
         Expr::Variable(Variable::Counter(depth)) => *depth < counters,
         Expr::Sum(parts) | Expr::Product(parts) | Expr::Min(parts) | Expr::Max(parts) => {
-            !parts.is_empty() && parts.iter().all(sound)
+            !parts.is_empty() && parts.iter().all(valid)
         }
         Expr::Floor(inner, divisor) | Expr::Exact(inner, divisor) => {
-            divisor.is_positive() && sound(inner)
+            divisor.is_positive() && valid(inner)
         }
         Expr::Select(parts) => {
-            is_sound_test(&parts.0, parameters, counters) && sound(&parts.1) && sound(&parts.2)
+            is_valid_test(&parts.0, parameters, counters) && valid(&parts.1) && valid(&parts.2)
         }
     }
 }
 
-fn is_sound_test(test: &Test, parameters: usize, counters: usize) -> bool {
+fn is_valid_test(test: &Test, parameters: usize, counters: usize) -> bool {
     match test {
-        Test::AtLeastZero(value) | Test::Zero(value) => is_sound(value, parameters, counters),
+        Test::AtLeastZero(value) | Test::Zero(value) => is_valid(value, parameters, counters),
         Test::All(tests) | Test::Any(tests) => {
-            tests.iter().all(|test| is_sound_test(test, parameters, counters))
+            tests.iter().all(|test| is_valid_test(test, parameters, counters))
         }
     }
 }

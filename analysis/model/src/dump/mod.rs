@@ -70,7 +70,7 @@ pub struct ArrayRecord {
     pub strides: Vec<String>,
     pub offset: String,
     pub regular: bool,
-    /// What the pass says of it, beyond the nest's rewrites.
+    /// The pass's remarks on the array, other than those of the nest's rewrites.
     #[serde(default)]
     pub remarks: Vec<String>,
 }
@@ -88,7 +88,8 @@ pub struct AccessRecord {
 }
 
 impl NestRecord {
-    /// The model, without what only the compiler needs, or what is wrong with the record.
+    /// The model, without what only the compiler needs. An error says what is wrong with the
+    /// record.
     pub fn to_nest(&self, budget: &Budget) -> Result<Nest, String> {
         self.check_references()?;
         let nest = self.parse(budget).map_err(|error| error.to_string())?;

@@ -10,7 +10,8 @@ pub const MOST_MOVES: usize = 7;
 /// Copies that are used together or not at all.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RewriteRecord {
-    /// Of its expressions. They need not be the nest's: a copy may serve several nests.
+    /// The parameters of its expressions. They need not be the nest's: a copy may serve several
+    /// nests.
     pub parameters: Vec<String>,
     /// The guard, given that different objects do not overlap.
     pub applies: Test,
@@ -24,13 +25,14 @@ pub struct CopyRecord {
     pub moves: Vec<MoveRecord>,
 }
 
+/// An access that is redirected to a copy.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct MoveRecord {
     pub access: AccessId,
-    /// Whether the array itself is accessed too.
+    /// True for a store to a mirror, which is made in addition to the store to the array.
     pub is_second: bool,
     pub index: Expr,
-    /// For a layout without holes, the index in the box around it.
+    /// For a layout without holes, the index in its bounding box.
     pub outline: Option<Expr>,
 }
 
