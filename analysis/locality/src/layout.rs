@@ -1,7 +1,14 @@
 //! Layouts: one-to-one maps from a set of elements into `0..size`.
 //!
-//! An element's index is always a count: of the elements that come before it in some order,
-//! within the footprint or within a simpler set around it.
+//! An element's index is always a count: of the elements that come before it in some order, within
+//! the footprint or within a simpler set around it. For the triangle `0 <= j <= i < n`, by rows:
+//!
+//! | layout | counts within | index of `[i, j]` | size |
+//! |---|---|---|---|
+//! | [`Layout::boxed`] | the bounding box | `n·i + j` | `n²` |
+//! | [`Layout::dense`] | the triangle | `i(i + 1)/2 + j` | `n(n + 1)/2` |
+//!
+//! [`Layout::first_touch`] is dense too, but takes its order from the loops.
 
 use itertools::Itertools;
 use polypack_counting::kernel::{Piece, Polynomial};
@@ -10,15 +17,19 @@ use polypack_model::{Expr, Test, Variable, extremes};
 use polypack_presburger::kernel::{Affine, Branch, Floors, System, ZPolytope, gcd_of, isolate};
 use polypack_presburger::{Budget, Function, Int, Map, Result, Set};
 
+/// In cache lines. Padding adds less than two lines, so at most a quarter to a row this long.
+const SHORTEST_PADDED_ROW: i64 = 8;
+
 #[derive(Clone, Debug)]
 pub struct Layout {
     /// `{ parameters, element, terms -> index }`.
     pub rank: Piecewise,
-    /// More values that the rank depends on, in terms of the parameters.
+    /// Further arguments of `rank`, as expressions in the parameters: the corner and extents of a
+    /// box.
     pub terms: Vec<Expr>,
     /// The number of places, in terms of the parameters.
     pub size: Expr,
-    /// The same as a count, if no place is unused.
+    /// The size as a counting function, if the layout has no holes.
     pub exact_size: Option<Piecewise>,
     /// For a dense layout, its order.
     axes: Option<Axes>,
@@ -33,7 +44,8 @@ pub struct Axes {
 }
 
 impl Axes {
-    /// The order in which a step by `direction` leads to the very next element.
+    /// The order in which a step by `direction` leads to the very next element. Along `[1, 0]`, the
+    /// coordinates of `[x, y]` are `[y, x]`: the array is transposed.
     pub fn along(direction: &[Int], parameters: usize) -> Axes {
         let dims = direction.len();
         let mut floors = Floors::new(parameters + dims);
@@ -53,12 +65,15 @@ impl Axes {
         let mut forms = (0..dims).filter(|&column| column != last).map(axis).collect_vec();
         let length = gcd_of(direction).max(Int::ONE);
         let steps = floors.floor(&axis(last), &length);
-        forms.extend((!length.is_one()).then(|| &axis(last) - &steps.scaled(&length)));
+        if !length.is_one() {
+            // With a step of 2, the even elements come first and then the odd ones.
+            forms.push(&axis(last) - &steps.scaled(&length));
+        }
         forms.push(steps);
         Axes { floors, forms }
     }
 
-    /// The subscripts themselves, which are the last of so many variables.
+    /// The array's own order. Of `dims` variables, those after the parameters are the subscripts.
     pub fn as_stored(dims: usize, parameters: usize) -> Axes {
         Axes { floors: Floors::new(dims), forms: Affine::columns(parameters..dims) }
     }
@@ -113,6 +128,7 @@ impl Layout {
         Ok(Layout { axes: Some(axes.clone()), ..layout })
     }
 
+    /// The layout without holes that has the given rank function.
     fn exact(
         rank: Piecewise,
         footprint: &Set,
@@ -133,9 +149,8 @@ impl Layout {
         })
     }
 
-    /// Each element's position within the box around `footprint`, in the order of `axes`. If
-    /// `per_line` is given, long rows take an odd number of lines of so many elements: that aligns
-    /// them and keeps them out of each other's cache sets.
+    /// Each element's position within the bounding box of `footprint`, in the order of `axes`.
+    /// Given the elements `per_line` of the cache, long rows are padded.
     pub fn boxed(
         footprint: &Set,
         axes: &Axes,
@@ -159,12 +174,8 @@ impl Layout {
             extents.push(Expr::max([high - low.clone() + 1, 1.into()]));
             starts.push(low);
         }
-        if let (Some(per_line), [_, .., row]) =
-            (per_line.map(|count| Int::from(i128::from(count))), &mut extents[..])
-        {
-            let padded =
-                ((row.clone() + (&per_line - 1)).floor(&per_line * 2) * 2 + 1) * per_line.clone();
-            *row = Expr::select(row.clone().at_least(per_line * 8), padded, row.clone());
+        if let (Some(per_line), [_, .., row]) = (per_line, &mut extents[..]) {
+            *row = padded(row, per_line);
         }
         let mut floors = Floors::new(known + 2 * sides);
         let coordinates = axes.over(&mut floors, Affine::columns(0..known));
@@ -190,7 +201,8 @@ impl Layout {
         })
     }
 
-    /// For a layout of `footprint` without holes, the box in the same order or else in the array's.
+    /// The bounding box of a layout without holes, in the layout's order if it has axes and
+    /// otherwise in the array's. `None` for a layout that is a box already.
     pub fn outline(&self, footprint: &Set, budget: &Budget) -> Option<Layout> {
         self.exact_size.as_ref()?;
         let axes =
@@ -198,8 +210,8 @@ impl Layout {
         Layout::boxed(footprint, &axes, None, &ZPolytope::universe(self.parameters), budget).ok()
     }
 
-    /// The index of the element that `element` gives, wherever that is defined. Its first so many
-    /// arguments are parameters, the layout's own leading.
+    /// The index of the element that an access touches, from its `{ parameters, counters -> element
+    /// }`. It has `parameters` parameters, of which the layout's own come first.
     pub fn index(&self, element: &Function, parameters: usize, budget: &Budget) -> Result<Index> {
         let (inputs, dims) = (element.inputs(), element.inputs() + self.terms.len());
         let widen = |Branch { domain, values }: &Branch| {
@@ -225,6 +237,15 @@ impl Layout {
             budget,
         )
     }
+}
+
+/// The length of a row, rounded up to an odd number of cache lines if it is long. That aligns the
+/// rows and keeps them out of each other's cache sets: at 8 to a line, 1024 elements take 1032.
+fn padded(row: &Expr, per_line: u64) -> Expr {
+    let per_line = Int::from(i128::from(per_line));
+    let lines = (row.clone() + (&per_line - 1)).floor(&per_line * 2) * 2 + 1;
+    let is_long = row.clone().at_least(&per_line * SHORTEST_PADDED_ROW);
+    Expr::select(is_long, lines * per_line, row.clone())
 }
 
 /// `{ extents, point -> #{ earlier points of the box } }`, for a point in the box.
@@ -259,8 +280,8 @@ fn rank_in_box(sides: usize, budget: &Budget) -> Result<Polynomial> {
 #[derive(Clone, Debug)]
 pub struct Index {
     pub value: Expr,
-    /// How it grows with the innermost counter, if that is constant: then the innermost loop has
-    /// no branch, division or product for it.
+    /// The growth of the index with the innermost counter, if that is constant. The innermost loop
+    /// then needs no branch, division or product for it.
     pub slope: Option<Int>,
 }
 
@@ -283,13 +304,14 @@ impl Index {
                     .map(|term| term.1.div_floor(piece.value.denominator()))
             })
         };
+        // The slope is that of the most general piece. What other pieces add to it is in `rest`.
         let slope = index
             .pieces()
             .iter()
             .min_by_key(|piece| piece.domain.system.equalities.len())
             .and_then(slope_of)
             .unwrap_or_default();
-        let steady =
+        let linear_part =
             innermost.map_or(Affine::default(), |column| Affine::column(column).scaled(&slope));
         let mut rest: Option<Expr> = None;
         for piece in index
@@ -297,8 +319,11 @@ impl Index {
             .iter()
             .sorted_by_key(|piece| std::cmp::Reverse(piece.domain.system.len()))
         {
-            let value =
-                Expr::of_polynomial(&piece.value.minus(&(&steady).into()), index.floors(), names);
+            let value = Expr::of_polynomial(
+                &piece.value.minus(&(&linear_part).into()),
+                index.floors(),
+                names,
+            );
             rest = Some(match rest {
                 Some(otherwise) => Expr::select(
                     Test::of_polytope(&piece.domain.gist(&around, budget)?, names),
@@ -310,10 +335,10 @@ impl Index {
         }
         let rest = rest.unwrap_or(0.into());
         let inner: Option<Variable> = innermost.and_then(|column| names[column].innermost());
-        let is_plain = inner.is_none() || rest.innermost() < inner;
+        let has_constant_slope = inner.is_none() || rest.innermost() < inner;
         Ok(Index {
-            value: rest + Expr::of_affine(&steady, index.floors(), names),
-            slope: is_plain.then_some(slope),
+            value: rest + Expr::of_affine(&linear_part, index.floors(), names),
+            slope: has_constant_slope.then_some(slope),
         })
     }
 }

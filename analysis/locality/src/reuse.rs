@@ -1,5 +1,15 @@
 //! Reuse distances (Seghir, section 6.2): the number of distinct cells touched strictly between an
-//! access and the nearest other access to its own cell.
+//! access and the nearest other access to its own cell. A cell is an element, a line or a page.
+//!
+//! ```text
+//! for i in 0..n
+//!   for j in 0..n
+//!     read a[j]
+//! ```
+//!
+//! The later touches of the cell of `[i, j]` are at `[i', j]` for `i' > i`. Their lexicographic
+//! minimum, `[i + 1, j]`, is its *partner*; the last row has none. The cells touched between the
+//! two are all but `a[j]`, so counting them gives a distance of `n - 1`.
 //!
 //! Arrays with different bases are taken not to overlap, and each base to start a cell. So is each
 //! row whose stride depends on a parameter; rows of a constant size lie where they really do.
@@ -11,21 +21,22 @@ use polypack_model::{Access, AccessId, IndexVec, Nest, ordered, place, precedes}
 use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
 use polypack_presburger::{Budget, Function, Int, Result, Set};
 
-/// What is counted.
+/// The kind of cell in which distances are counted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Unit {
     Element,
-    /// Aligned blocks of so many bytes: cache lines or pages.
+    /// Aligned blocks of this many bytes: cache lines or pages.
     Block(u64),
 }
 
+/// Whether an access's partner is the next touch of its cell or the previous one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Direction {
     Forward,
     Backward,
 }
 
-/// Functions of the parameters and an access's counters.
+/// The reuse of one access, as functions of the parameters and its counters.
 pub struct Reuse {
     /// The time of the nearest other access to the same cell, if the region has one.
     pub partner: Function,
@@ -37,27 +48,29 @@ pub struct Reuse {
 pub struct Trace<'n> {
     nest: &'n Nest,
     touches: IndexVec<AccessId, Touch>,
-    /// If the last coordinates of two cells differ by no multiple of this, the two lie in different
-    /// sets of a cache, and neither counts towards the other's distance.
+    /// The number of sets of the cache. A cell's set is its last coordinate modulo this, and only
+    /// cells of the same set count towards a distance.
     sets: Int,
     budget: &'n Budget,
 }
 
-/// Where an access goes.
+/// The cells that an access touches.
 #[derive(Clone)]
 pub struct Cells {
     /// Different groups share no cell.
     pub group: usize,
     /// `{ parameters, counters -> cell }`.
     pub cell: Function,
-    /// Steps that lead from a cell to another name for it. No cell has three names.
-    pub seams: Vec<Vec<Int>>,
+    /// A cell that spans two rows has coordinates in both. These are the differences between the
+    /// two. No cell spans three rows.
+    pub aliases: Vec<Vec<Int>>,
 }
 
 #[derive(Clone)]
 struct Touch {
     cells: Cells,
-    /// Over the parameters and counters; negated when looking back.
+    /// The schedule, over the parameters and counters. It is negated in a backward trace, so that
+    /// "later" means the same in both directions.
     time: Vec<Affine>,
 }
 
@@ -67,6 +80,8 @@ impl<'n> Trace<'n> {
         Trace::of_cells(nest, cells, 1, direction, budget)
     }
 
+    /// The trace in which each access of `nest` touches the given cells, in a cache with `sets`
+    /// sets.
     pub fn of_cells(
         nest: &'n Nest,
         cells: impl Iterator<Item = Cells>,
@@ -145,9 +160,9 @@ impl<'n> Trace<'n> {
         let dims = known + touch.time.len();
         let time = Affine::columns(known..dims);
         let mut pieces = Vec::new();
-        let back = touch.cells.seams.iter().map(|seam| seam.iter().map(|step| -step).collect());
+        let back = touch.cells.aliases.iter().map(|alias| alias.iter().map(|step| -step).collect());
         let steps = back
-            .chain(touch.cells.seams.clone())
+            .chain(touch.cells.aliases.clone())
             .chain([vec![Int::ZERO; touch.cells.cell.outputs()]])
             .collect_vec();
         let others = self.touches.iter().zip(&self.nest.accesses);
@@ -159,15 +174,15 @@ impl<'n> Trace<'n> {
                 |(column, at): (usize, usize)| time[at].scaled(other.time[at].coefficient(column)),
             );
             let images = Affine::columns(0..parameters).into_iter().chain(counters).collect_vec();
-            for (mine, theirs, step) in itertools::iproduct!(
+            for (own_branch, other_branch, step) in itertools::iproduct!(
                 touch.cells.cell.branches(),
                 other.cells.cell.branches(),
                 &steps
             ) {
                 let mut both = ZPolytope::universe(dims);
                 let (own_cell, its_cell) = (
-                    place(&mut both, mine, Affine::columns(0..known)),
-                    place(&mut both, theirs, images.clone()),
+                    place(&mut both, own_branch, Affine::columns(0..known)),
+                    place(&mut both, other_branch, images.clone()),
                 );
                 let then = other.time.iter().map(|form| form.compose(&images)).collect_vec();
                 let own_cell =
@@ -206,8 +221,8 @@ impl<'n> Trace<'n> {
                     .try_collect()?;
                 let cells = Set::of_pieces(known + group[0].cells.cell.outputs(), cells);
                 total = total.add(&count(&cells, known, self.budget)?, self.budget)?;
-                for seam in &group[0].cells.seams {
-                    total = total.add(&self.named_twice(&cells, seam)?, self.budget)?;
+                for alias in &group[0].cells.aliases {
+                    total = total.add(&self.minus_duplicates(&cells, alias)?, self.budget)?;
                 }
             }
             for mut piece in total.pieces().iter().cloned() {
@@ -223,17 +238,18 @@ impl<'n> Trace<'n> {
         Piecewise::of_disjoint(floors, pieces, self.budget)
     }
 
-    /// Minus the number of cells whose other name, a `seam` away, is among them too.
-    fn named_twice(&self, cells: &Set, seam: &[Int]) -> Result<Piecewise> {
-        let known = cells.dims() - seam.len();
+    /// The correction for cells that are counted twice, under coordinates that are `alias` apart.
+    fn minus_duplicates(&self, cells: &Set, alias: &[Int]) -> Result<Piecewise> {
+        let known = cells.dims() - alias.len();
         let moved =
-            seam.iter().zip(known..).map(|(step, column)| Affine::column(column) + step.clone());
+            alias.iter().zip(known..).map(|(step, column)| Affine::column(column) + step.clone());
         let images = Affine::columns(0..known).into_iter().chain(moved).collect_vec();
         let both = cells.intersect(&cells.preimage(cells.dims(), &images), self.budget)?;
         Ok(count(&both, known, self.budget)?.negated())
     }
 
-    /// `{ parameters, counters of start, cell }` for what `other` touches between `start` and `end`.
+    /// `{ parameters, counters of start, cell }` for what `other` touches between `start` and
+    /// `end`.
     fn cells_touched(&self, other: &Touch, start: &Touch, end: &Branch) -> Result<Vec<ZPolytope>> {
         let (parameters, known) = (self.nest.parameters.len(), start.cells.cell.inputs());
         let kept = known + other.cells.cell.outputs();
@@ -241,16 +257,12 @@ impl<'n> Trace<'n> {
         let images = self.nest.counters_at(kept..dims);
         let then = other.time.iter().map(|form| form.compose(&images)).collect_vec();
         let mut cells = Vec::new();
-        let starts = start
-            .cells
-            .cell
-            .branches()
-            .iter()
-            .map(Some)
-            .filter(|_| !self.sets.is_one())
-            .pad_using(1, |_| None);
-        for (branch, own) in itertools::iproduct!(other.cells.cell.branches(), starts.collect_vec())
-        {
+        // The cell at the start matters only for its cache set.
+        let starts = match start.cells.cell.branches() {
+            branches if self.sets.is_one() || branches.is_empty() => vec![None],
+            branches => branches.iter().map(Some).collect(),
+        };
+        for (branch, own) in itertools::iproduct!(other.cells.cell.branches(), starts) {
             let mut both = ZPolytope::universe(dims);
             let (last, cell) = (
                 place(&mut both, end, Affine::columns(0..known)),
@@ -263,8 +275,8 @@ impl<'n> Trace<'n> {
                 own.and_then(|own| place(&mut both, own, Affine::columns(0..known)).pop())
             {
                 let apart = &Affine::column(kept - 1) - &own;
-                let turns = both.floors.floor(&apart, &self.sets);
-                both.system.equalities.push(&apart - &turns.scaled(&self.sets));
+                let quotient = both.floors.floor(&apart, &self.sets);
+                both.system.equalities.push(&apart - &quotient.scaled(&self.sets));
             }
             for (after, before) in
                 itertools::iproduct!(precedes(&start.time, &then), precedes(&then, &last))
@@ -280,12 +292,14 @@ impl<'n> Trace<'n> {
     }
 }
 
+/// The cells of an access. A block has the subscripts whose strides are not all constant as its
+/// first coordinates, and its number within that row as the last.
 fn cells(nest: &Nest, access: &Access, unit: Unit) -> Cells {
     let Unit::Block(bytes) = unit else {
         return Cells {
             group: access.array.index(),
             cell: access.element.clone(),
-            seams: Vec::new(),
+            aliases: Vec::new(),
         };
     };
     let array = &nest.arrays[access.array];
@@ -318,6 +332,6 @@ fn cells(nest: &Nest, access: &Access, unit: Unit) -> Cells {
     Cells {
         group,
         cell: Function::new(access.element.inputs(), outer + 1, branches),
-        seams: Vec::new(),
+        aliases: Vec::new(),
     }
 }

@@ -25,7 +25,7 @@ pub fn show_reuse(nest: &Nest, access: AccessId, unit: Unit, budget: &Budget) ->
     Ok(parts.join("; "))
 }
 
-/// `[x0, x1] -> index`.
+/// A layout's index function, as in `[x0, x1] -> n*x1 + x0`.
 pub fn show_layout(nest: &Nest, layout: &Layout, budget: &Budget) -> Result<String> {
     let subscripts =
         nest.numbered("x", layout.rank.dims() - nest.parameters.len() - layout.terms.len());

@@ -1,8 +1,9 @@
 //! The lines or pages that the accesses of a nest without parameters touch.
 //!
-//! A block is named by its row as well as its number. Formulas then need no division to find the
-//! row again, and stay short. The price is that a block in which one row ends and the next starts
-//! has two names.
+//! A block has its row as a coordinate as well as its number. In `double a[][10]` with blocks of 64
+//! bytes, `a[i][j]` is in the cell `[i, floor((80i + 8j)/64)]`. Formulas then need no division to
+//! find the row again, and stay short. The price is that a block in which one row ends and the next
+//! starts is two cells: here `[0, 1]` and `[1, 1]`. Their difference, `[1, 0]`, is an *alias*.
 
 use super::range;
 use itertools::Itertools;
@@ -20,7 +21,7 @@ pub fn blocks(nest: &Nest, bytes: u64, budget: &Budget) -> Result<Vec<Cells>> {
     }
     let cells = |access: &Access| {
         let group = nest.arrays[access.array].base;
-        let Rows { strides, seams } = &rows[&group];
+        let Rows { strides, aliases } = &rows[&group];
         let cell_of = |branch: &Branch| {
             let mut cell = branch.clone();
             cell.values.truncate(strides.len());
@@ -29,12 +30,12 @@ pub fn blocks(nest: &Nest, bytes: u64, budget: &Budget) -> Result<Vec<Cells>> {
         };
         let branches = access.element.branches().iter().map(cell_of).collect();
         let cell = Function::new(access.element.inputs(), strides.len() + 1, branches);
-        Cells { group, cell, seams: seams.clone() }
+        Cells { group, cell, aliases: aliases.clone() }
     };
     Ok(nest.accesses.iter().map(cells).collect())
 }
 
-/// A branch's address, without what its first `skipped` subscripts add.
+/// The address on one branch of an access, without what its first `skipped` subscripts add.
 pub fn offset(nest: &Nest, access: &Access, branch: &Branch, skipped: usize) -> Affine {
     let array = &nest.arrays[access.array];
     let mut offset = Affine::constant(nest.typically(&array.offset));
@@ -44,13 +45,16 @@ pub fn offset(nest: &Nest, access: &Access, branch: &Branch, skipped: usize) -> 
     offset
 }
 
-/// Leading subscripts under which an object falls into rows: no shorter than a block, and apart.
+/// The leading dimensions that split an object into rows which do not overlap and are at least a
+/// block long.
 struct Rows {
     strides: Vec<Int>,
-    seams: Vec<Vec<Int>>,
+    aliases: Vec<Vec<Int>>,
 }
 
 impl Rows {
+    /// Starts from all leading strides that the arrays at `base` share, and drops the last until
+    /// the rows do not overlap.
     fn of(nest: &Nest, base: usize, block: &Int, budget: &Budget) -> Result<Rows> {
         let accesses = nest.accesses.iter().filter(|access| nest.arrays[access.array].base == base);
         let all = accesses.clone().map(|access| {
@@ -77,16 +81,18 @@ impl Rows {
         loop {
             let (first, last) =
                 range(&|access, branch| offset(nest, access, branch, strides.len()))?;
-            let mut rows = Rows { strides: strides.clone(), seams: Vec::new() };
-            // From the last byte that the smaller strides reach back to the first.
+            let mut rows = Rows { strides: strides.clone(), aliases: Vec::new() };
+            // `reach` is the bytes that the dimensions after `level` range over. `rewind` leads
+            // from their last cell back to their first.
             let (mut reach, mut rewind) = (&last - first, vec![Int::ZERO]);
+            // How far into its block the last element of a row lies, at the least.
             let lead = last.modulo(&gcd_of(strides.iter().chain([block])));
             for (level, stride) in strides.iter().enumerate().rev() {
                 if *stride <= reach {
                     break;
                 }
                 if &lead + stride - &reach < *block {
-                    rows.seams
+                    rows.aliases
                         .push([vec![Int::ZERO; level], vec![Int::ONE], rewind.clone()].concat());
                 }
                 let (low, high) = range(&|_, branch| branch.values[level].clone())?;

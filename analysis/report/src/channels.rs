@@ -1,7 +1,15 @@
 //! Values that one nest stores and another loads, as a channel between two processes (Seghir,
 //! section 6.3.2).
+//!
+//! ```text
+//! for i in 0..n: write a[i]            rank: i + 1
+//! for j in 0..n: read a[n - 1 - j]     read: n - j
+//! ```
+//!
+//! The *rank* numbers the stores, and the *read* function gives the rank of the value that a load
+//! sees. Here it falls, so a FIFO does not suffice, and the buffer must hold all `n` values.
 
-use super::{constant_on, earlier, owner, points};
+use super::{Iterations, constant_on, earlier, partner_access, points};
 use itertools::Itertools;
 use polypack_counting::{Piecewise, count};
 use polypack_locality::{Direction, Trace, Unit};
@@ -17,10 +25,11 @@ pub struct Channel<'n> {
     source: Function,
 }
 
-/// The place of each of an access's iterations among them, from 1.
+/// The number of each iteration of an access, counted from 1 in the order in which they run.
 pub fn rank(nest: &Nest, access: AccessId, budget: &Budget) -> Result<Piecewise> {
     let (access, domain) = (&nest.accesses[access], nest.accesses[access].domain());
-    let earlier = earlier(nest, (access, domain.pieces()), (access, domain.pieces()), budget)?;
+    let all = Iterations { access, pieces: domain.pieces() };
+    let earlier = earlier(nest, all, all, budget)?;
     constant_on(&domain, Int::ONE, budget)?.add(&count(&earlier, domain.dims(), budget)?, budget)
 }
 
@@ -31,11 +40,11 @@ pub fn channels<'n>(
     budget: &Budget,
 ) -> Result<Vec<Channel<'n>>> {
     let load = &nest.accesses[consumer];
-    let is_apart =
+    let is_in_other_loops =
         |store: AccessId| nest.accesses[store].loops.iter().zip(&load.loops).any(|(a, b)| a != b);
     let stores =
         nest.accesses_to(load.array).into_iter().filter(|&each| nest.accesses[each].writes);
-    let producers = stores.filter(|&store| !load.writes && is_apart(store)).collect_vec();
+    let producers = stores.filter(|&store| !load.writes && is_in_other_loops(store)).collect_vec();
     if producers.is_empty() {
         return Ok(Vec::new());
     }
@@ -46,7 +55,7 @@ pub fn channels<'n>(
         let depth = nest.accesses[producer].loops.len();
         let mut branches = Vec::new();
         for branch in last_store.branches() {
-            if owner(nest, branch)? == producer {
+            if partner_access(nest, branch)? == producer {
                 let counters = branch.values.iter().skip(1).step_by(2).take(depth);
                 let values = counters.map(|negated| -negated).collect();
                 branches.push(Branch { domain: branch.domain.clone(), values });
@@ -61,7 +70,7 @@ pub fn channels<'n>(
 }
 
 impl Channel<'_> {
-    /// The consumer's iterations that it feeds.
+    /// The consumer's iterations that read from this channel.
     pub fn domain(&self) -> Set {
         self.source.domain()
     }
@@ -73,7 +82,7 @@ impl Channel<'_> {
 
     /// Whether values are read once each, in the order in which they were stored.
     pub fn is_fifo(&self, budget: &Budget) -> Result<bool> {
-        Ok(self.overtaken(true, budget)?.pieces().is_empty())
+        Ok(self.out_of_order_reads(true, budget)?.pieces().is_empty())
     }
 
     /// The number of values that pass, in a nest without parameters.
@@ -84,14 +93,14 @@ impl Channel<'_> {
     /// The most values that wait at once if the producer runs no further ahead than it must, in a
     /// nest without parameters.
     pub fn buffer(&self, budget: &Budget) -> Result<Int> {
-        let (known, waiting) = (self.source.inputs(), self.overtaken(false, budget)?);
+        let (known, waiting) = (self.source.inputs(), self.out_of_order_reads(false, budget)?);
         let waiting = waiting.project_out(known..2 * known, budget)?;
         Ok(count(&waiting, known, budget)?.maximum(budget)?.unwrap_or_default() + 1)
     }
 
-    /// `{ parameters, a read, a later read, its source }`, where the later read's value is the older
-    /// or, if `or_same`, the same.
-    fn overtaken(&self, or_same: bool, budget: &Budget) -> Result<Set> {
+    /// `{ parameters, a read, a later read, the later read's source }`, where the later read sees
+    /// an older value than the first or, if `or_same`, the same one.
+    fn out_of_order_reads(&self, or_same: bool, budget: &Budget) -> Result<Set> {
         let (parameters, known) = (self.nest.parameters.len(), self.source.inputs());
         let later = known..2 * known - parameters;
         let dims = later.end + self.source.outputs();
@@ -105,6 +114,7 @@ impl Channel<'_> {
             let named =
                 older.iter().zip(later.end..).map(|(value, at)| value - &Affine::column(at));
             both.system.equalities.extend(named);
+            // A last coordinate breaks the tie between equal sources, or leaves it.
             newer.push(Affine::constant(i64::from(or_same)));
             older.push(Affine::default());
             for part in ordered(&both, &now, &then, budget)? {

@@ -1,15 +1,18 @@
 //! Dependences, counted exactly (Eisenbeis, Temam and Wijshoff, section 4).
+//!
+//! In `for i in 0..n: a[i + 2] = a[i]`, the store of iteration `i` meets the load of `i + 2`. Those
+//! are `n - 2` pairs, carried by the loop.
 
 use polypack_counting::{Piecewise, count};
 use polypack_dependence::conflicts;
 use polypack_model::{AccessId, LoopId, Nest};
 use polypack_presburger::{Budget, Result};
 
-/// The pairs of iterations in which one access comes before another.
+/// The pairs of iterations in which one access touches an element before another does.
 pub struct Dependence {
     /// The outermost loop in whose counter the two differ; `None` if they differ in no common one.
     pub carrier: Option<LoopId>,
-    /// A function of the parameters.
+    /// The number of pairs, as a function of the parameters.
     pub pairs: Piecewise,
 }
 

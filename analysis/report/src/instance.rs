@@ -35,6 +35,7 @@ pub fn instantiate(general: &Nest, sizes: &[Int], budget: &Budget) -> Result<Nes
     Ok(nest)
 }
 
+/// Replaces the subscripts of an array by the byte offset.
 fn flatten(nest: &mut Nest, array: ArrayId) {
     for number in nest.accesses_to(array) {
         let access = &nest.accesses[number];

@@ -39,12 +39,13 @@ use polypack_model::{Access, AccessId, Nest, extremes, ordered, place};
 use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
 use polypack_presburger::{Budget, Error, Int, Result, Set};
 
-/// One value on the disjoint pieces of a set.
+/// The function that is `value` on a set of disjoint pieces, and zero elsewhere.
 fn constant_on(set: &Set, value: Int, budget: &Budget) -> Result<Piecewise> {
     Piecewise::everywhere(Floors::new(set.dims()), Polynomial::constant(value)).within(set, budget)
 }
 
-/// Bounds on some forms, each over its polytope; zeros if there are none.
+/// The least and greatest value of some forms, each over its polytope, without parameters. Both are
+/// zero if there are no forms.
 fn range<'a>(
     forms: impl IntoIterator<Item = (&'a ZPolytope, Affine)>,
     budget: &Budget,
@@ -54,31 +55,38 @@ fn range<'a>(
 }
 
 /// Some iterations of an access.
-type Iterations<'a> = (&'a Access, &'a [ZPolytope]);
+#[derive(Clone, Copy)]
+struct Iterations<'a> {
+    access: &'a Access,
+    /// Disjoint sets of the parameters and counters.
+    pieces: &'a [ZPolytope],
+}
 
 /// `{ parameters, counters of now, counters of then }` where `then` comes before `now`.
 fn earlier(nest: &Nest, now: Iterations, then: Iterations, budget: &Budget) -> Result<Set> {
-    let (known, dims) = (now.0.element.inputs(), now.0.element.inputs() + then.0.loops.len());
+    let (known, dims) =
+        (now.access.element.inputs(), now.access.element.inputs() + then.access.loops.len());
     let images = nest.counters_at(known..dims);
-    let times = (nest.time(then.0, &images), nest.schedule(now.0, nest.depth()));
+    let (then_time, now_time) =
+        (nest.time(then.access, &images), nest.schedule(now.access, nest.depth()));
     let mut pieces = Vec::new();
-    for (mine, theirs) in itertools::iproduct!(now.1, then.1) {
+    for (mine, theirs) in itertools::iproduct!(now.pieces, then.pieces) {
         let mut both = ZPolytope::universe(dims);
         for (domain, images) in [(mine, Affine::columns(0..known)), (theirs, images.clone())] {
             place(&mut both, &Branch { domain: domain.clone(), values: Vec::new() }, images);
         }
-        pieces.extend(ordered(&both, &times.0, &times.1, budget)?);
+        pieces.extend(ordered(&both, &then_time, &now_time, budget)?);
     }
     Ok(Set::of_pieces(dims, pieces))
 }
 
-/// The access that a branch of a partner function leads to.
-fn owner(nest: &Nest, partner: &Branch) -> Result<AccessId> {
+/// The access that makes the touches at the times that a branch of a partner function gives.
+fn partner_access(nest: &Nest, partner: &Branch) -> Result<AccessId> {
     let positions =
         |time: &[Affine]| time.iter().step_by(2).map(|at| at.constant.abs()).collect_vec();
-    let is_it = |access: &Access| {
+    let has_these_positions = |access: &Access| {
         positions(&nest.schedule(access, nest.depth())) == positions(&partner.values)
     };
-    let owner = nest.accesses.position(is_it);
+    let owner = nest.accesses.position(has_these_positions);
     owner.ok_or_else(|| Error::Invalid("a time belongs to no access".into()))
 }

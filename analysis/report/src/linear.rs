@@ -1,4 +1,7 @@
 //! Expressions as piecewise affine functions of the counters, where they are such.
+//!
+//! For `min(i, 5)` on `0 <= i < 10`, take any point, say `i = 0`. There the minimum is `i`, and it
+//! stays so while `i <= 5`: that is one branch. Repeat on what is left, which gives 5 for `i > 5`.
 
 use polypack_model::{Expr, Test, Variable};
 use polypack_presburger::kernel::{Affine, Branch, ZPolytope};
@@ -14,22 +17,23 @@ pub fn branches(
     let (mut open, mut done) = (vec![domain.clone()], Vec::new());
     while let Some(domain) = open.pop() {
         let Some(point) = domain.sample(budget)? else { continue };
-        let mut near = Near { sizes, point, domain: domain.clone() };
-        let Some(form) = near.form(value) else { return Ok(None) };
-        open.extend(domain.subtract(&near.domain, budget)?);
-        done.push(Branch { domain: near.domain, values: vec![form] });
+        let mut linearizer = Linearizer { sizes, point, domain: domain.clone() };
+        let Some(form) = linearizer.form(value) else { return Ok(None) };
+        open.extend(domain.subtract(&linearizer.domain, budget)?);
+        done.push(Branch { domain: linearizer.domain, values: vec![form] });
     }
     Ok(Some(done))
 }
 
-/// Takes each choice as it falls at `point`, and narrows `domain` to where it falls so.
-struct Near<'s> {
+/// Resolves each minimum, maximum and test as at `point`, and narrows `domain` to the points that
+/// resolve it the same way.
+struct Linearizer<'s> {
     sizes: &'s [Int],
     point: Vec<Int>,
     domain: ZPolytope,
 }
 
-impl Near<'_> {
+impl Linearizer<'_> {
     fn form(&mut self, value: &Expr) -> Option<Affine> {
         let is_fixed = |value: &Expr| value.innermost() < Some(Variable::Counter(0));
         Some(match value {
@@ -81,6 +85,7 @@ impl Near<'_> {
         }
     }
 
+    /// True if `form >= 0` at the point. The domain is narrowed to the same side.
     fn holds(&mut self, form: Affine) -> bool {
         let holds = !form.evaluate(&self.domain.floors.extend_point(&self.point)).is_negative();
         if !form.is_constant() {

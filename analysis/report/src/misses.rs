@@ -1,7 +1,11 @@
 //! Misses of an LRU cache that starts empty, counted from reuse distances (Seghir, section 6.2).
 //!
 //! An access misses if its block was never touched, or if at least as many other blocks as its set
-//! holds were touched there since.
+//! holds were touched there since. Two sweeps over 100 lines give 100 cold misses, and 100 reuses
+//! at a distance of 99: all hits in a cache of 100 lines, and all misses in a smaller one.
+//!
+//! Two cheap tests come before the formula for the distance. A reuse within a few iterations of an
+//! innermost loop always hits, and a reuse across very many rows always misses.
 
 use super::blocks::blocks;
 use super::{Traffic, points};
@@ -13,10 +17,15 @@ use polypack_model::{AccessId, Nest};
 use polypack_presburger::kernel::{Affine, Branch, ZPolytope};
 use polypack_presburger::{Budget, Function, Int, Result, Set};
 
-/// The iterations that stand for a part that is too hard, with a formula for its distances and without.
-const SAMPLES: [i64; 2] = [500, 12];
+/// The iterations that are sampled from a part whose misses are too hard to count.
+const SAMPLES_OF_A_FORMULA: i64 = 500;
+/// The same where the distances have no formula either, so that each sample takes a count.
+const SAMPLES_COUNTED: i64 = 12;
+/// The golden ratio, in thousandths. Its multiples, modulo 1, keep out of step with any period.
+const GOLDEN_THOUSANDTHS: i64 = 618;
 
-/// Few arrays have so many rows that counting them first would decide anything.
+/// Rows are counted first only if this many are enough to fill the largest cache. Few arrays have
+/// more.
 const MOST_ROWS: i64 = 1024;
 
 /// Caches that differ only in size.
@@ -25,7 +34,7 @@ pub struct Geometry {
     /// The bytes of a line or page: a power of two.
     pub block: u64,
     pub sets: u64,
-    /// The blocks in a set of each cache, growing.
+    /// The number of blocks in a set of each cache, in ascending order.
     pub ways: Vec<u64>,
 }
 
@@ -33,7 +42,7 @@ pub struct Geometry {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Misses {
     pub cold: Int,
-    /// For each cache, the misses of blocks that it has held.
+    /// For each cache, the misses on blocks that it has evicted.
     pub evicted: Vec<Int>,
     pub is_exact: bool,
 }
@@ -54,11 +63,11 @@ impl Traffic {
         let mut misses =
             Misses { cold: all, evicted: vec![Int::ZERO; ways.len()], is_exact: self.is_affine };
         let cells = blocks(nest, geometry.block, budget)?;
-        let counter = Counter { nest, access, geometry, ways, cells, may_estimate };
+        let counter = MissCounter { nest, access, geometry, ways, cells, may_estimate };
         let partner = counter.trace(budget).partner(access, |_| true)?;
         for reuse in partner.branches() {
             misses.cold -= &points(&reuse.domain.clone().into(), budget)?;
-            if !counter.is_near(reuse, budget)? {
+            if !counter.always_hits(reuse, budget)? {
                 counter.add_evicted(reuse, &mut misses, budget)?;
             }
         }
@@ -71,8 +80,9 @@ impl Traffic {
     }
 }
 
-/// Its methods take one branch of the access's partner function.
-struct Counter<'a> {
+/// Counts the misses of one access. Each `reuse` is a branch of its backward partner function: some
+/// iterations, with the time of the previous touch of their block.
+struct MissCounter<'a> {
     nest: &'a Nest,
     access: AccessId,
     geometry: &'a Geometry,
@@ -81,14 +91,15 @@ struct Counter<'a> {
     may_estimate: bool,
 }
 
-impl<'a> Counter<'a> {
+impl<'a> MissCounter<'a> {
     fn trace(&self, budget: &'a Budget) -> Trace<'a> {
         let cells = self.cells.iter().cloned();
         Trace::of_cells(self.nest, cells, self.geometry.sets, Direction::Backward, budget)
     }
 
-    /// Whether the partner is so few iterations of an innermost loop back that every cache hits.
-    fn is_near(&self, reuse: &Branch, budget: &Budget) -> Result<bool> {
+    /// True if the previous touch is so few iterations of an innermost loop back that every cache
+    /// still holds the block.
+    fn always_hits(&self, reuse: &Branch, budget: &Budget) -> Result<bool> {
         let own = &self.nest.accesses[self.access];
         let body = self.nest.accesses.iter().filter(|other| other.loops.starts_with(&own.loops));
         let depth = own.loops.len();
@@ -109,17 +120,19 @@ impl<'a> Counter<'a> {
     }
 
     fn add_evicted(&self, reuse: &Branch, misses: &mut Misses, budget: &Budget) -> Result<()> {
-        let (far, open) = self.split_by_rows(reuse, budget)?;
+        let (far, undecided) = self.split_by_rows(reuse, budget)?;
         misses.evicted.iter_mut().for_each(|sum| *sum += &far);
-        if open.pieces().is_empty() {
+        if undecided.pieces().is_empty() {
             return Ok(());
         }
-        let distance = self.optional(budget, |budget| {
-            self.trace(budget).cells_until(self.access, &until(reuse))?.within(&open, budget)
+        let distance = self.attempt(budget, |budget| {
+            self.trace(budget)
+                .cells_until(self.access, &as_function(reuse))?
+                .within(&undecided, budget)
         })?;
         let counted = match &distance {
             Some(distance) => {
-                self.optional(budget, |budget| distance.count_reaching(&self.ways, budget))?
+                self.attempt(budget, |budget| distance.count_reaching(&self.ways, budget))?
             }
             None => None,
         };
@@ -128,7 +141,7 @@ impl<'a> Counter<'a> {
                 misses.evicted.iter_mut().zip(counts).for_each(|(sum, more)| *sum += more)
             }
             None => {
-                for part in open.pieces() {
+                for part in undecided.pieces() {
                     self.add_sampled(reuse, part, distance.as_ref(), misses, budget)?;
                 }
             }
@@ -136,7 +149,8 @@ impl<'a> Counter<'a> {
         Ok(())
     }
 
-    fn optional<T>(
+    /// Does `work`. If an estimate may take its place, gives up at half of the remaining budget.
+    fn attempt<T>(
         &self,
         budget: &Budget,
         work: impl FnOnce(&Budget) -> Result<T>,
@@ -148,8 +162,8 @@ impl<'a> Counter<'a> {
         }
     }
 
-    /// The number of iterations that miss in every cache for the sheer number of rows touched since,
-    /// and the other iterations. A block lies in at most two rows.
+    /// The number of iterations whose reuse spans enough rows to miss in every cache, and the set
+    /// of the others. A block lies in at most two rows, so twice the ways are enough.
     fn split_by_rows(&self, reuse: &Branch, budget: &Budget) -> Result<(Int, Set)> {
         let all = Set::from(reuse.domain.clone());
         let enough = self.ways[self.ways.len() - 1].clone() * 2;
@@ -162,7 +176,7 @@ impl<'a> Counter<'a> {
             Cells {
                 group: *group,
                 cell: Function::new(cell.inputs(), cell.outputs() - 1, branches),
-                seams: Vec::new(),
+                aliases: Vec::new(),
             }
         };
         let trace = Trace::of_cells(
@@ -172,7 +186,7 @@ impl<'a> Counter<'a> {
             Direction::Backward,
             budget,
         );
-        let rows = trace.cells_until(self.access, &until(reuse))?;
+        let rows = trace.cells_until(self.access, &as_function(reuse))?;
         let mut far = Vec::new();
         for Piece { domain, value } in rows.pieces() {
             let mut domain = domain.clone();
@@ -191,7 +205,7 @@ impl<'a> Counter<'a> {
         Ok((points(&far, budget)?, all.subtract(&far, budget)?))
     }
 
-    /// Judges the iterations of `part` from some of them.
+    /// Estimates the misses of `part` from a sample of its iterations.
     fn add_sampled(
         &self,
         reuse: &Branch,
@@ -202,11 +216,12 @@ impl<'a> Counter<'a> {
     ) -> Result<()> {
         let Some(ranks) = Ranks::of(part.clone(), budget)? else { return Ok(()) };
         let all = points(&part.clone().into(), budget)?;
-        let taken = all.clone().min(SAMPLES[usize::from(distance.is_none())].into());
+        let wanted = if distance.is_some() { SAMPLES_OF_A_FORMULA } else { SAMPLES_COUNTED };
+        let taken = all.clone().min(wanted.into());
         let mut distances = Vec::new();
         for sample in 0..taken.to_i64().unwrap_or(0) {
-            // One from each equal share, at a place that keeps out of step with any period.
-            let place = Int::from(1000 * sample + sample * 618 % 1000);
+            // One sample from each of `taken` equal shares of the iterations.
+            let place = Int::from(1000 * sample + sample * GOLDEN_THOUSANDTHS % 1000);
             let point = ranks.point((&all * place).div_floor(&(&taken * 1000)))?;
             distances.push(match distance {
                 Some(distance) => distance.evaluate(&point).floor(),
@@ -216,21 +231,23 @@ impl<'a> Counter<'a> {
                         point.iter().enumerate().map(|(at, x)| Affine::column(at) - x.clone());
                     here.domain.system.equalities.extend(fixed);
                     self.trace(budget)
-                        .cells_until(self.access, &until(&here))?
+                        .cells_until(self.access, &as_function(&here))?
                         .evaluate(&point)
                         .floor()
                 }
             });
         }
-        for (sum, ways) in misses.evicted.iter_mut().zip(&self.ways).filter(|_| !taken.is_zero()) {
-            let missed = distances.iter().filter(|&distance| distance >= ways).count();
-            *sum += (&all * Int::from(missed)).div_nearest(&taken);
+        if !taken.is_zero() {
+            for (sum, ways) in misses.evicted.iter_mut().zip(&self.ways) {
+                let missed = distances.iter().filter(|&distance| distance >= ways).count();
+                *sum += (&all * Int::from(missed)).div_nearest(&taken);
+            }
         }
         misses.is_exact &= taken == all;
         Ok(())
     }
 }
 
-fn until(reuse: &Branch) -> Function {
+fn as_function(reuse: &Branch) -> Function {
     Function::new(reuse.domain.dims(), reuse.values.len(), vec![reuse.clone()])
 }

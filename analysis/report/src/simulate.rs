@@ -1,9 +1,10 @@
-//! Misses by running a nest's addresses through a cache: exact for any index, but slow for big nests.
+//! Misses by running a nest's addresses through a cache: exact for any index, but slow for big
+//! nests.
 //!
 //! Two things are skipped. Iterations that stay within the blocks of the one before all hit. And a
 //! loop that changes no address, such as one over time, goes on as in its second iteration.
 
-use super::lru::{Finger, Lru};
+use super::lru::{LastBlock, Lru};
 use super::{Geometry, Misses, Traffic, points};
 use itertools::Itertools;
 use polypack_locality::Scan;
@@ -15,8 +16,12 @@ use polypack_presburger::{Budget, Error, Int, Result, Set};
 const TOUCHES_PER_OPERATION: usize = 4;
 /// The operations that it takes to work out one address from its expression.
 const ADDRESS_WORK: usize = 2;
-/// It bounds the memory, to about a gigabyte.
+/// A simulation gives up beyond this many blocks, which take about a gigabyte.
 const MOST_BLOCKS: usize = 1 << 24;
+/// An innermost loop charges the budget after this many touches, so that a long one can be stopped.
+const TOUCHES_PER_CHARGE: usize = 4096;
+/// Addresses, strides and counters have at most this many bits, so that their sums fit an `i64`.
+const ADDRESS_BITS: usize = 60;
 
 pub struct Simulation<'t> {
     traffic: &'t Traffic,
@@ -33,10 +38,10 @@ struct Site<'t> {
     scan: Scan,
     address: Expr,
     sizes: &'t [Int],
-    /// For each loop, whether its counter changes anything.
+    /// For each loop, true if the address, a bound or the filter uses its counter.
     moves_with: Vec<bool>,
-    /// Whether it is made in each step of its innermost loop, with a constant stride.
-    is_steady: bool,
+    /// True if the access is made in every step of its innermost loop, with a constant stride.
+    has_constant_stride: bool,
 }
 
 impl Traffic {
@@ -65,7 +70,7 @@ impl Traffic {
                 let mut counters = (0..loops.len()).map(Variable::Counter);
                 let moves_with =
                     counters.clone().map(|x| used.contains(&x) || filtered.contains(&x)).collect();
-                let is_steady = counters
+                let has_constant_stride = counters
                     .next_back()
                     .is_some_and(|x| !filtered.contains(&x) && is_linear(&address, x));
                 sites.push(Site {
@@ -76,7 +81,7 @@ impl Traffic {
                     address,
                     sizes,
                     moves_with,
-                    is_steady,
+                    has_constant_stride,
                 });
             }
         }
@@ -85,7 +90,7 @@ impl Traffic {
 }
 
 impl Simulation<'_> {
-    /// About how many operations it takes.
+    /// An estimate of the operations that [`Simulation::run`] takes.
     pub fn work(&self, budget: &Budget) -> Result<f64> {
         let nest = &self.traffic.nest;
         let mut work = 0.0;
@@ -103,7 +108,8 @@ impl Simulation<'_> {
             }
             let steps = points(&domain, budget)?.to_f64() * repeats;
             if depth == 0
-                || !around(depth).all(|other| other.is_steady && other.loops.len() == depth)
+                || !around(depth)
+                    .all(|other| other.has_constant_stride && other.loops.len() == depth)
             {
                 work += steps * 2.0 * ADDRESS_WORK as f64;
                 continue;
@@ -132,12 +138,12 @@ impl Simulation<'_> {
         let mut run = Run {
             geometry,
             cache: Lru::new(geometry),
-            fingers: vec![Finger::default(); self.traffic.origins.len()].into(),
+            last_blocks: vec![LastBlock::default(); self.traffic.origins.len()].into(),
             counters: Vec::new(),
             tally,
             budget,
         };
-        run.body(
+        run.run_body(
             &self.sites.iter().filter(|site| site.scan.entry.holds_at(&[], &[])).collect_vec(),
         )?;
         let misses = |row: &[i128]| Misses {
@@ -149,10 +155,29 @@ impl Simulation<'_> {
     }
 }
 
+/// An access that moves through an innermost loop with a constant stride.
+struct Walk {
+    access: AccessId,
+    address: i64,
+    stride: i64,
+}
+
+impl Walk {
+    /// The steps until it leaves its block of `bytes`, which is a power of two.
+    fn steps_within(&self, bytes: i64) -> i64 {
+        match self.stride.signum() {
+            0 => i64::MAX,
+            1 => (!self.address & (bytes - 1)) / self.stride + 1,
+            _ => (self.address & (bytes - 1)) / -self.stride + 1,
+        }
+    }
+}
+
+/// The state of a simulation.
 struct Run<'r> {
     geometry: &'r Geometry,
     cache: Lru<'r>,
-    fingers: IndexVec<AccessId, Finger>,
+    last_blocks: IndexVec<AccessId, LastBlock>,
     counters: Vec<Int>,
     /// For each access: its cold misses, then how often it missed in no cache, in one, and so on.
     tally: Vec<i128>,
@@ -160,11 +185,12 @@ struct Run<'r> {
 }
 
 impl Run<'_> {
-    fn body(&mut self, sites: &[&Site]) -> Result<()> {
+    /// Runs the accesses and loops of `sites` once, at the current counters.
+    fn run_body(&mut self, sites: &[&Site]) -> Result<()> {
         let depth = self.counters.len();
         for part in sites.chunk_by(|a, b| a.loops.get(depth) == b.loops.get(depth)) {
             if part[0].loops.len() > depth {
-                self.repeat(part)?;
+                self.run_loop(part)?;
                 continue;
             }
             self.spend(part.len() * ADDRESS_WORK)?;
@@ -178,12 +204,12 @@ impl Run<'_> {
     }
 
     /// Runs one loop, in stretches over which the same sites take part.
-    fn repeat(&mut self, sites: &[&Site]) -> Result<()> {
+    fn run_loop(&mut self, sites: &[&Site]) -> Result<()> {
         self.spend(sites.len() * ADDRESS_WORK)?;
         let depth = self.counters.len();
         let range = |site: &&Site| {
             let (first, last) = &site.scan.bounds[depth];
-            Ok(small(first.at(&[], &self.counters))?..small(last.at(&[], &self.counters))? + 1)
+            Ok(narrow(first.at(&[], &self.counters))?..narrow(last.at(&[], &self.counters))? + 1)
         };
         let ranges: Vec<_> = sites.iter().map(range).collect::<Result<_>>()?;
         let edges = ranges.iter().flat_map(|range| [range.start, range.end]).sorted().dedup();
@@ -191,12 +217,13 @@ impl Run<'_> {
             let active = sites.iter().zip(&ranges).filter(|(_, range)| range.contains(&start));
             let active = active.map(|(site, _)| *site).collect_vec();
             self.counters.push(start.into());
-            if active.iter().all(|site| site.is_steady && site.loops.len() == depth + 1) {
+            if active.iter().all(|site| site.has_constant_stride && site.loops.len() == depth + 1) {
                 self.sweep(&active, end - start)?;
             } else if end - start > 2 && !active.iter().any(|site| site.moves_with[depth]) {
-                self.body(&active)?;
+                self.run_body(&active)?;
+                // From the second iteration on, each starts from the same cache and misses alike.
                 let before = self.tally.clone();
-                self.body(&active)?;
+                self.run_body(&active)?;
                 let more = i128::from(end - start - 2);
                 for (now, before) in self.tally.iter_mut().zip(before) {
                     *now += (*now - before) * more;
@@ -204,7 +231,7 @@ impl Run<'_> {
             } else {
                 for counter in start..end {
                     self.counters[depth] = counter.into();
-                    self.body(&active)?;
+                    self.run_body(&active)?;
                 }
             }
             self.counters.pop();
@@ -212,7 +239,7 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// Runs so many steps of an innermost loop.
+    /// Runs `steps` iterations of an innermost loop whose sites all have constant strides.
     fn sweep(&mut self, sites: &[&Site], mut steps: i64) -> Result<()> {
         let depth = self.counters.len() - 1;
         let mut walks = Vec::new();
@@ -224,27 +251,24 @@ impl Run<'_> {
             self.counters[depth] += 1;
             let stride = self.address(site)? - here;
             self.counters[depth] -= &Int::ONE;
-            small(Int::from(stride) * steps)?;
-            walks.push((site.access, here, stride));
+            narrow(Int::from(stride) * steps)?;
+            walks.push(Walk { access: site.access, address: here, stride });
         }
         let block = self.geometry.block as i64;
+        // If the smallest cache holds a block for each walk, all hit until one enters a new block.
         let can_skip = walks.len() as u64 <= self.geometry.ways[0]
-            && walks.iter().all(|&(_, _, stride)| 2 * stride.abs() < block);
-        let steps_within = |&(_, address, stride): &(AccessId, i64, i64)| match stride.signum() {
-            0 => i64::MAX,
-            1 => (!address & (block - 1)) / stride + 1,
-            _ => (address & (block - 1)) / -stride + 1,
-        };
+            && walks.iter().all(|walk| 2 * walk.stride.abs() < block);
+        let steps_within = |walk: &Walk| walk.steps_within(block);
         let mut touched = 0;
         while steps > 0 && !walks.is_empty() {
             let next =
                 if can_skip { walks.iter().map(steps_within).fold(steps, i64::min) } else { 1 };
-            for (access, address, stride) in &mut walks {
-                self.touch(*access, *address);
-                *address += *stride * next;
+            for walk in &mut walks {
+                self.touch(walk.access, walk.address);
+                walk.address += walk.stride * next;
             }
             (steps, touched) = (steps - next, touched + walks.len());
-            if touched > 4096 || steps == 0 {
+            if touched > TOUCHES_PER_CHARGE || steps == 0 {
                 self.spend(std::mem::take(&mut touched) / TOUCHES_PER_OPERATION)?;
             }
         }
@@ -252,13 +276,13 @@ impl Run<'_> {
     }
 
     fn address(&self, site: &Site) -> Result<i64> {
-        small(site.address.at(site.sizes, &self.counters))
+        narrow(site.address.at(site.sizes, &self.counters))
     }
 
     fn touch(&mut self, access: AccessId, address: i64) {
         let outcome = self
             .cache
-            .touch(address >> self.geometry.block.trailing_zeros(), &mut self.fingers[access]);
+            .touch(address >> self.geometry.block.trailing_zeros(), &mut self.last_blocks[access]);
         self.tally[access.index() * (self.geometry.ways.len() + 2)
             + outcome.map_or(0, |lost| lost + 1)] += 1;
     }
@@ -272,10 +296,12 @@ impl Run<'_> {
     }
 }
 
-fn small(value: Int) -> Result<i64> {
-    value.to_i64().filter(|_| value.bits() < 61).ok_or(Error::Exhausted)
+/// A larger number than a simulation can hold ends it, as a spent budget does.
+fn narrow(value: Int) -> Result<i64> {
+    value.to_i64().filter(|_| value.bits() <= ADDRESS_BITS).ok_or(Error::Exhausted)
 }
 
+/// True if `value` grows by the same amount with each step of `counter`.
 fn is_linear(value: &Expr, counter: Variable) -> bool {
     let moves = |part: &&Expr| part.mentions().contains(&counter);
     match value {

@@ -13,13 +13,13 @@ use polypack_presburger::{Budget, Error, Int, Result};
 #[derive(Clone, Debug)]
 pub struct Relocation {
     pub access: AccessId,
-    /// Relocations with one number share a copy.
+    /// The number of the copy. Several relocations may share one.
     pub copy: usize,
     pub slot_bytes: u64,
-    /// Whether the array itself is accessed too.
+    /// True for a store to a mirror, which is made in addition to the store to the array.
     pub is_second: bool,
     pub index: Expr,
-    /// The index in a box with the same order, to stand in for one that is not affine.
+    /// The index in the bounding box of the layout. It stands in for an `index` that is not affine.
     pub outline: Option<Expr>,
     /// The values of the indices' parameters.
     pub sizes: Vec<Int>,
@@ -34,6 +34,7 @@ pub struct Placement {
     pub given: Vec<(String, Int)>,
 }
 
+/// A nest without parameters whose arrays and copies have addresses.
 pub struct Traffic {
     /// An array's offset is its address. Arrays that may share a page have one base.
     pub(crate) nest: Nest,
@@ -41,7 +42,7 @@ pub struct Traffic {
     pub(crate) origins: IndexVec<AccessId, (AccessId, Option<Relocation>)>,
     /// The address of each array's base.
     pub(crate) bases: IndexVec<ArrayId, Int>,
-    /// If not, the subscripts of some copy are those of its outline.
+    /// False if the index of some copy is not affine, so that `nest` has its outline instead.
     pub(crate) is_affine: bool,
 }
 
@@ -53,7 +54,7 @@ impl Traffic {
         budget: &Budget,
     ) -> Result<Traffic> {
         let mut nest = nest.clone();
-        // Make room in program order for second stores.
+        // Leave a position free after each access for each copy that it may go to.
         nest.loops.iter_mut().for_each(|each| each.position *= MOST_MOVES + 1);
         nest.accesses.iter_mut().for_each(|each| each.position *= MOST_MOVES + 1);
         let written = std::mem::take(&mut nest.accesses);
@@ -105,6 +106,7 @@ impl Traffic {
         }
     }
 
+    /// The reference that an access makes to a copy. It is the `order`th of that access, from 1.
     fn reference(
         &mut self,
         access: &Access,
@@ -140,6 +142,7 @@ impl Traffic {
         })
     }
 
+    /// Adds the copies that `references` go to as arrays of their own, with their accesses.
     fn add_copies(&mut self, references: &[Reference], budget: &Budget) -> Result<()> {
         let Some(last) = references.iter().map(|each| each.base).max() else { return Ok(()) };
         let (nest, names) = (&mut self.nest, vec![String::new(); last + 1]);
@@ -159,52 +162,74 @@ impl Traffic {
         Ok(())
     }
 
-    /// The accesses as `written` count too, so that a rewrite moves no array.
+    /// Adds each object's address to the offsets of its arrays, and gives one base to objects that
+    /// share a page.
     fn place(&mut self, written: &[Access], placement: &Placement, budget: &Budget) -> Result<()> {
-        let (nest, page) = (&self.nest, Int::from(i128::from(placement.page)));
-        let given = |base: usize| {
-            let mut names =
-                nest.arrays.iter().filter(|array| array.base == base).map(|a| a.object());
-            names.find_map(|name| placement.given.iter().find(|(known, _)| known == name))
-        };
-        // Each object's number, address, first page and last page.
-        let mut objects: Vec<(usize, Int, Int, Int)> = Vec::new();
-        let bases = nest.arrays.iter().map(|array| array.base).unique();
-        for base in bases.sorted_by_key(|&base| given(base).is_none()) {
-            let accesses = nest
-                .accesses
-                .iter()
-                .chain(written)
-                .filter(|each| nest.arrays[each.array].base == base);
-            let offsets = accesses.flat_map(|access| {
-                let branches = access.element.branches().iter();
-                branches.map(move |branch| (&branch.domain, offset(nest, access, branch, 0)))
-            });
-            let (low, high) = range(offsets, budget)?;
-            let free = objects.iter().map(|object| &object.3 + 1).max().unwrap_or_default();
-            let address = match given(base) {
-                Some((_, address)) => address.clone(),
-                None => (free - low.div_floor(&page).min(Int::ZERO)) * &page,
-            };
-            let [first, last] = [low, high].map(|offset| (offset + &address).div_floor(&page));
-            objects.push((base, address, first, last));
-        }
-        objects.sort_by(|a, b| a.2.cmp(&b.2));
-        let mut arrays = nest.arrays.clone();
+        let mut objects = lay_out(&self.nest, written, placement, budget)?;
+        objects.sort_by(|a, b| a.first_page.cmp(&b.first_page));
+        let mut arrays = self.nest.arrays.clone();
         self.bases = vec![Int::ZERO; arrays.len()].into();
+        // The base and the last page of the objects that overlap so far.
         let mut group: Option<(usize, Int)> = None;
-        for (base, address, first, last) in objects {
-            let (leader, end) =
-                group.filter(|(_, end)| first <= *end).unwrap_or((base, last.clone()));
-            for number in nest.arrays.indices().filter(|&array| nest.arrays[array].base == base) {
-                arrays[number].base = leader;
-                arrays[number].offset =
-                    arrays[number].offset.plus(&Polynomial::constant(address.clone()));
-                self.bases[number] = address.clone();
+        for Object { base, address, first_page, last_page } in objects {
+            let (leader, end) = match group {
+                Some((leader, end)) if first_page <= end => (leader, end.max(last_page)),
+                _ => (base, last_page),
+            };
+            for (id, array) in self.nest.arrays.iter_enumerated() {
+                if array.base == base {
+                    arrays[id].base = leader;
+                    arrays[id].offset = array.offset.plus(&Polynomial::constant(address.clone()));
+                    self.bases[id] = address.clone();
+                }
             }
-            group = Some((leader, end.max(last)));
+            group = Some((leader, end));
         }
         self.nest.arrays = arrays;
         Ok(())
     }
+}
+
+/// The arrays with one base, at their place in memory.
+struct Object {
+    base: usize,
+    address: Int,
+    first_page: Int,
+    last_page: Int,
+}
+
+/// Places the objects whose addresses are given, and then each other one on the next free page. The
+/// accesses as `written` count towards an object's extent too, so that a rewrite moves no array.
+fn lay_out(
+    nest: &Nest,
+    written: &[Access],
+    placement: &Placement,
+    budget: &Budget,
+) -> Result<Vec<Object>> {
+    let page = Int::from(i128::from(placement.page));
+    let given = |base: usize| {
+        let mut names = nest.arrays.iter().filter(|array| array.base == base).map(|a| a.object());
+        names.find_map(|name| placement.given.iter().find(|(known, _)| known == name))
+    };
+    let mut objects: Vec<Object> = Vec::new();
+    let bases = nest.arrays.iter().map(|array| array.base).unique();
+    for base in bases.sorted_by_key(|&base| given(base).is_none()) {
+        let accesses = nest.accesses.iter().chain(written);
+        let accesses = accesses.filter(|access| nest.arrays[access.array].base == base);
+        let offsets = accesses.flat_map(|access| {
+            let branches = access.element.branches().iter();
+            branches.map(move |branch| (&branch.domain, offset(nest, access, branch, 0)))
+        });
+        let (low, high) = range(offsets, budget)?;
+        let free_page =
+            objects.iter().map(|object| &object.last_page + 1).max().unwrap_or_default();
+        let address = match given(base) {
+            Some((_, address)) => address.clone(),
+            None => (free_page - low.div_floor(&page).min(Int::ZERO)) * &page,
+        };
+        let [first_page, last_page] =
+            [low, high].map(|offset| (offset + &address).div_floor(&page));
+        objects.push(Object { base, address, first_page, last_page });
+    }
+    Ok(objects)
 }

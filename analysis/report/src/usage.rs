@@ -36,7 +36,7 @@ pub fn uses(nest: &Nest, array: ArrayId, budget: &Budget) -> Result<Piecewise> {
     Ok(uses)
 }
 
-/// In a nest without parameters.
+/// The reuse distances of an access, in a nest without parameters.
 pub fn distances(nest: &Nest, access: AccessId, budget: &Budget) -> Result<Distances> {
     let reuse = Trace::of(nest, Unit::Element, Direction::Forward, budget).reuse(access)?;
     let domain = reuse.partner.domain();
@@ -51,7 +51,7 @@ fn zero(dims: usize) -> Piecewise {
     Piecewise::everywhere(Floors::new(dims), Polynomial::zero())
 }
 
-/// `[x0, x1] -> number of accesses`.
+/// The number of accesses to each element, as in `[x0, x1] -> n`.
 pub fn show_uses(nest: &Nest, array: ArrayId, budget: &Budget) -> Result<String> {
     let subscripts = nest.numbered("x", nest.arrays[array].strides.len());
     let uses = uses(nest, array, budget)?;

@@ -8,7 +8,7 @@ use super::study::Study;
 enum Cause {
     None,
     Cold,
-    /// Evicted from so many caches, with or without a stride that wastes lines.
+    /// Its lines were evicted from the first `caches` caches. `is_strided` if it skips elements.
     Evicted {
         caches: usize,
         is_strided: bool,
@@ -38,7 +38,7 @@ pub fn add(study: &Study, report: &mut NestReport) {
             _ if array.is_rewritten => format!("polypack {}", array.remarks.join("; ")),
             Cause::None => String::new(),
             _ if each
-                .finally()
+                .final_misses()
                 .caches
                 .as_ref()
                 .is_some_and(|after| 2 * after.at(0) < counts.at(0)) =>

@@ -7,7 +7,7 @@ use itertools::Itertools;
 /// What stands for a figure that was not finished.
 pub const UNKNOWN: &str = "?";
 
-/// The first so many columns are `words`; the others are numbers.
+/// The lines of a table. Its first `words` columns are aligned left, and the others right.
 pub fn table(rows: Vec<Vec<String>>, words: usize) -> Vec<String> {
     let mut table = Table::new();
     table.load_preset(presets::NOTHING).add_rows(rows);
@@ -35,14 +35,14 @@ pub fn marked(is_exact: bool, text: String) -> String {
     if is_exact { text } else { format!("~{text}") }
 }
 
-/// With its thousands set apart.
+/// A number with its thousands set apart, as in `8,000`.
 pub fn exact(value: i128) -> String {
     let digits = value.unsigned_abs().to_string();
     let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).join(",");
     if value < 0 { format!("-{groups}") } else { groups }
 }
 
-/// To three digits, as in `8.00G`.
+/// A number rounded to three digits, as in `8.00G`.
 pub fn short(value: i128) -> String {
     let rounded: f64 = format!("{:.2e}", value as f64).parse().unwrap_or_default();
     let digits = format!("{rounded:.0}").len() - 1;
@@ -55,7 +55,7 @@ pub fn short(value: i128) -> String {
     }
 }
 
-/// As the options take it, as in `32K`.
+/// A size as the options take it, as in `32K`.
 pub fn bytes(size: u64) -> String {
     let power = (size.trailing_zeros() / 10).min(3);
     format!("{}{}", size >> (10 * power), ["B", "K", "M", "G"][power as usize])

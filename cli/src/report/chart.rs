@@ -70,7 +70,7 @@ pub fn chart(curve: &Curve) -> Option<Chart> {
 pub fn image(picture: &Picture) -> Result<String> {
     let colour = |pixel: &Pixel| match *pixel {
         Pixel::Untouched => [0; 4],
-        Pixel::Left => [160, 160, 160, 255],
+        Pixel::NotCopied => [160, 160, 160, 255],
         Pixel::At(place) => {
             let [red, green, blue] = colorous::VIRIDIS.eval_continuous(place).into_array();
             [red, green, blue, 255]

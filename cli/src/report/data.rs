@@ -1,4 +1,5 @@
-//! The report as plain values. This is what `--json` prints, so fields may be added but not changed.
+//! The report as plain values. This is what `--json` prints, so fields may be added but not
+//! changed.
 //!
 //! A figure is `None` if it was not asked for, or is named among the `unfinished`.
 
@@ -122,7 +123,7 @@ pub struct MissReport {
 #[derive(Clone, Serialize)]
 pub struct Counts {
     pub cold: i128,
-    /// For each size of cache.
+    /// The capacity misses of each size of cache.
     pub capacity: Vec<i128>,
     pub is_exact: bool,
 }
@@ -130,7 +131,7 @@ pub struct Counts {
 #[derive(Serialize)]
 pub struct SetCounts {
     pub misses: i128,
-    /// Those beyond a fully associative cache's; negative if there are fewer.
+    /// The misses beyond those of a fully associative cache; negative if there are fewer.
     pub conflict: i128,
     pub is_exact: bool,
 }
@@ -142,7 +143,7 @@ pub struct Curve {
     pub after: Option<Counts>,
 }
 
-/// Forward, in elements.
+/// A reference's forward reuse distances, in elements.
 #[derive(Serialize)]
 pub struct ReuseReport {
     pub formula: Option<String>,
@@ -198,7 +199,7 @@ impl Counts {
         self.cold + self.capacity[level]
     }
 
-    /// `None` if any part is.
+    /// The sum of some counts; `None` if any of them is unknown.
     pub fn sum<'c>(parts: impl IntoIterator<Item = &'c Option<Counts>>) -> Option<Counts> {
         parts.into_iter().cloned().reduce(|sum, part| {
             let (sum, part) = (sum?, part?);
@@ -213,8 +214,8 @@ impl Counts {
 }
 
 impl Reference {
-    /// As the program ends up.
-    pub fn finally(&self) -> &MissReport {
+    /// The misses after the rewrites if there are any, and otherwise as written.
+    pub fn final_misses(&self) -> &MissReport {
         self.after.as_ref().unwrap_or(&self.before)
     }
 

@@ -1,9 +1,9 @@
-//! The figures that come by flags.
+//! The figures that `--show`, `--nodes` and `--html` ask for.
 
 use super::data::{ChannelReport, DependenceReport, Figure, NestReport, ReuseReport};
 use super::settings::Section;
 use super::study::Study;
-use super::work::{in_parallel, whole};
+use super::work::{in_parallel, to_i128};
 use itertools::Itertools;
 use polypack_locality::{Unit, show_reuse};
 use polypack_model::{AccessId, ArrayId};
@@ -44,7 +44,8 @@ impl Study<'_> {
         }
     }
 
-    /// A sequence has only the channels between its nests.
+    /// Adds the live elements and the channels. A sequence gets only the channels between its
+    /// nests.
     pub fn add_lifetimes(&self, report: &mut NestReport, is_sequence: bool) {
         let Study { settings, work, nest, .. } = self;
         if settings.shows(Section::Live) {
@@ -84,9 +85,9 @@ impl Study<'_> {
         ReuseReport {
             formula: self
                 .formula(&what, |budget| show_reuse(self.general, access, Unit::Element, budget)),
-            reused: numbers.as_ref().and_then(|numbers| whole(&numbers.reused).ok()),
-            least: range.and_then(|range| whole(&range.0).ok()),
-            most: range.and_then(|range| whole(&range.1).ok()),
+            reused: numbers.as_ref().and_then(|numbers| to_i128(&numbers.reused).ok()),
+            least: range.and_then(|range| to_i128(&range.0).ok()),
+            most: range.and_then(|range| to_i128(&range.1).ok()),
         }
     }
 
@@ -112,7 +113,7 @@ impl Study<'_> {
                 [self.settings.parallel, *data],
                 budget,
             )?;
-            all.iter().map(|[local, remote]| Ok([whole(local)?, whole(remote)?])).collect()
+            all.iter().map(|[local, remote]| Ok([to_i128(local)?, to_i128(remote)?])).collect()
         })
     }
 
@@ -121,11 +122,11 @@ impl Study<'_> {
         let pairs = itertools::iproduct!(accesses.clone(), accesses).collect_vec();
         let found: Vec<_> =
             pairs.into_par_iter().map(|(source, sink)| self.dependences(source, sink)).collect();
-        let is_whole = found.iter().all(Option::is_some);
+        let is_complete = found.iter().all(Option::is_some);
         report.dependences = found.into_iter().flatten().flatten().collect();
         for (number, each) in report.loops.iter_mut_enumerated() {
             let carries = report.dependences.iter().any(|each| each.carrier == Some(number));
-            each.carries_dependence = (carries || is_whole).then_some(carries);
+            each.carries_dependence = (carries || is_complete).then_some(carries);
         }
     }
 
@@ -146,9 +147,11 @@ impl Study<'_> {
         };
         let has_sizes = !self.general.parameters.is_empty();
         let report = |each: figures::Dependence| {
-            let formula = has_sizes
-                .then(|| self.formula(&what, |budget| formula(each.carrier, budget)))
-                .flatten();
+            let formula = if has_sizes {
+                self.formula(&what, |budget| formula(each.carrier, budget))
+            } else {
+                None
+            };
             let value = self.work.number(&what, |_| Ok(each.pairs.evaluate(&[]).floor()));
             DependenceReport {
                 source,

@@ -45,7 +45,7 @@ pub fn page(report: &Report, settings: &Settings) -> Result<String> {
 fn misses(report: &Report, references: &[&Reference]) -> Value {
     let before = totals(&references.iter().map(|each| &each.before).collect_vec(), &report.machine);
     let after =
-        totals(&references.iter().map(|each| each.finally()).collect_vec(), &report.machine);
+        totals(&references.iter().map(|each| each.final_misses()).collect_vec(), &report.machine);
     context! { misses => before.into_iter().zip(after).collect_vec() }
 }
 

@@ -3,7 +3,7 @@
 use super::data::{Counts, Curve, MissReport, NestReport, SetCounts};
 use super::settings::Section;
 use super::study::Study;
-use super::work::whole;
+use super::work::to_i128;
 use itertools::Itertools;
 use polypack_model::{AccessId, IndexVec};
 use polypack_presburger::Result;
@@ -13,7 +13,12 @@ use rayon::prelude::*;
 /// The cache sizes of a curve, as powers of two.
 const CURVE: std::ops::RangeInclusive<u32> = 12..=26;
 
-/// One entry for each access of the nest as written.
+// The places of the columns, in the order of `Study::geometries`.
+const CACHES: usize = 0;
+const TLB: usize = 1;
+const FIRST_WITH_SETS: usize = 2;
+
+/// The misses in one geometry, for each access of the nest as written.
 type Column = IndexVec<AccessId, Option<Counts>>;
 
 impl Study<'_> {
@@ -41,7 +46,8 @@ impl Study<'_> {
             },
         );
         for (array, each) in report.arrays.iter_mut_enumerated() {
-            each.address = traffic.as_ref().and_then(|traffic| whole(traffic.base_of(array)).ok());
+            each.address =
+                traffic.as_ref().and_then(|traffic| to_i128(traffic.base_of(array)).ok());
         }
         for (access, each) in report.references.iter_mut_enumerated() {
             each.before = self.miss_report(&before, access);
@@ -79,9 +85,10 @@ impl Study<'_> {
     }
 
     fn miss_report(&self, columns: &[Column], access: AccessId) -> MissReport {
-        let caches = columns[0][access].clone();
+        let caches = columns[CACHES][access].clone();
         let in_sets = |level: usize| {
-            let (full, own) = (caches.as_ref()?, columns[2 + level][access].as_ref()?);
+            let (full, own) =
+                (caches.as_ref()?, columns[FIRST_WITH_SETS + level][access].as_ref()?);
             let misses = own.at(0);
             Some(SetCounts {
                 misses,
@@ -90,7 +97,7 @@ impl Study<'_> {
             })
         };
         let set_associative = (0..self.machine.ways.len()).map(in_sets).collect();
-        MissReport { caches, tlb: columns[1][access].clone(), set_associative }
+        MissReport { caches, tlb: columns[TLB][access].clone(), set_associative }
     }
 
     fn column(&self, traffic: &Traffic, geometry: &Geometry, what: &str, is_exact: bool) -> Column {
@@ -101,14 +108,14 @@ impl Study<'_> {
                 traffic.count_misses(AccessId::new(number), geometry, true, budget)
             })
         };
-        let all: Vec<Option<Misses>> = match self.if_small(traffic, geometry, what) {
+        let all: Vec<Option<Misses>> = match self.exact_misses(traffic, geometry, what) {
             Ok(Some(all)) => all.into_iter().map(Some).collect(),
             _ => origins.par_iter().enumerate().map(counted).collect(),
         };
         let counts = |misses: Misses| {
-            let capacity = misses.evicted.iter().map(whole).try_collect().ok()?;
+            let capacity = misses.evicted.iter().map(to_i128).try_collect().ok()?;
             Some(Counts {
-                cold: whole(&misses.cold).ok()?,
+                cold: to_i128(&misses.cold).ok()?,
                 capacity,
                 is_exact: is_exact && misses.is_exact,
             })
@@ -122,8 +129,9 @@ impl Study<'_> {
         self.nest.accesses.indices().map(of).collect()
     }
 
-    /// Where a simulation fits the budget: counts if that takes no longer, and otherwise simulates.
-    fn if_small(
+    /// The exact misses of each access, or `None` if a simulation would not fit the budget.
+    /// Counting is tried first, with as much work as the simulation would take.
+    fn exact_misses(
         &self,
         traffic: &Traffic,
         geometry: &Geometry,

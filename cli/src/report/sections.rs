@@ -1,8 +1,8 @@
-//! The sections that come by flags, as lines of text.
+//! The sections that flags ask for, as lines of text.
 
 use super::Settings;
 use super::cells::{UNKNOWN, bytes, exact, figure, known, marked, short, table};
-use super::data::{Counts, Figure, Machine, MissReport, NestReport, Reference};
+use super::data::{ArrayReport, Counts, Curve, Figure, Machine, MissReport, NestReport, Reference};
 use super::settings::Section;
 use itertools::Itertools;
 
@@ -14,72 +14,17 @@ fn name(reference: &Reference) -> String {
 pub fn details(nest: &NestReport, machine: &Machine, settings: &Settings) -> Vec<String> {
     let mut lines = Vec::new();
     if settings.shows(Section::References) || !machine.ways.is_empty() {
-        for (number, array) in nest.arrays.iter().enumerate() {
-            let address = array.address.map_or(UNKNOWN.into(), |address| format!("{address:#x}"));
-            lines.push(format!(
-                "{}: elements of {} bytes, taken to start at {address}",
-                array.name, array.element_bytes
-            ));
-            lines.extend(counts(&array.accesses, &array.footprint, settings));
-            lines.extend(array.remarks.iter().map(|remark| format!("  {remark}")));
-            for each in nest.references.iter().filter(|each| each.array == number) {
-                lines.push(format!("  {}", name(each)));
-                let own = counts(&each.accesses, &each.footprint, settings).into_iter();
-                lines.extend(own.chain(misses(each, machine)).map(|line| format!("  {line}")));
-            }
-        }
+        lines.extend(references(nest, machine, settings));
     }
-    if let Some(curve) = nest.curve.as_ref().filter(|_| settings.shows(Section::Curve)) {
-        let row = |title: &str, counts: &Counts| {
-            let cells = (0..curve.sizes.len())
-                .map(|level| marked(counts.is_exact, short(counts.at(level))));
-            [title.to_owned()].into_iter().chain(cells).collect_vec()
-        };
-        let heading = ["cache".to_owned()]
-            .into_iter()
-            .chain(curve.sizes.iter().map(|&size| bytes(size)))
-            .collect();
-        let rows = [("misses", &curve.before), ("with polypack", &curve.after)];
-        let rows = rows.iter().filter_map(|(title, counts)| Some(row(title, counts.as_ref()?)));
-        lines.extend(table([heading].into_iter().chain(rows).collect(), 1));
+    if settings.shows(Section::Curve) {
+        lines.extend(nest.curve.iter().flat_map(curve_table));
     }
-    for each in &nest.references {
-        if let Some(reuse) = &each.reuse {
-            let range = reuse.least.zip(reuse.most).map(|(least, most)| {
-                format!(", at distances from {} to {}", exact(least), exact(most))
-            });
-            lines.push(format!(
-                "{}: {} reuses{}",
-                name(each),
-                known(reuse.reused),
-                range.unwrap_or_default()
-            ));
-            lines.extend(
-                reuse
-                    .formula
-                    .iter()
-                    .filter(|text| !text.is_empty())
-                    .map(|text| format!("  distance: {text}")),
-            );
-        }
-        if let Some(nodes) = &each.nodes {
-            let [local, remote] =
-                [0, 1].map(|side| exact(nodes.iter().map(|node| node[side]).sum()));
-            let most = nodes.iter().map(|node| node[1]).max().unwrap_or(0);
-            lines.push(format!(
-                "{}: {local} local, {remote} remote; at most {} remote on one node",
-                name(each),
-                exact(most)
-            ));
-        }
+    for reference in &nest.references {
+        lines.extend(reuse(reference));
+        lines.extend(local_accesses(reference));
     }
-    for array in nest.arrays.iter().filter(|_| settings.shows(Section::Uses)) {
-        let formula = array.uses.formula.as_deref().unwrap_or(UNKNOWN);
-        lines.push(format!(
-            "uses of an element of {}: at most {}; {formula}",
-            array.name,
-            known(array.uses.value)
-        ));
+    if settings.shows(Section::Uses) {
+        lines.extend(nest.arrays.iter().map(uses));
     }
     if settings.shows(Section::Dependences) {
         lines.extend(dependences(nest));
@@ -88,11 +33,75 @@ pub fn details(nest: &NestReport, machine: &Machine, settings: &Settings) -> Vec
     lines
 }
 
-fn counts(accesses: &Figure, footprint: &Figure, settings: &Settings) -> Vec<String> {
-    let both = [("accesses", accesses), ("footprint", footprint)]
+/// Each array, followed by the references to it.
+fn references(nest: &NestReport, machine: &Machine, settings: &Settings) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (number, array) in nest.arrays.iter_enumerated() {
+        let address = array.address.map_or(UNKNOWN.into(), |address| format!("{address:#x}"));
+        lines.push(format!(
+            "{}: elements of {} bytes, taken to start at {address}",
+            array.name, array.element_bytes
+        ));
+        lines.extend(counts(&array.accesses, &array.footprint, settings));
+        lines.extend(array.remarks.iter().map(|remark| format!("  {remark}")));
+        for each in nest.references.iter().filter(|each| each.array == number) {
+            lines.push(format!("  {}", name(each)));
+            let own = counts(&each.accesses, &each.footprint, settings).into_iter();
+            lines.extend(own.chain(misses(each, machine)).map(|line| format!("  {line}")));
+        }
+    }
+    lines
+}
+
+fn curve_table(curve: &Curve) -> Vec<String> {
+    let row = |title: &str, counts: &Counts| {
+        let cells =
+            (0..curve.sizes.len()).map(|level| marked(counts.is_exact, short(counts.at(level))));
+        [title.to_owned()].into_iter().chain(cells).collect_vec()
+    };
+    let heading = ["cache".to_owned()]
         .into_iter()
-        .filter(|_| settings.shows(Section::References));
-    both.map(|(title, each)| format!("  {title}: {}", figure(each))).collect()
+        .chain(curve.sizes.iter().map(|&size| bytes(size)))
+        .collect();
+    let rows = [("misses", &curve.before), ("with polypack", &curve.after)];
+    let rows = rows.iter().filter_map(|(title, counts)| Some(row(title, counts.as_ref()?)));
+    table([heading].into_iter().chain(rows).collect(), 1)
+}
+
+fn reuse(reference: &Reference) -> Vec<String> {
+    let Some(reuse) = &reference.reuse else { return Vec::new() };
+    let range = reuse.least.zip(reuse.most).map_or(String::new(), |(least, most)| {
+        format!(", at distances from {} to {}", exact(least), exact(most))
+    });
+    let mut lines = vec![format!("{}: {} reuses{range}", name(reference), known(reuse.reused))];
+    if let Some(formula) = &reuse.formula
+        && !formula.is_empty()
+    {
+        lines.push(format!("  distance: {formula}"));
+    }
+    lines
+}
+
+fn local_accesses(reference: &Reference) -> Option<String> {
+    let nodes = reference.nodes.as_ref()?;
+    let [local, remote] = [0, 1].map(|side| exact(nodes.iter().map(|node| node[side]).sum()));
+    let most = exact(nodes.iter().map(|&[_, remote]| remote).max().unwrap_or(0));
+    Some(format!(
+        "{}: {local} local, {remote} remote; at most {most} remote on one node",
+        name(reference)
+    ))
+}
+
+fn uses(array: &ArrayReport) -> String {
+    let formula = array.uses.formula.as_deref().unwrap_or(UNKNOWN);
+    format!("uses of an element of {}: at most {}; {formula}", array.name, known(array.uses.value))
+}
+
+fn counts(accesses: &Figure, footprint: &Figure, settings: &Settings) -> Vec<String> {
+    if !settings.shows(Section::References) {
+        return Vec::new();
+    }
+    vec![format!("  accesses: {}", figure(accesses)), format!("  footprint: {}", figure(footprint))]
 }
 
 fn misses(reference: &Reference, machine: &Machine) -> Vec<String> {

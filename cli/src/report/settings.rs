@@ -51,7 +51,8 @@ pub struct Settings {
     /// The pages that the TLB holds
     #[arg(long, value_name = "ENTRIES", default_value_t = 64, value_parser = value_parser!(u64).range(1..1 << 32), help_heading = "Machine")]
     tlb: u64,
-    /// Also count conflict misses, with so many ways in each cache from the first; 1 is direct-mapped
+    /// Also count conflict misses, with so many ways in each cache from the first; 1 is
+    /// direct-mapped
     #[arg(long, value_name = "WAYS", value_delimiter = ',', value_parser = value_parser!(u64).range(1..), help_heading = "Machine")]
     ways: Vec<u64>,
     /// Put arrays at addresses, as in a=0x10010 [default: each starts a page]
@@ -133,7 +134,7 @@ impl Settings {
         })
     }
 
-    /// A name that nothing has is a mistake, and so is one that is given twice.
+    /// Refuses a name in a flag that no subject has, or that is given twice.
     pub(super) fn check_names(&self, subjects: &[Subject]) -> Result<()> {
         let sizes = subjects.iter().flat_map(|each| super::sizes::names(each.record)).collect_vec();
         let arrays = subjects

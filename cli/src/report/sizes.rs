@@ -36,7 +36,9 @@ impl<'s> Sizes<'s, '_> {
         self.values(&rewrite.parameters, &used, self.record.derived.len()).map_err(request)
     }
 
-    /// Only the first so many `definitions` count, so that none can depend on itself.
+    /// The values of the `used` names, and zero for the others; or else the names that must be
+    /// given. Only the first `definitions` derived sizes are looked at, so that none can depend on
+    /// itself.
     fn values(
         &self,
         names: &'s [String],

@@ -3,31 +3,33 @@
 use super::data::*;
 use super::settings::Section;
 use super::sizes::Sizes;
-use super::work::{Work, explain, in_parallel, whole};
+use super::work::{Work, explain, in_parallel, to_i128};
 use super::{Settings, advice};
 use anyhow::anyhow;
 use indicatif::ProgressBar;
 use itertools::Itertools;
 use polypack_counting::Piecewise;
-use polypack_model::dump::NestRecord;
+use polypack_model::dump::{ArrayRecord, NestRecord};
 use polypack_model::{AccessId, ArrayId, IndexVec, Loop, LoopId, Nest};
 use polypack_presburger::{Budget, Int, Result};
 use polypack_report::{Relocation, count_accesses, instantiate};
 use rayon::prelude::*;
 
+/// A dumped nest that is to be reported on.
 pub struct Subject<'r> {
     pub record: &'r NestRecord,
     pub nest: Nest,
     pub place: Place,
 }
 
+/// What the figures of one nest are computed from.
 pub struct Study<'s> {
     pub settings: &'s Settings,
     pub machine: &'s Machine,
     pub work: Work<'s>,
-    /// For formulas.
+    /// The nest with its parameters, from which formulas come.
     pub general: &'s Nest,
-    /// For numbers: it has no parameters.
+    /// The nest at the given sizes, from which numbers come.
     pub nest: Nest,
     pub relocations: Vec<Relocation>,
 }
@@ -42,7 +44,7 @@ impl<'r> Subject<'r> {
         Ok(Subject { record, nest, place })
     }
 
-    /// A sequence's report leaves out what those of its nests have.
+    /// Computes the report. That of a sequence of nests has only lifetimes and channels.
     pub fn study(
         &self,
         settings: &Settings,
@@ -72,24 +74,14 @@ impl<'r> Subject<'r> {
             .parameters
             .iter()
             .zip(&values)
-            .map(|(name, value)| Ok((name.clone(), whole(value)?)));
+            .map(|(name, value)| Ok((name.clone(), to_i128(value)?)));
         let mut report = NestReport {
             place: self.place.clone(),
             sizes: named.collect::<Result<_>>().map_err(failed)?,
             caveats: self.caveats(),
             unfinished: Vec::new(),
             loops: study.loops(),
-            arrays: self
-                .record
-                .arrays
-                .iter()
-                .map(|array| ArrayReport {
-                    name: array.name.clone(),
-                    element_bytes: array.element_bytes,
-                    remarks: array.remarks.clone(),
-                    ..Default::default()
-                })
-                .collect(),
+            arrays: self.arrays(),
             references: self
                 .nest
                 .accesses
@@ -112,9 +104,20 @@ impl<'r> Subject<'r> {
         Ok(NestReport { unfinished: study.work.unfinished(), ..report })
     }
 
+    fn arrays(&self) -> IndexVec<ArrayId, ArrayReport> {
+        let report = |array: &ArrayRecord| ArrayReport {
+            name: array.name.clone(),
+            element_bytes: array.element_bytes,
+            remarks: array.remarks.clone(),
+            ..Default::default()
+        };
+        self.record.arrays.iter().map(report).collect()
+    }
+
+    /// The ways in which the model differs from the program.
     fn caveats(&self) -> Vec<String> {
         let lines = |lines: &mut dyn Iterator<Item = u32>| lines.sorted().dedup().join(", ");
-        let unsure = lines(
+        let may_accesses = lines(
             &mut self
                 .nest
                 .accesses
@@ -131,7 +134,7 @@ impl<'r> Subject<'r> {
             .map(|array| &array.name)
             .join(", ");
         [
-            (unsure, "accesses that depend on data are counted as made, at line"),
+            (may_accesses, "accesses that depend on data are counted as made, at line"),
             (unmodelled, "accesses that are not affine are left out, at line"),
             (irregular, "each access is taken to be to one whole element of"),
         ]
@@ -149,7 +152,8 @@ impl Study<'_> {
         format!("{text} at line {line}")
     }
 
-    /// Formulas take subscripts at their word, which is wrong where rows run into each other.
+    /// False if the rows of an array overlap at these sizes. Formulas take different subscripts to
+    /// be different elements, which is then wrong.
     fn has_formulas(&self) -> bool {
         self.nest
             .arrays
@@ -205,8 +209,10 @@ impl Study<'_> {
                     Some(false) => format!("'{}' is rewritten only at other sizes", array.name),
                     _ => copy.remark.clone(),
                 });
-                let moves = copy.moves.iter().filter(|_| applies == Some(true));
-                self.relocations.extend(moves.map(|each| Relocation {
+                if applies != Some(true) {
+                    continue;
+                }
+                self.relocations.extend(copy.moves.iter().map(|each| Relocation {
                     access: each.access,
                     copy: number,
                     slot_bytes: copy.slot_bytes,

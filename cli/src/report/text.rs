@@ -30,7 +30,7 @@ pub fn notes(report: &Report) -> Vec<String> {
         .nests
         .iter()
         .flat_map(|nest| &nest.references)
-        .flat_map(|each| [&each.before, each.finally()]);
+        .flat_map(|each| [&each.before, each.final_misses()]);
     if all.flat_map(|each| each.caches.iter().chain(&each.tlb)).any(|counts| !counts.is_exact) {
         notes.push("~ marks an estimate.".into());
     }
@@ -81,14 +81,17 @@ fn summary(report: &Report, top: usize, out: &mut dyn Write) -> Result<()> {
     let mut add = |place: String, text: &str, references: &[&Reference]| {
         let accesses = references.iter().map(|each| each.accesses.value).sum::<Option<i128>>();
         let before = totals(&references.iter().map(|each| &each.before).collect_vec(), machine);
-        let after = totals(&references.iter().map(|each| each.finally()).collect_vec(), machine);
+        let after =
+            totals(&references.iter().map(|each| each.final_misses()).collect_vec(), machine);
         let changes = before != after;
         rows.push(
             [vec![place, text.into(), accesses.map_or(UNKNOWN.into(), short)], before].concat(),
         );
-        rows.extend(changes.then(|| {
-            [vec![String::new(), "  with polypack".into(), String::new()], after].concat()
-        }));
+        if changes {
+            rows.push(
+                [vec![String::new(), "  with polypack".into(), String::new()], after].concat(),
+            );
+        }
     };
     let worst = worst(report, top);
     let place = |nest: &NestReport, each: &Reference| {

@@ -7,7 +7,9 @@ use rayon::prelude::*;
 use std::sync::Mutex;
 use std::time::Duration;
 
-/// A formula that takes more than this share of the budget would be too long to read.
+/// The most bits of a figure. That leaves room in an `i128` for the sums in a report.
+const FIGURE_BITS: usize = 110;
+/// A formula gets the budget divided by this. One that needs more would be too long to read.
 const FORMULA_SHARE: u64 = 20;
 
 pub struct Work<'w> {
@@ -16,7 +18,7 @@ pub struct Work<'w> {
     unfinished: Mutex<Vec<String>>,
 }
 
-/// It shows only on a terminal.
+/// A spinner that names the figure in progress. It shows only on a terminal.
 pub fn progress_bar() -> ProgressBar {
     let style = ProgressStyle::with_template("{spinner} {elapsed}, {pos} figures; {wide_msg}");
     let bar = ProgressBar::no_length().with_style(style.expect("the template is valid"));
@@ -29,6 +31,7 @@ impl<'w> Work<'w> {
         Work { budget, progress, unfinished: Mutex::default() }
     }
 
+    /// Runs `work` with a budget of its own. If it fails, `what` is listed as unfinished.
     pub fn figure<T>(&self, what: &str, work: impl FnOnce(&Budget) -> Result<T>) -> Option<T> {
         self.within(self.budget, what, work)
     }
@@ -42,10 +45,10 @@ impl<'w> Work<'w> {
     }
 
     pub fn number(&self, what: &str, work: impl FnOnce(&Budget) -> Result<Int>) -> Option<i128> {
-        self.figure(what, |budget| whole(&work(budget)?))
+        self.figure(what, |budget| to_i128(&work(budget)?))
     }
 
-    /// An attempt that may fail without a word, since another way is left.
+    /// Runs `work` without recording a failure, for a figure that has another way to be found.
     pub fn quietly<T>(
         &self,
         budget: u64,
@@ -65,7 +68,7 @@ impl<'w> Work<'w> {
             .push(format!("{what}: {reason}"));
     }
 
-    /// In an order that does not depend on timing.
+    /// The figures that failed, with their reasons, in an order that does not depend on timing.
     pub fn unfinished(self) -> Vec<String> {
         let mut all = self.unfinished.into_inner().expect("nothing panics under the lock");
         all.sort();
@@ -91,10 +94,12 @@ pub fn explain(error: Error) -> String {
     }
 }
 
-/// Far enough below the limit of the type for any sum of such numbers to fit.
-pub fn whole(value: &Int) -> Result<i128> {
-    let fitting = value.to_string().parse().ok().filter(|_| value.bits() <= 110);
-    fitting.ok_or_else(|| Error::Invalid("the number is too large".into()))
+/// A figure as the report stores it, or an error if it is too large.
+pub fn to_i128(value: &Int) -> Result<i128> {
+    match value.to_string().parse() {
+        Ok(number) if value.bits() <= FIGURE_BITS => Ok(number),
+        _ => Err(Error::Invalid("the number is too large".into())),
+    }
 }
 
 /// Each item with its index, for work on all cores.
