@@ -97,9 +97,10 @@ Loop *loopOf(Manager *manager, BasicBlock *block) {
 }
 
 /// All that the pointer may reach in any iteration. Alias scopes hold within one only.
-MemoryLocation reachOf(Instruction *access, Value *pointer) {
+MemoryLocation reachOf(Instruction *access, Value *pointer, bool byType) {
   AAMDNodes tags;
-  tags.TBAA = access->getAAMetadata().TBAA;
+  if (byType)
+    tags.TBAA = access->getAAMetadata().TBAA;
   return MemoryLocation::getBeforeOrAfter(pointer, tags);
 }
 
@@ -131,6 +132,22 @@ bool polypack_loop_must_progress(Manager *manager, BasicBlock *header) {
 
 bool polypack_loop_has_tag(Manager *manager, BasicBlock *header, Text tag) {
   return findOptionMDForLoop(loopOf(manager, header), tag.ref());
+}
+
+void polypack_set_loop_tag(Manager *manager, BasicBlock *header, Text tag, bool present) {
+  Loop *loop = loopOf(manager, header);
+  LLVMContext &context = header->getContext();
+  MDNode *property = MDNode::get(context, MDString::get(context, tag.ref()));
+  SmallVector<Metadata *> parts{nullptr};
+  if (MDNode *old = loop->getLoopID())
+    copy_if(drop_begin(old->operands()), std::back_inserter(parts),
+            [&](Metadata *part) { return part != property; });
+  if (present)
+    parts.push_back(property);
+  MDNode *identity = parts.size() > 1 ? MDNode::getDistinct(context, parts) : nullptr;
+  if (identity)
+    identity->replaceOperandWith(0, identity);
+  loop->setLoopID(identity);
 }
 
 uint32_t polypack_loop_line(Manager *manager, BasicBlock *header) {
@@ -171,16 +188,19 @@ void polypack_signed_range(Manager *manager, Value *value, Instruction *at, int6
 }
 
 bool polypack_may_alias(Manager *manager, Instruction *first, Value *firstPointer,
-                        Instruction *second, Value *secondPointer) {
+                        Instruction *second, Value *secondPointer, bool byType) {
   auto &aliases = manager->getResult<AAManager>(*first->getFunction());
-  return !aliases.isNoAlias(reachOf(first, firstPointer), reachOf(second, secondPointer));
+  return !aliases.isNoAlias(reachOf(first, firstPointer, byType),
+                            reachOf(second, secondPointer, byType));
 }
 
 Text polypack_library_callee(Manager *manager, Instruction *instruction) {
   auto &library = manager->getResult<TargetLibraryAnalysis>(*instruction->getFunction());
   auto *call = dyn_cast<CallBase>(instruction);
   LibFunc known;
-  bool found = call && library.getLibFunc(*call, known) && library.has(known);
+  bool found = call && library.getLibFunc(*call, known) && library.has(known) &&
+               // LLVM goes by the name and the type, even if the file has its own function.
+               call->getCalledFunction()->isDeclarationForLinker();
   return Text::of(found ? call->getCalledFunction()->getName() : "");
 }
 

@@ -14,6 +14,14 @@ struct Text {
   llvm::StringRef ref() const { return {data, size}; }
 };
 
+/// A list of texts that Rust collects.
+struct List {
+  void *items;
+  void (*append)(void *, Text);
+
+  void add(llvm::StringRef text) const { append(items, Text::of(text)); }
+};
+
 using Manager = llvm::FunctionAnalysisManager;
 
 } // namespace polypack

@@ -4,6 +4,7 @@
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DebugInfoMetadata.h"
 #include "llvm/IR/DebugProgramInstruction.h"
+#include "llvm/IR/IRBuilder.h"
 #include "llvm/IR/Instructions.h"
 #include "llvm/IR/MDBuilder.h"
 #include "llvm/IR/Module.h"
@@ -65,9 +66,17 @@ void polypack_hide_from_debugger(Value *value) {
 }
 
 void polypack_drop_promises(Instruction *instruction) {
-  instruction->dropPoisonGeneratingFlags();
+  instruction->dropPoisonGeneratingAnnotations();
   instruction->dropUBImplyingAttrsAndMetadata();
   instruction->setMetadata(LLVMContext::MD_DIAssignID, nullptr);
+}
+
+void polypack_drop_order_facts(Instruction *instruction) {
+  using Context = LLVMContext;
+  instruction->dropUnknownNonDebugMetadata(
+      {Context::MD_tbaa, Context::MD_fpmath, Context::MD_range, Context::MD_nonnull,
+       Context::MD_align, Context::MD_noundef, Context::MD_nontemporal, Context::MD_prof});
+  instruction->setMetadata(Context::MD_DIAssignID, nullptr);
 }
 
 /// The property has no value if `number` is zero.
@@ -87,13 +96,16 @@ void polypack_tag_loop(Instruction *backEdge, Text tag, uint32_t number) {
 }
 
 /// States that accesses of different groups never overlap. Group 0 has no scope of its own.
-void polypack_separate(Instruction **accesses, const uint32_t *groups, size_t count) {
+void polypack_separate(Instruction **accesses, const uint32_t *groups, size_t count,
+                       Instruction *start) {
   LLVMContext &context = accesses[0]->getContext();
   MDBuilder builder(context);
   MDNode *domain = builder.createAnonymousAliasScopeDomain("polypack");
   SmallVector<Metadata *> scopes(*std::max_element(groups, groups + count));
-  for (Metadata *&scope : scopes)
+  for (Metadata *&scope : scopes) {
     scope = builder.createAnonymousAliasScope(domain);
+    IRBuilder<>(start).CreateNoAliasScopeDeclaration(MDNode::get(context, scope));
+  }
   auto add = [&](Instruction *access, unsigned kind, ArrayRef<Metadata *> more) {
     if (!more.empty())
       access->setMetadata(

@@ -35,7 +35,7 @@ Named memberAt(Named object, uint64_t bits) {
   if (!composite || composite->getTag() == dwarf::DW_TAG_enumeration_type)
     return bits == 0 ? object : Named{};
   for (DINode *element : composite->getElements()) {
-    auto *member = dyn_cast<DIDerivedType>(element);
+    auto *member = dyn_cast_or_null<DIDerivedType>(element);
     if (member && member->getTag() == dwarf::DW_TAG_member &&
         bits - member->getOffsetInBits() < member->getSizeInBits())
       return memberAt({object.name + "_" + member->getName().str(), member->getBaseType()},
@@ -67,10 +67,13 @@ Named describe(Value *value, unsigned loads) {
     return {global->getName().str()};
   }
   // Records are listed newest first, and the oldest names the value where it was declared.
-  if (auto *local = LocalAsMetadata::getIfExists(value))
-    for (DbgVariableRecord *record : reverse(local->getAllDbgVariableRecordUsers()))
+  if (auto *local = LocalAsMetadata::getIfExists(value)) {
+    // `reverse` only refers to the list, so the list needs a name to outlive the loop.
+    auto records = local->getAllDbgVariableRecordUsers();
+    for (DbgVariableRecord *record : reverse(records))
       if (!record->getExpression()->isComplex() && !record->getVariable()->isArtificial())
         return {record->getVariable()->getName().str(), record->getVariable()->getType()};
+  }
   // One that the function changes may have lost its records.
   if (auto *argument = dyn_cast<Argument>(value))
     return parameterFor(argument);

@@ -14,7 +14,7 @@ using namespace polypack;
 
 namespace {
 
-enum class Stage : uint32_t { Optimize, Unoptimized, Link, Explicit, Print };
+enum class Stage : uint32_t { Optimize, Unoptimized, Link, Explicit, Print, Start };
 
 struct Invocation {
   Module *module;
@@ -79,6 +79,11 @@ void polypack_declare_flag() {
 }
 
 void polypack_register(PassBuilder *builder, Entry entry) {
+  builder->registerPipelineStartEPCallback(
+      [entry](ModulePassManager &passes, OptimizationLevel level) {
+        if (level != OptimizationLevel::O0)
+          passes.addPass(PolypackPass(entry, Stage::Start));
+      });
   builder->registerOptimizerEarlyEPCallback(
       [entry](ModulePassManager &passes, OptimizationLevel level, auto...) {
         bool optimizes = level != OptimizationLevel::O0;
@@ -108,6 +113,12 @@ bool polypack_run_passes(Manager *manager, Function *function, Text pipeline) {
 
 bool polypack_wants_remarks(Function *function) {
   return OptimizationRemarkEmitter::allowExtraAnalysis(*function, PassName);
+}
+
+bool polypack_wants_analysis_remarks(Function *function) {
+  LLVMContext &context = function->getContext();
+  return context.getLLVMRemarkStreamer() ||
+         context.getDiagHandlerPtr()->isAnalysisRemarkEnabled(PassName);
 }
 
 void polypack_remark(Function *function, Instruction *at, uint32_t kind, Text name, Text message) {

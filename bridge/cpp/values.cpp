@@ -3,6 +3,7 @@
 
 #include "llvm/Analysis/ConstantFolding.h"
 #include "llvm/Analysis/ValueTracking.h"
+#include "llvm/IR/InlineAsm.h"
 #include "llvm/IR/IntrinsicInst.h"
 #include "llvm/IR/Module.h"
 
@@ -12,7 +13,7 @@ using namespace polypack;
 namespace {
 
 struct Effects {
-  bool reads, writes, continues, ordered, speculatable, duplicable, isMarker, mayReassociate;
+  bool reads, writes, continues, ordered, speculatable, duplicable, mayReassociate;
 };
 
 } // namespace
@@ -21,7 +22,6 @@ extern "C" {
 
 void polypack_effects(Instruction *instruction, Effects *effects) {
   auto *call = dyn_cast<CallBase>(instruction);
-  auto *intrinsic = dyn_cast<IntrinsicInst>(instruction);
   *effects = {
       instruction->mayReadFromMemory(),
       instruction->mayWriteToMemory(),
@@ -30,8 +30,48 @@ void polypack_effects(Instruction *instruction, Effects *effects) {
       isSafeToSpeculativelyExecute(instruction),
       !instruction->getType()->isTokenTy() &&
           !(call && (call->cannotDuplicate() || call->isConvergent() || call->isInlineAsm())),
-      intrinsic && intrinsic->isAssumeLikeIntrinsic(),
       isa<FPMathOperator>(instruction) && instruction->hasAllowReassoc()};
+}
+
+Text polypack_opcode_name(Instruction *instruction) {
+  return Text::of(instruction->getOpcodeName());
+}
+
+Text polypack_intrinsic_name(Value *value) {
+  auto *call = dyn_cast<CallBase>(value);
+  Function *callee = call ? call->getCalledFunction() : nullptr;
+  if (!callee || !callee->isIntrinsic())
+    return Text::of("");
+  Intrinsic::ID id = callee->getIntrinsicID();
+  return Text::of(id ? Intrinsic::getBaseName(id) : callee->getName());
+}
+
+Text polypack_assembly_constraints(Value *value) {
+  auto *call = dyn_cast<CallBase>(value);
+  auto *assembly = call ? dyn_cast<InlineAsm>(call->getCalledOperand()) : nullptr;
+  return assembly ? Text::of(assembly->getConstraintString()) : Text::of("");
+}
+
+void polypack_attribute_names(Value *holder, const List *names) {
+  auto add = [&](AttributeSet attributes) {
+    for (Attribute each : attributes)
+      names->add(each.isStringAttribute() ? each.getKindAsString()
+                                          : Attribute::getNameFromAttrKind(each.getKindAsEnum()));
+  };
+  if (auto *function = dyn_cast<Function>(holder))
+    return add(function->getAttributes().getFnAttrs());
+  for (AttributeSet attributes : cast<CallBase>(holder)->getAttributes())
+    add(attributes);
+}
+
+void polypack_loop_properties(Instruction *branch, const List *names) {
+  MDNode *identity = branch->getMetadata(LLVMContext::MD_loop);
+  if (!identity)
+    return;
+  for (const MDOperand &operand : drop_begin(identity->operands()))
+    if (auto *property = dyn_cast_or_null<MDTuple>(operand); property && property->getNumOperands())
+      if (auto *name = dyn_cast_or_null<MDString>(property->getOperand(0)))
+        names->add(name->getString());
 }
 
 /// Zero for a type whose size is not fixed.

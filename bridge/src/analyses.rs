@@ -31,6 +31,13 @@ pub enum RemarkKind {
     Analysis,
 }
 
+/// Whether accesses of different types count as apart.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ByType {
+    No,
+    Yes,
+}
+
 impl<'c> Analyses<'c> {
     pub(crate) fn raw(&self) -> LLVMValueRef {
         self.function.as_value_ref()
@@ -84,6 +91,14 @@ impl<'c> Analyses<'c> {
         unsafe { ffi::polypack_loop_has_tag(self.manager, self.header(header), tag.into()) }
     }
 
+    /// Gives a loop a property without a value, or takes it away. No analysis goes stale by this.
+    pub fn set_loop_tag(&self, header: Block<'c>, tag: &str, present: bool) {
+        // SAFETY: the block heads a loop, and the text is copied.
+        unsafe {
+            ffi::polypack_set_loop_tag(self.manager, self.header(header), tag.into(), present)
+        }
+    }
+
     /// The source line on which the loop starts, or 0.
     pub fn loop_line(&self, header: Block<'c>) -> u32 {
         // SAFETY: the block heads a loop.
@@ -107,13 +122,23 @@ impl<'c> Analyses<'c> {
     }
 
     /// Whether two accesses, each an instruction and its pointer, may overlap in any iterations.
-    pub fn may_alias(&self, first: (Value<'c>, Value<'c>), second: (Value<'c>, Value<'c>)) -> bool {
+    /// The first pointer must be the same in all: LLVM calls two phis apart that swap their values.
+    pub fn may_alias(
+        &self,
+        first: (Value<'c>, Value<'c>),
+        second: (Value<'c>, Value<'c>),
+        by_type: ByType,
+    ) -> bool {
+        let by_type = by_type == ByType::Yes;
         let [a, b] = [first.0, second.0].map(|access| access.instruction().as_value_ref());
         // SAFETY: all four are live, and the accesses are instructions.
-        unsafe { ffi::polypack_may_alias(self.manager, a, first.1.raw(), b, second.1.raw()) }
+        unsafe {
+            ffi::polypack_may_alias(self.manager, a, first.1.raw(), b, second.1.raw(), by_type)
+        }
     }
 
-    /// The name of the standard library function that an instruction calls; otherwise empty.
+    /// The name of the standard library function that an instruction calls; otherwise empty. A
+    /// function that this module defines is not the library's, whatever its name.
     pub fn library_callee(&self, instruction: Value<'c>) -> String {
         // SAFETY: the instruction is live, and the name is copied at once.
         unsafe {
@@ -171,6 +196,12 @@ impl<'c> Analyses<'c> {
     pub fn wants_remarks(&self) -> bool {
         // SAFETY: the function is live.
         unsafe { ffi::polypack_wants_remarks(self.raw()) }
+    }
+
+    /// The same for [`RemarkKind::Analysis`] alone, whose counts cost the most.
+    pub fn wants_analysis_remarks(&self) -> bool {
+        // SAFETY: the function is live.
+        unsafe { ffi::polypack_wants_analysis_remarks(self.raw()) }
     }
 
     /// Emits a remark at an instruction, or else at the function.

@@ -7,7 +7,10 @@ use inkwell::llvm_sys::core::{LLVMBuildFreeze, LLVMConstArray2};
 use inkwell::llvm_sys::prelude::LLVMBasicBlockRef;
 use inkwell::types::{AsTypeRef, BasicTypeEnum};
 use inkwell::values::{AsValueRef, GlobalValue, IntValue, PointerValue};
+use std::any::Any;
+use std::cell::Cell;
 use std::ffi::c_void;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 /// Moves `first` and all after it to a new block, which is returned.
 pub fn split_before<'c>(first: Value<'c>) -> Block<'c> {
@@ -43,18 +46,33 @@ pub fn replace_uses<'c>(
     replacement: Value<'c>,
     chosen: &dyn Fn(Block<'c>) -> bool,
 ) {
-    extern "C" fn ask(state: *const c_void, raw: LLVMBasicBlockRef) -> bool {
-        // SAFETY: `state` is the reference below, and `raw` a live block.
-        unsafe { block(raw).is_some_and(*state.cast::<&dyn Fn(Block) -> bool>()) }
+    struct Asking<'a, 'c> {
+        chosen: &'a dyn Fn(Block<'c>) -> bool,
+        /// A panic in `chosen` waits here until LLVM has returned.
+        panic: Cell<Option<Box<dyn Any + Send>>>,
     }
-    // SAFETY: both are live, the first is an instruction, and `chosen` outlives the call.
+    extern "C" fn ask(state: *const c_void, raw: LLVMBasicBlockRef) -> bool {
+        // SAFETY: `state` is the `Asking` below, and `raw` a live block.
+        let (asking, block) = unsafe { (&*state.cast::<Asking>(), block(raw)) };
+        catch_unwind(AssertUnwindSafe(|| block.is_some_and(asking.chosen))).unwrap_or_else(
+            |panic| {
+                asking.panic.set(Some(panic));
+                false
+            },
+        )
+    }
+    let asking = Asking { chosen, panic: Cell::new(None) };
+    // SAFETY: both are live, the first is an instruction, and `asking` outlives the call.
     unsafe {
         ffi::polypack_replace_uses(
             value.instruction().as_value_ref(),
             replacement.raw(),
             ask,
-            std::ptr::from_ref(&chosen).cast(),
+            std::ptr::from_ref(&asking).cast(),
         )
+    }
+    if let Some(panic) = asking.panic.take() {
+        resume_unwind(panic);
     }
 }
 
@@ -64,10 +82,19 @@ pub fn hide_from_debugger(value: Value) {
     unsafe { ffi::polypack_hide_from_debugger(value.raw()) }
 }
 
-/// Drops the flags and metadata by which an instruction could give poison or be undefined.
+/// Drops the flags, attributes and metadata by which an instruction could give poison or be
+/// undefined. It is for one that may now run where the original would not have.
 pub fn drop_promises(instruction: Value) {
     // SAFETY: it is a live instruction.
     unsafe { ffi::polypack_drop_promises(instruction.instruction().as_value_ref()) }
+}
+
+/// For an instruction whose instances run in another order, with the same operands and results.
+/// It keeps what it says of its value and its type. It loses its alias scopes, which hold only
+/// within the iteration that declares them, its access groups, and all that is not known here.
+pub fn drop_order_facts(instruction: Value) {
+    // SAFETY: it is a live instruction.
+    unsafe { ffi::polypack_drop_order_facts(instruction.instruction().as_value_ref()) }
 }
 
 /// Drops what an access claims about the memory that it used to touch.
@@ -89,15 +116,18 @@ pub fn align_loop(back_edge: Value, bytes: u32) {
     unsafe { ffi::polypack_tag_loop(branch, "llvm.loop.align".into(), bytes) }
 }
 
-/// States that accesses in different groups never overlap.
-pub fn separate(accesses: &[(Value, u32)]) {
+/// States that accesses in different groups do not overlap within one run of a region. The scopes
+/// are declared before `start`, which must dominate the accesses; without that they would also
+/// hold between runs, in which the arrays may have changed places.
+pub fn separate(accesses: &[(Value, u32)], start: Value) {
+    let start = start.instruction().as_value_ref();
     let (raw, groups): (Vec<_>, Vec<u32>) = accesses
         .iter()
         .map(|(access, group)| (access.instruction().as_value_ref(), *group))
         .unzip();
     if !raw.is_empty() {
         // SAFETY: there are as many groups as live instructions, and at least one.
-        unsafe { ffi::polypack_separate(raw.as_ptr(), groups.as_ptr(), raw.len()) }
+        unsafe { ffi::polypack_separate(raw.as_ptr(), groups.as_ptr(), raw.len(), start) }
     }
 }
 

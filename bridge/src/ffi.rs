@@ -37,6 +37,25 @@ impl From<Text<'_>> for String {
     }
 }
 
+/// A list of texts that C++ appends to.
+#[repr(C)]
+pub struct List<'a> {
+    items: &'a mut Vec<String>,
+    append: extern "C" fn(&mut Vec<String>, Text),
+}
+
+impl List<'_> {
+    pub fn collect(fill: impl FnOnce(&mut List)) -> Vec<String> {
+        // It cannot panic: running out of memory aborts.
+        extern "C" fn append(items: &mut Vec<String>, text: Text) {
+            items.push(text.into());
+        }
+        let mut items = Vec::new();
+        fill(&mut List { items: &mut items, append });
+        items
+    }
+}
+
 #[repr(C)]
 pub struct ScevFacts {
     pub kind: ScevKind,
@@ -55,6 +74,7 @@ unsafe extern "C" {
     pub fn polypack_run_passes(manager: Manager, function: Value, pipeline: Text) -> bool;
     pub fn polypack_jam(manager: Manager, header: Block, tag: Text, count: u32) -> bool;
     pub fn polypack_wants_remarks(function: Value) -> bool;
+    pub fn polypack_wants_analysis_remarks(function: Value) -> bool;
     pub fn polypack_remark(function: Value, at: Value, kind: u32, name: Text, message: Text);
     pub fn polypack_error(module: Module, message: Text);
 
@@ -78,6 +98,7 @@ unsafe extern "C" {
         first_pointer: Value,
         second: Value,
         second_pointer: Value,
+        by_type: bool,
     ) -> bool;
     pub fn polypack_library_callee(manager: Manager, instruction: Value) -> Text<'static>;
     pub fn polypack_library_has(manager: Manager, function: Value, name: Text) -> bool;
@@ -85,6 +106,13 @@ unsafe extern "C" {
 
     pub fn polypack_effects(instruction: Value, effects: *mut Effects);
     pub fn polypack_type_bytes(module: Module, of: Type, with_padding: bool) -> u64;
+    pub fn polypack_opcode_name(instruction: Value) -> Text<'static>;
+    pub fn polypack_intrinsic_name(value: Value) -> Text<'static>;
+    pub fn polypack_assembly_constraints(value: Value) -> Text<'static>;
+    #[expect(improper_ctypes, reason = "C++ only passes the vector back")]
+    pub fn polypack_attribute_names(holder: Value, names: &mut List);
+    #[expect(improper_ctypes, reason = "C++ only passes the vector back")]
+    pub fn polypack_loop_properties(branch: Value, names: &mut List);
     pub fn polypack_source_name(value: Value) -> Text<'static>;
     pub fn polypack_initial_value(global: Value, of: Type, offset: u64) -> Value;
     pub fn polypack_constant_string(value: Value) -> Text<'static>;
@@ -101,7 +129,14 @@ unsafe extern "C" {
     pub fn polypack_hide_from_debugger(value: Value);
     pub fn polypack_drop_promises(instruction: Value);
     pub fn polypack_tag_loop(back_edge: Value, tag: Text, number: u32);
-    pub fn polypack_separate(accesses: *const Value, groups: *const u32, count: usize);
+    pub fn polypack_set_loop_tag(manager: Manager, header: Block, tag: Text, present: bool);
+    pub fn polypack_separate(
+        accesses: *const Value,
+        groups: *const u32,
+        count: usize,
+        start: Value,
+    );
+    pub fn polypack_drop_order_facts(instruction: Value);
     pub fn polypack_drop_access_metadata(access: Value);
     pub fn polypack_remove_attribute(holder: Value, name: Text);
     pub fn polypack_erase(global: Value);

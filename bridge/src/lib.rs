@@ -6,17 +6,22 @@
 //! This crate is internal to polypack and may change in any release.
 
 mod analyses;
+mod calls;
 mod edits;
 mod ffi;
 mod plugin;
 mod scev;
+mod types;
 mod value;
 
-pub use analyses::{Analyses, BlockFacts, RemarkKind};
+pub use analyses::{Analyses, BlockFacts, ByType, RemarkKind};
 pub use edits::*;
 pub use inkwell;
 pub use inkwell::basic_block::BasicBlock as Block;
-pub use inkwell::llvm_sys::{LLVMIntPredicate as Predicate, LLVMOpcode as Opcode};
+pub use inkwell::llvm_sys::{
+    LLVMIntPredicate as Predicate, LLVMOpcode as Opcode, LLVMTypeKind as TypeKind,
+};
 pub use plugin::{Invocation, Pass, PluginInfo, Stage};
 pub use scev::{Scev, ScevFacts, ScevKind};
+pub use types::Type;
 pub use value::{Effects, Value, instructions, successors, terminator};

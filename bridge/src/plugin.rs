@@ -7,6 +7,7 @@ use inkwell::llvm_sys::prelude::LLVMModuleRef;
 use inkwell::module::Module;
 use inkwell::values::FunctionValue;
 use std::ffi::{c_char, c_void};
+use std::io::Write;
 use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -24,6 +25,8 @@ pub enum Stage {
     Explicit,
     /// As `print<polypack>`.
     Print,
+    /// At the start of a default pipeline, before anything is inlined.
+    Start,
 }
 
 #[repr(C)]
@@ -116,7 +119,9 @@ extern "C" fn load() {
     unsafe { LLVMGetVersion(&mut host, &mut minor, &mut patch) };
     let wanted = ffi::polypack_built_for();
     if host != wanted {
-        eprintln!(
+        // Unlike `eprintln!`, this does not panic if standard error is closed.
+        let _ = writeln!(
+            std::io::stderr(),
             "polypack: error: this plugin is for LLVM {wanted}, but was loaded into LLVM {host}; use libpolypack-{host}.so"
         );
         std::process::exit(1);
@@ -131,19 +136,23 @@ extern "C" fn register<P: Pass>(builder: *mut c_void) {
 }
 
 extern "C" fn enter<P: Pass>(raw: &RawInvocation) -> bool {
-    // SAFETY: the module outlives the call, and is not dropped here since LLVM owns it.
-    let module = ManuallyDrop::new(unsafe { Module::new(raw.module) });
-    let invocation = Invocation {
-        module: &module,
-        stage: raw.stage,
-        flag: raw.flag.into(),
-        parameters: raw.parameters.into(),
-        manager: raw.manager,
+    let run = || {
+        // SAFETY: the module outlives the call, and is not dropped here since LLVM owns it.
+        let module = ManuallyDrop::new(unsafe { Module::new(raw.module) });
+        P::run(&Invocation {
+            module: &module,
+            stage: raw.stage,
+            flag: raw.flag.into(),
+            parameters: raw.parameters.into(),
+            manager: raw.manager,
+        })
     };
-    catch_unwind(AssertUnwindSafe(|| P::run(&invocation))).unwrap_or_else(|_| {
-        invocation.error(
-            "polypack: internal error while rewriting; `only=` or `linearize=off` avoids it",
-        );
+    // The module may be half rewritten, so the compilation must not go on.
+    catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| {
+        let message =
+            "polypack: internal error while rewriting; `only=` or `linearize=off` avoids it";
+        // SAFETY: the module is live, and the text is only read during the call.
+        unsafe { ffi::polypack_error(raw.module, message.into()) };
         true
     })
 }

@@ -26,8 +26,6 @@ pub struct Effects {
     pub ordered: bool,
     pub speculatable: bool,
     pub duplicable: bool,
-    /// It only informs the optimizer, like `llvm.assume` or a lifetime marker.
-    pub is_marker: bool,
     pub may_reassociate: bool,
 }
 
@@ -244,22 +242,8 @@ impl<'c> Value<'c> {
 
     /// inkwell's handle, if the value has an ordinary type.
     pub fn try_basic(self) -> Option<BasicValueEnum<'c>> {
-        use LLVMTypeKind::*;
-        let ordinary = matches!(
-            self.type_kind(),
-            LLVMHalfTypeKind
-                | LLVMFloatTypeKind
-                | LLVMDoubleTypeKind
-                | LLVMX86_FP80TypeKind
-                | LLVMFP128TypeKind
-                | LLVMIntegerTypeKind
-                | LLVMPointerTypeKind
-                | LLVMVectorTypeKind
-                | LLVMArrayTypeKind
-                | LLVMStructTypeKind
-        );
         // SAFETY: it is live and of a type that the enum has.
-        ordinary.then(|| unsafe { BasicValueEnum::new(self.0) })
+        self.type_of().try_basic().map(|_| unsafe { BasicValueEnum::new(self.0) })
     }
 
     pub fn basic(self) -> BasicValueEnum<'c> {

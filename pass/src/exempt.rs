@@ -1,10 +1,11 @@
 //! The functions that are left alone whatever their loops.
 
-use polypack_bridge::Value;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::module::Module;
 use polypack_bridge::inkwell::values::FunctionValue;
+use polypack_bridge::{Analyses, Invocation, Value};
 use polypack_model::{Mode, Options};
+use polypack_recognize::{EXEMPT, Flow, claims_base_pointer, unknown_in_declaration};
 
 const ANNOTATION: &str = "polypack:off";
 
@@ -38,14 +39,7 @@ pub struct Exemptions<'o, 'c> {
 
 impl<'o, 'c> Exemptions<'o, 'c> {
     pub fn of(module: &Module<'c>, options: &'o Options) -> Self {
-        let table =
-            module.get_global("llvm.global.annotations").and_then(|table| table.get_initializer());
-        let entries =
-            table.into_iter().flat_map(|table| Value::from(table).operands()).map(Value::operands);
-        let annotated = entries
-            .filter(|entry| entry.len() > 1 && entry[1].constant_string() == ANNOTATION)
-            .map(|entry| entry[0]);
-        Exemptions { options, annotated: annotated.collect() }
+        Exemptions { options, annotated: annotated_in(module) }
     }
 
     /// Whether `only=` leaves the function out.
@@ -59,7 +53,22 @@ impl<'o, 'c> Exemptions<'o, 'c> {
     }
 
     /// What completes "the function is ...", if it is exempt.
-    pub fn reason(&self, function: FunctionValue<'c>) -> Option<&'static str> {
+    pub fn reason(&self, function: FunctionValue<'c>) -> Option<String> {
+        match self.known_reason(function) {
+            Some(FOR_SIZE) => unknown_in_declaration(function).or(Some(FOR_SIZE.into())),
+            known => known.map(String::from).or_else(|| unknown_in_declaration(function)),
+        }
+    }
+
+    /// The same, if the function is to get second versions of its loops.
+    pub fn reason_against_versions(&self, function: FunctionValue<'c>) -> Option<String> {
+        self.reason(function).or_else(|| {
+            claims_base_pointer(function)
+                .then(|| "using the frame's base register in inline assembly".into())
+        })
+    }
+
+    fn known_reason(&self, function: FunctionValue<'c>) -> Option<&'static str> {
         if self.annotated.contains(&function.into()) {
             return Some("annotated `polypack:off`");
         }
@@ -77,6 +86,40 @@ impl<'o, 'c> Exemptions<'o, 'c> {
         let mut attributes = ALWAYS.iter().chain(BY_DEFAULT.iter().filter(|_| !is_forced));
         attributes.find(|(name, _)| has_attribute(function, name)).map(|(_, reason)| *reason)
     }
+}
+
+fn annotated_in<'c>(module: &Module<'c>) -> Vec<Value<'c>> {
+    let table =
+        module.get_global("llvm.global.annotations").and_then(|table| table.get_initializer());
+    let entries =
+        table.into_iter().flat_map(|table| Value::from(table).operands()).map(Value::operands);
+    entries
+        .filter(|entry| entry.len() > 1 && entry[1].constant_string() == ANNOTATION)
+        .map(|entry| entry[0])
+        .collect()
+}
+
+/// Tags the loops of the annotated functions, so that they stay exempt wherever they are inlined,
+/// or takes the tags off again. Returns whether there are such functions.
+pub fn set_loop_tags(invocation: &Invocation, present: bool) -> bool {
+    let functions = annotated_in(invocation.module).into_iter().filter_map(Value::function);
+    let defined: Vec<_> = functions.filter(|function| function.count_basic_blocks() > 0).collect();
+    for &function in &defined {
+        let flow = Flow::of(invocation.analyses(function));
+        flow.visit_nests(|header| {
+            if flow.analyses.loop_has_tag(flow.blocks[header], EXEMPT) != present {
+                flow.analyses.set_loop_tag(flow.blocks[header], EXEMPT, present);
+            }
+            false
+        });
+    }
+    !defined.is_empty()
+}
+
+/// Whether an instruction is directly in a loop that was inlined from an annotated function.
+pub fn is_in_exempt_loop<'c>(analyses: Analyses<'c>, instruction: Value<'c>) -> bool {
+    let header = instruction.block().and_then(|block| analyses.block_facts(block).header);
+    header.is_some_and(|header| analyses.loop_has_tag(header, EXEMPT))
 }
 
 pub fn has_attribute(function: FunctionValue, name: &str) -> bool {

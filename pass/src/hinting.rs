@@ -132,8 +132,8 @@ fn explain<'c>(
         };
         remarks.push(remark(RemarkKind::Passed, "Prefetched", prefetch.access, &text));
     }
-    let budget = Budget::new(options.budget / 10);
-    for access in nest.accesses.indices().filter(|_| analyses.wants_remarks()) {
+    let budget = remarks::text_budget(options);
+    for access in nest.accesses.indices().filter(|_| analyses.wants_analysis_remarks()) {
         if let Ok(distance) = contained(|| Ok(show_reuse(nest, access, Unit::Element, &budget)?)) {
             remarks.push(remark(RemarkKind::Analysis, "Reuse", access, &|name| {
                 format!("forward reuse distance of '{name}' in elements: {distance}")

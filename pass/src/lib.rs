@@ -1,5 +1,7 @@
 //! The plugin: reads the options, then calls the stages in order.
 
+mod allowance;
+mod checking;
 mod dump;
 mod exempt;
 mod hinting;
@@ -10,7 +12,7 @@ mod remarks;
 mod shrinking;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
-use polypack_model::{Caches, Mode, Options, Refusal};
+use polypack_model::{Caches, Check, Mode, Options, Refusal};
 use polypack_recognize::Flow;
 use polypack_transforms::is_target;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -30,6 +32,9 @@ impl Pass for Polypack {
             env_logger::try_init_from_env(env_logger::Env::new().filter_or("POLYPACK_LOG", "off"));
         // A caught panic becomes a remark; the log has the place.
         std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
+        if invocation.stage == Stage::Start {
+            return exempt::set_loop_tags(invocation, true);
+        }
         let options = match options::read(invocation) {
             Ok(options) => options,
             Err(message) => {
@@ -54,6 +59,7 @@ impl Pass for Polypack {
         let rewrites = !matches!(invocation.stage, Stage::Print | Stage::Unoptimized);
         let mut changed = rewrites
             && options.linearize != Mode::Off
+            && options.check == Check::Off
             && shrinking::shrink_module(&functions, &exemptions, &options);
         // Each file's loops were rewritten when it was compiled; linking only makes more private.
         if invocation.stage != Stage::Link {
@@ -62,6 +68,10 @@ impl Pass for Polypack {
             }) {
                 changed |= run_on_function(analyses, invocation.stage, &exemptions, &options);
             }
+        }
+        // A linker may still inline the annotated functions.
+        if invocation.stage == Stage::Optimize && !options::is_for_the_linker(invocation) {
+            exempt::set_loop_tags(invocation, false);
         }
         changed
     }
@@ -74,8 +84,8 @@ fn run_on_function<'c>(
     options: &Options,
 ) -> bool {
     let exemption = match stage {
-        Stage::Unoptimized => Some("compiled at -O0; polypack runs at -O1 and above"),
-        _ => exemptions.reason(analyses.function),
+        Stage::Unoptimized => Some("compiled at -O0; polypack runs at -O1 and above".into()),
+        _ => exemptions.reason_against_versions(analyses.function),
     };
     match exemption {
         _ if stage == Stage::Print => print::function(&Flow::of(analyses), options),
@@ -85,6 +95,9 @@ fn run_on_function<'c>(
             None,
             &format!("left as it is: {}", Refusal::Exempt(reason)),
         ),
+        None if options.check == Check::Model => {
+            return checking::check_function(&Flow::of(analyses), options);
+        }
         None => {
             let flow = Flow::of(analyses);
             let packed = options.linearize != Mode::Off && packing::pack_function(&flow, options);

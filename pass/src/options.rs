@@ -33,13 +33,17 @@ pub fn read(invocation: &Invocation) -> Result<Options, String> {
         .into_iter()
         .filter(|text| !text.is_empty())
         .join(";");
-    let is_for_the_linker =
-        invocation.stage == Stage::Optimize && module.get_flag("EnableSplitLTOUnit").is_some();
-    if is_for_the_linker && carried.is_empty() && !given.is_empty() {
+    if is_for_the_linker(invocation) && carried.is_empty() && !given.is_empty() {
         let node = context.metadata_node(&[context.metadata_string(&given).into()]);
         module.add_global_metadata(CARRIED, &node).map_err(|error| error.to_string())?;
     }
     // The models were dumped when the file was compiled.
     options.dump = options.dump.filter(|_| carried.is_empty() && invocation.stage != Stage::Link);
     Ok(options)
+}
+
+/// Whether the module is compiled for link-time optimization.
+pub fn is_for_the_linker(invocation: &Invocation) -> bool {
+    invocation.stage == Stage::Optimize
+        && invocation.module.get_flag("EnableSplitLTOUnit").is_some()
 }

@@ -1,5 +1,6 @@
 //! Choosing the regions of a function to pack: the largest that can be, unless its parts do better.
 
+use crate::allowance::{CodeAllowance, size_of_region};
 use crate::remarks::{self, Remark, loop_place};
 use crate::shrinking::is_shrunk;
 use crate::{CLEAN_UP, caches, contained};
@@ -14,11 +15,18 @@ use polypack_transforms::{Counters, DONE, WAYS, errno_function, interleave, pack
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
 pub const MOST_SIBLINGS: usize = 8;
 
+/// About what the guard, the allocation and the loops that fill one copy come to.
+const INSTRUCTIONS_PER_COPY: usize = 350;
+
 /// Plans all of a function's regions, then rewrites them. Returns whether there were any.
 pub fn pack_function(flow: &Flow, options: &Options) -> bool {
     let analyses = flow.analyses;
-    let Outcome { mut chosen, remarks, .. } =
+    let Outcome { mut chosen, mut remarks, .. } =
         plan_function(flow, options, analyses.wants_remarks());
+    if analyses.wants_remarks() {
+        let is_rewritten = |header| chosen.iter().any(|each| each.region.blocks.contains(&header));
+        remarks.extend(remarks::for_silent_nests(flow, &remarks, is_rewritten));
+    }
     remarks::emit(analyses, &remarks);
     if chosen.is_empty() {
         return false;
@@ -67,8 +75,25 @@ fn interleave_marked(analyses: Analyses) {
 
 /// The regions to pack and, if it `explains`, the remarks.
 pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> Outcome<'c> {
-    Search { flow, options, caches: caches(flow.analyses, options), explains }
-        .among(&flow.children(None))
+    let search = Search { flow, options, caches: caches(flow.analyses, options), explains };
+    let mut outcome = search.among(&flow.children(None));
+    let mut allowance = CodeAllowance::new(options);
+    outcome.chosen.sort_by(|a, b| b.plan.typical_gain.total_cmp(&a.plan.typical_gain));
+    outcome.chosen.retain(|Choice { region, plan, .. }| {
+        let added = size_of_region(flow, region) + INSTRUCTIONS_PER_COPY * plan.copies.len();
+        let Err(refusal) = allowance.spend(added) else { return true };
+        let is_within = |at| flow.home(at).is_some_and(|block| region.blocks.contains(&block));
+        outcome.remarks.retain(|each| each.kind != RemarkKind::Passed || !is_within(each.at));
+        outcome.remarks.push(Remark {
+            kind: RemarkKind::Missed,
+            name: "TooMuchCode",
+            at: loop_place(flow, region.headers(flow)[0]),
+            text: format!("loop left as it is: {refusal}"),
+        });
+        false
+    });
+    outcome.chosen.sort_by_key(|choice| choice.region.start());
+    outcome
 }
 
 pub struct Choice<'c> {
@@ -220,9 +245,8 @@ impl<'c> Search<'_, 'c> {
         }
     }
 
-    /// The text has its own budget, so that asking for remarks never changes the code.
     fn explain(&self, model: &Model<'c>, verdict: &Verdict, header: usize) -> Vec<Remark<'c>> {
-        let (nest, budget) = (&model.nest, Budget::new(self.options.budget));
+        let (nest, budget) = (&model.nest, remarks::text_budget(self.options));
         let deepest = |accesses: Vec<AccessId>| {
             accesses.into_iter().rev().max_by_key(|&access| nest.accesses[access].loops.len())
         };
@@ -255,6 +279,9 @@ impl<'c> Search<'_, 'c> {
         {
             let text = format!("access left as it is: {}", Refusal::NotAffine { line: at.line() });
             remarks.push(Remark { kind: RemarkKind::Missed, name: "NotAffine", at, text });
+        }
+        if !self.flow.analyses.wants_analysis_remarks() {
+            return remarks;
         }
         for (number, array) in nest.arrays.iter_enumerated() {
             if let Ok(size) = nest.show_footprint(number, &budget) {

@@ -1,6 +1,6 @@
 //! Finding the private objects of a module, and shrinking those that gain by it.
 
-use crate::exempt::{Exemptions, FOR_SIZE, has_attribute};
+use crate::exempt::{Exemptions, FOR_SIZE, has_attribute, is_in_exempt_loop};
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, Value};
@@ -109,7 +109,9 @@ fn used_in_loops<'c>(
         exemptions.is_filtered_out(function)
             || exemptions.reason(function).is_some_and(|reason| reason != FOR_SIZE)
     };
-    if usage.functions().iter().any(is_off_limits) {
+    if usage.functions().iter().any(is_off_limits)
+        || usage.accesses.iter().any(|&access| is_in_exempt_loop(at(any, access), access))
+    {
         return None;
     }
     let depths = usage.accesses.iter().map(|&access| (depth_of(any, access), access));

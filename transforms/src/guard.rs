@@ -60,32 +60,34 @@ impl<'c> Counters<'c> {
 /// Emits the checks that lead to a region's second version, one after the other.
 pub struct Guard<'a, 'c> {
     pub emitter: Emitter<'c>,
-    pub version: Version<'c>,
-    pub counters: &'a Counters<'c>,
+    /// Where it goes when a check fails: a block without phis.
+    otherwise: Block<'c>,
+    counters: &'a Counters<'c>,
     model: &'a Model<'c>,
     atoms: HashMap<usize, BasicValueEnum<'c>>,
 }
 
 impl<'a, 'c> Guard<'a, 'c> {
-    /// Makes the second version and computes the parameters.
+    /// Starts a guard before `place`, and computes the parameters.
     pub fn new(
         analyses: Analyses<'c>,
         model: &'a Model<'c>,
         counters: &'a Counters<'c>,
+        place: Value<'c>,
+        otherwise: Block<'c>,
     ) -> Built<Self> {
-        let version = Version::of(analyses, &model.outline)?;
         let mut emitter = Emitter::before(analyses, model.outline.back_edges[0]);
-        emitter.move_before(version.entry);
-        let mut guard = Guard { emitter, version, counters, model, atoms: HashMap::new() };
+        emitter.move_before(place);
+        let mut guard = Guard { emitter, otherwise, counters, model, atoms: HashMap::new() };
         let parameters =
             model.parameters.iter().map(|&atom| guard.integer_atom(atom)).collect::<Built<_>>()?;
         guard.emitter.parameters = parameters;
-        guard.emitter.hoist_before(guard.version.entry);
+        guard.emitter.hoist_before(place);
         Ok(guard)
     }
 
     pub fn require(&mut self, condition: IntValue<'c>) -> Built<()> {
-        self.emitter.require(condition, self.version.original)
+        self.emitter.require(condition, self.otherwise)
     }
 
     pub fn require_assumptions(&mut self, assumptions: &Assumptions) -> Built<()> {
@@ -102,7 +104,14 @@ impl<'a, 'c> Guard<'a, 'c> {
             // A span that wraps around the address space proves nothing.
             let ordered =
                 builder.build_and(at_most(a_start, a_end)?, at_most(b_start, b_end)?, "")?;
-            self.require(builder.build_and(apart, ordered, "")?)?;
+            let mut holds = builder.build_and(apart, ordered, "")?;
+            let bits = self.emitter.analyses.pointer_bits();
+            if bits < 64 {
+                let top = self.emitter.constant(1 << bits);
+                let fit = builder.build_and(at_most(a_end, top)?, at_most(b_end, top)?, "")?;
+                holds = builder.build_and(holds, fit, "")?;
+            }
+            self.require(holds)?;
         }
         Ok(())
     }
@@ -120,11 +129,16 @@ impl<'a, 'c> Guard<'a, 'c> {
         Ok(self.atom(self.model.nest.arrays[array].base)?.into_pointer_value())
     }
 
+    /// An atom's value, if the guard has needed it so far.
+    pub fn evaluated(&self, atom: usize) -> Option<BasicValueEnum<'c>> {
+        self.atoms.get(&atom).copied()
+    }
+
     /// Lets the second version use the values that the guard has loaded.
-    pub fn replace_hoisted_loads(&self) {
+    pub fn replace_hoisted_loads(&self, version: &Version<'c>) {
         for (load, atom) in &self.model.hoisted {
             if let Some(&value) = self.atoms.get(atom) {
-                replace_uses(self.version.copy_of(*load), value.into(), &|_| true);
+                replace_uses(version.copy_of(*load), value.into(), &|_| true);
             }
         }
     }

@@ -7,6 +7,7 @@
 use crate::accesses::{Scalar, align};
 use crate::emit::Emitter;
 use crate::guard::Guard;
+use crate::version::Version;
 use crate::{Built, Counters};
 use polypack_bridge::inkwell::values::{BasicValue, IntValue, PointerValue};
 use polypack_bridge::inkwell::{AtomicOrdering, IntPredicate};
@@ -61,7 +62,8 @@ pub fn hint<'c>(
     plan: &HintPlan,
     counters: &Counters<'c>,
 ) -> Built<()> {
-    let mut guard = Guard::new(analyses, model, counters)?;
+    let version = Version::of(analyses, &model.outline)?;
+    let mut guard = Guard::new(analyses, model, counters, version.entry, version.original)?;
     if let Some(excess) = &plan.excess {
         let pays = guard.emitter.is_positive(excess)?;
         guard.require(pays)?;
@@ -80,8 +82,8 @@ pub fn hint<'c>(
             Ok((guard.base(model.nest.accesses[stream.access].array)?, feeds))
         })
         .collect::<Built<_>>()?;
-    guard.replace_hoisted_loads();
-    let Guard { mut emitter, version, .. } = guard;
+    guard.replace_hoisted_loads(&version);
+    let Guard { mut emitter, .. } = guard;
     emitter.settle()?;
 
     for prefetch in &plan.prefetches {
@@ -112,7 +114,7 @@ pub fn hint<'c>(
             .filter(|(access, _)| *access == store.instruction)
             .for_each(|entry| entry.1 = group);
     }
-    separate(&groups);
+    separate(&groups, terminator(version.top));
     emitter.move_before(version.exit);
     match is_target(analyses, "x86_64") {
         _ if plan.streams.is_empty() => Ok(()),

@@ -6,6 +6,7 @@
 
 mod accesses;
 mod buffer;
+mod check_model;
 mod control;
 mod emit;
 mod guard;
@@ -16,6 +17,7 @@ mod shrink;
 mod version;
 
 pub use buffer::errno_function;
+pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
 pub use hints::{annotate, has_streaming_stores, hint, is_target};
 pub use interleave::{WAYS, interleave};

@@ -4,10 +4,13 @@ use crate::accesses::{Expansions, Scalar, align, align_loops, alignment_of, elem
 use crate::buffer::{ALIGNMENT, Buffer};
 use crate::emit::Emitter;
 use crate::guard::Guard;
+use crate::version::Version;
 use crate::{Built, Counters, interleave};
 use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::PointerValue;
-use polypack_bridge::{Analyses, Value, drop_access_metadata, separate};
+use polypack_bridge::{
+    Analyses, Value, drop_access_metadata, drop_order_facts, separate, terminator,
+};
 use polypack_model::{ArrayId, Expr};
 use polypack_plan::{Copy, Plan, Transfer};
 use polypack_recognize::{Extent, Model};
@@ -19,7 +22,8 @@ pub fn pack<'c>(
     plan: &Plan,
     counters: &Counters<'c>,
 ) -> Built<()> {
-    let mut guard = Guard::new(analyses, model, counters)?;
+    let version = Version::of(analyses, &model.outline)?;
+    let mut guard = Guard::new(analyses, model, counters, version.entry, version.original)?;
     let worth_a_look = guard.emitter.test(&plan.worth_a_look)?;
     guard.require(worth_a_look)?;
     guard.require_assumptions(&plan.assumptions)?;
@@ -30,10 +34,13 @@ pub fn pack<'c>(
     guard.require_apart(&plan.apart)?;
     let bases: Vec<PointerValue> =
         plan.copies.iter().map(|copy| guard.base(copy.array)).collect::<Built<_>>()?;
-    guard.replace_hoisted_loads();
+    guard.replace_hoisted_loads(&version);
 
-    let Guard { mut emitter, version, .. } = guard;
+    let Guard { mut emitter, .. } = guard;
     plan.interleaved.iter().for_each(|&number| interleave::mark(model, number, &version));
+    if !plan.interleaved.is_empty() {
+        model.accesses.iter().for_each(|&access| drop_order_facts(version.copy_of(access)));
+    }
     align_loops(model.sites.iter(), |end| version.copy_of(end));
     // Each copy has a group, and so has each base that is alone.
     let group_of = |array: ArrayId| {
@@ -135,7 +142,7 @@ pub fn pack<'c>(
             .filter(|(access, _)| !groups.iter().any(|(known, _)| known == access))
             .collect::<Vec<_>>(),
     );
-    separate(&groups);
+    separate(&groups, terminator(version.top));
     emitter.move_before(version.exit);
     expansions.finish();
     buffer.release(&mut emitter)

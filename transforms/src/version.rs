@@ -21,6 +21,8 @@ use std::collections::{HashMap, HashSet};
 pub const DONE: &str = "polypack.done";
 
 pub struct Version<'c> {
+    /// The block in which the guard starts.
+    pub top: Block<'c>,
     /// The branch into the copy, before which the guard goes.
     pub entry: Value<'c>,
     /// Where the guard goes when it fails.
@@ -84,7 +86,13 @@ impl<'c> Version<'c> {
         }
         let entry = terminator(before);
         entry.set_operand(0, Value::from_block(clones[0]));
-        Ok(Version { entry, original, exit: terminator(clones[clones.len() - 1]), copies })
+        Ok(Version {
+            top: before,
+            entry,
+            original,
+            exit: terminator(clones[clones.len() - 1]),
+            copies,
+        })
     }
 
     /// What an instruction of the region has become in the copy.

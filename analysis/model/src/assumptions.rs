@@ -6,7 +6,8 @@
 //! any other test.
 
 use crate::bounds::polynomial_extremes;
-use crate::{Case, Expr, Refusal, Test};
+use crate::expr::bounded_by;
+use crate::{Case, Expr, Nest, Refusal, Test};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};
 
@@ -91,6 +92,26 @@ impl Assumptions {
         if !self.tests.contains(&test) {
             self.tests.push(test);
         }
+    }
+
+    /// Lowers the limit until no offset in the nest overflows 64 bits.
+    /// The code computes addresses modulo 2^64, so only then are different offsets different memory.
+    pub fn keep_offsets_exact(&mut self, nest: &Nest, budget: &Budget) -> Result<(), Refusal> {
+        let (parameters, counter) =
+            (nest.parameters.len(), nest.counter_bound(nest.accesses.indices(), budget)?);
+        let mut offsets = Vec::new();
+        for access in &nest.accesses {
+            let names = Expr::variables(parameters, access.loops.len());
+            for branch in access.element.branches() {
+                let subscript = |value| Expr::of_affine(value, &branch.domain.floors, &names);
+                let subscripts = branch.values.iter().map(subscript);
+                offsets.push(nest.arrays[access.array].offset_of(subscripts, parameters));
+            }
+        }
+        self.tighten_limit(|limit| {
+            let counters = vec![counter.magnitude(&|_| limit); nest.depth()];
+            offsets.iter().all(|offset| offset.magnitude(&bounded_by(limit, &counters)).is_finite())
+        })
     }
 
     /// Lowers the limit to the largest power of two for which `fits` holds and no test overflows.

@@ -44,6 +44,21 @@ pub struct Loop {
     pub sums_in_order: bool,
     /// True if every memory access in the loop is in the model.
     pub is_whole: bool,
+    pub trips: Trips,
+    /// Whether an iteration passes on a scalar that is neither a counter nor an integer reduction.
+    pub carries_scalars: bool,
+}
+
+/// What the model knows of a loop's iterations.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Trips {
+    /// The domains of the accesses in it hold every iteration that makes them.
+    #[default]
+    Counted,
+    /// Its bound could not be read. In a region, the accesses in it are unmodelled. For a private
+    /// array, its iteration 0 stands for any number of iterations, which all touch the same
+    /// elements: footprints are true, but nothing follows about order or lifetimes.
+    Unknown,
 }
 
 /// Element `x` lies `offset + Σ strides[d] · x[d]` bytes from the base.

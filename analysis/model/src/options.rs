@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use std::path::PathBuf;
 
-const KEYS: &str = "linearize, hints, order, cache, line, budget, only, dump";
+const KEYS: &str = "linearize, hints, order, cache, line, budget, only, dump, check";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
@@ -20,6 +20,13 @@ pub enum Order {
     Hot,
     /// The order in which any reference first touches the elements.
     FirstTouch,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Check {
+    Off,
+    /// Rewrite nothing, and make the program test each model as it runs.
+    Model,
 }
 
 /// Sizes in bytes.
@@ -42,6 +49,7 @@ pub struct Options {
     /// If not empty, the only functions to work on.
     pub only: Vec<String>,
     pub dump: Option<PathBuf>,
+    pub check: Check,
 }
 
 impl Default for Options {
@@ -55,6 +63,7 @@ impl Default for Options {
             budget: 2_000_000,
             only: Vec::new(),
             dump: None,
+            check: Check::Off,
         }
     }
 }
@@ -80,7 +89,7 @@ impl Options {
                 "order" if value == "first-touch" => self.order = Order::FirstTouch,
                 "order" => return Err(invalid("hot or first-touch")),
                 "cache" => {
-                    let levels: Option<Vec<u64>> = value.split(',').map(parse_size).collect();
+                    let levels: Option<Vec<u64>> = items(value).map(parse_size).collect();
                     let levels =
                         levels.filter(|levels| levels.iter().tuple_windows().all(|(a, b)| a < b));
                     self.cache =
@@ -97,8 +106,11 @@ impl Options {
                 "only" | "dump" if value.is_empty() => {
                     return Err(invalid(if key == "only" { "function names" } else { "a folder" }));
                 }
-                "only" => self.only = value.split(',').map(|name| name.trim().into()).collect(),
+                "only" => self.only = items(value).map(String::from).collect(),
                 "dump" => self.dump = Some(value.into()),
+                "check" if value == "off" => self.check = Check::Off,
+                "check" if value == "model" => self.check = Check::Model,
+                "check" => return Err(invalid("off or model")),
                 _ => return Err(format!("unknown option `{key}`; the options are {KEYS}")),
             }
         }
@@ -125,6 +137,11 @@ impl Caches {
     pub fn level(&self, level: usize) -> u64 {
         self.levels[level.min(self.levels.len() - 1)]
     }
+}
+
+/// The items of a list. `+` joins them too, since `opt` splits its pipeline at commas.
+fn items(list: &str) -> impl Iterator<Item = &str> {
+    list.split([',', '+']).map(str::trim)
 }
 
 /// Bytes, as in `64`, `32K` or `1M`.

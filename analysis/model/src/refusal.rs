@@ -5,7 +5,15 @@ use polypack_presburger::Error;
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Refusal {
     #[error("the function is {0}")]
-    Exempt(&'static str),
+    Exempt(String),
+    #[error("the loop at line {line} is inlined from a function annotated `polypack:off`")]
+    InlinedExempt { line: u32 },
+    #[error("polypack does not know the {what} at line {line}")]
+    NotUnderstood { what: String, line: u32 },
+    #[error("a pragma says how to transform the loop at line {line} (`{name}`)")]
+    Pragma { name: String, line: u32 },
+    #[error("the function has gained as much code as is allowed; splitting it would help")]
+    TooMuchCode,
     #[error("the analysis needs more operations than allowed; raise `budget=`")]
     Budget,
     #[error(
@@ -18,6 +26,8 @@ pub enum Refusal {
     Unstructured,
     #[error("the loop at line {line} may never end")]
     Endless { line: u32 },
+    #[error("the number of iterations of the loop at line {line} is not known when it starts")]
+    UnknownTrips { line: u32 },
     #[error("it has too many {0} to model")]
     TooLarge(&'static str),
     #[error("a bound or subscript wraps around, or a loop steps over its end")]
@@ -45,9 +55,10 @@ pub enum Refusal {
     #[error("its elements are used too few times for a copy to pay")]
     NoReuse,
     #[error(
-        "its elements are used too few times for a copy to pay; interchange the loops at lines {outer} and {inner} instead"
+        "its elements are used too few times for a copy to pay; interchange the loops at lines {outer} and {inner} instead{}",
+        if *may_overlap { ", if the arrays never overlap" } else { "" }
     )]
-    Interchange { outer: u32, inner: u32 },
+    Interchange { outer: u32, inner: u32, may_overlap: bool },
     #[error("its address escapes or is compared at line {line}")]
     Escapes { line: u32 },
     #[error("its size or shape is not known wherever it is used")]

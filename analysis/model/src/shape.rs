@@ -7,7 +7,7 @@
 
 use crate::strides::Shape;
 use crate::typical::typical_point;
-use crate::{Access, Array, ArrayId, Expr, IndexVec, Loop, LoopId, Nest, Test};
+use crate::{Access, Array, ArrayId, Expr, IndexVec, Loop, LoopId, Nest, Refusal, Test};
 use itertools::Itertools;
 use polypack_counting::kernel::{Piece, Polynomial, join};
 use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope, gcd_of};
@@ -90,7 +90,7 @@ pub fn assemble(
     bases: &[String],
     references: &[Reference],
     budget: &Budget,
-) -> Result<Nest> {
+) -> Result<Nest, Refusal> {
     let cases = references.iter().flat_map(|reference| &reference.offsets);
     let domains = cases.map(|case| &case.domain).unique().collect_vec();
     let typical = typical_point(&context, &domains, SIZES[0], budget)?;

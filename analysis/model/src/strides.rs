@@ -12,11 +12,11 @@
 //! Any such split gives the right address. The guesses only decide whether different subscripts are
 //! also different addresses, which is checked wherever it matters.
 
-use crate::Case;
+use crate::{Case, Refusal};
 use itertools::Itertools;
 use polypack_counting::kernel::{Monomial, Polynomial};
 use polypack_presburger::kernel::{Affine, ZPolytope, gcd_of};
-use polypack_presburger::{Budget, Error, Int, Result};
+use polypack_presburger::{Budget, Int, Result};
 
 /// A constant stride starts a new dimension if it is this many times the next smaller one.
 const ROW_RATIO: i64 = 12;
@@ -39,7 +39,7 @@ impl Shape {
         rows: &[u64],
         typical: &[Int],
         budget: &Budget,
-    ) -> Result<Shape> {
+    ) -> Result<Shape, Refusal> {
         let parameters = typical.len();
         let mut shape = Shape {
             strides: Vec::new(),
@@ -54,7 +54,7 @@ impl Shape {
             .collect_vec();
         while let Some(guess) = next_stride(&remainders, parameters, element_bytes) {
             if shape.strides.len() == MOST_DIMENSIONS {
-                return Err(Error::Invalid("an address has too many strides".into()));
+                return Err(Refusal::TooLarge("strides in one address"));
             }
             let stride = if guess.degree() == 0 { rows.pop().unwrap_or(guess) } else { guess };
             let mut quotients = Vec::new();
@@ -232,8 +232,11 @@ fn dips_below_zero(
     }
     let mut simplex = system.simplex(&domain.floors, budget)?;
     let Some(form) = remainder.compose(&images, budget)?.to_affine() else { return Ok(false) };
-    if simplex.is_empty() {
-        return Ok(false);
-    }
-    Ok(simplex.minimum(&form)?.is_some_and(|least| (-&row..Int::ZERO).contains(&least.ceil())))
+    // A case may be empty at the typical parameters. Its fixed offset must still come out as the
+    // other cases' do, or the difference would be taken for one more stride, again and again.
+    let least = match simplex.is_empty() {
+        true => form.is_constant().then(|| form.constant.clone()),
+        false => simplex.minimum(&form)?.map(|least| least.ceil()),
+    };
+    Ok(least.is_some_and(|least| (-&row..Int::ZERO).contains(&least)))
 }

@@ -10,6 +10,6 @@ mod show;
 mod shrink;
 
 pub use hints::{HintPlan, Prefetch, Stream, cache_levels, plan_hints};
-pub use pack::{Copy, Plan, Redirect, Span, Transfer, Verdict, plan_packing};
+pub use pack::{Copy, Plan, Redirect, Span, Transfer, Verdict, apart, plan_packing};
 pub use show::{show_copy, show_plan};
 pub use shrink::{Move, PART_ALIGNMENT, Part, ShrinkPlan, plan_shrinking};

@@ -1,6 +1,6 @@
 //! Atoms: the values that are fixed while a region runs, and how to get each at its start.
 
-use crate::memory::{Extent, may_overlap};
+use crate::memory::{Extent, may_change};
 use crate::reader::{Failure, MOST_ATOMS, Reader, Reading};
 use crate::replay::Step;
 use crate::{Flow, LoopSite};
@@ -147,8 +147,7 @@ impl<'c> Reader<'_, 'c> {
                 let is_beside = |other: &crate::memory::Use<'c>| {
                     other.pointer().is_none_or(|pointer| self.root_of(pointer, other.block) == base)
                 };
-                if stores.any(|store| is_beside(store) && may_overlap(analyses, this, None, store))
-                {
+                if stores.any(|store| is_beside(store) && may_change(analyses, this, store)) {
                     return Err(Failure::NotAffine);
                 }
                 let steps = self.replay(load).ok_or(Failure::NotAffine)?;

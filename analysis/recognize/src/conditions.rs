@@ -128,7 +128,8 @@ impl<'c> Reader<'_, 'c> {
         } else {
             operands[0].integer_bits().ok_or(Failure::NotAffine)?
         };
-        if is_pointer && operands.iter().any(|operand| operand.is_null()) {
+        let is_signed = matches!(predicate, LLVMIntSLT | LLVMIntSLE | LLVMIntSGT | LLVMIntSGE);
+        if is_pointer && (is_signed || operands.iter().any(|operand| operand.is_null())) {
             return Err(Failure::NotAffine);
         }
         // All predicates are brought to `small < large` or `small = large`, perhaps negated.

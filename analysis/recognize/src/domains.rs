@@ -7,6 +7,7 @@ use crate::conditions::Truth;
 use crate::reader::{Alternative, Obligation, Reader};
 use polypack_bridge::{Opcode, Value, terminator};
 use polypack_counting::kernel::Polynomial;
+use polypack_model::Trips;
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Int, Result, Set};
 
@@ -166,6 +167,18 @@ impl<'c> Reader<'_, 'c> {
         Ok(truth.flatten().unwrap_or_else(|| (Truth::unknown(self.dims()), Vec::new())))
     }
 
+    /// The outermost loop around a block whose bound could not be read. The block's domain must
+    /// have been asked for.
+    pub fn unbounded_around(&self, block: usize) -> Option<usize> {
+        let loops = self.region.loops_around(self.flow, block);
+        loops.iter().copied().find(|header| self.unbounded.contains(header))
+    }
+
+    pub fn trips(&self, header: usize) -> Trips {
+        let is_counted = self.domains.contains_key(&header) && !self.unbounded.contains(&header);
+        if is_counted { Trips::Counted } else { Trips::Unknown }
+    }
+
     pub fn exits(&self, header: usize) -> impl Iterator<Item = usize> {
         let body = self.flow.body(header);
         body.clone().filter(move |&block| {
@@ -224,6 +237,7 @@ impl<'c> Reader<'_, 'c> {
         }
         let set = Set::of_pieces(dims, bounded).coalesce(budget)?;
         if set.pieces().len() > MOST_PIECES || !never.is_empty() && after.is_empty(budget)? {
+            // Nothing in the loop may use its counter now, so one iteration stands for all.
             self.unbounded.insert(header);
             let first = self.polytope(System::of_equalities(vec![counter]));
             return Ok(Domain { set: entry.set.intersect(&first.into(), budget)?, exact: false });

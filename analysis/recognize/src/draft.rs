@@ -91,6 +91,8 @@ impl<'c> Reader<'_, 'c> {
                     line: self.flow.line(header),
                     serial: self.is_serial(header),
                     sums_in_order: self.sums_in_order(header),
+                    trips: self.trips(header),
+                    carries_scalars: self.carries_scalars(header),
                     is_whole: self
                         .uses
                         .iter()
@@ -151,6 +153,7 @@ impl<'c> Reader<'_, 'c> {
                     instruction,
                     operand,
                     extent,
+                    bytes,
                     loop_end: around.last().and_then(|&header| self.loop_end(header, block)),
                     loops: around.iter().map(|&header| LoopSite::of(self.flow, header)).collect(),
                 });

@@ -20,6 +20,7 @@ mod replay;
 mod scalars;
 mod screen;
 mod site;
+mod understood;
 
 pub use atoms::Source;
 pub use flow::Flow;
@@ -29,5 +30,6 @@ pub use names::Names;
 pub use private::{Object, PrivateModel, Storage, Usage, model_private, unless_overflowed};
 pub use region::{Entry, Outline, Region};
 pub use replay::Step;
-pub use screen::{has_streaming_loop, has_strided_access};
+pub use screen::{has_streaming_loop, has_strided_access, reason_to_dismiss};
 pub use site::{LoopSite, Site};
+pub use understood::{EXEMPT, claims_base_pointer, is_marker, unknown_in_declaration};

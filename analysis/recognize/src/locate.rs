@@ -1,9 +1,9 @@
 //! The addresses and sizes in a region, as polynomials over the reader's columns.
 
-use crate::Source;
 use crate::memory::{Extent, Use};
 use crate::reader::{Alternative, Failure, Reader, Reading};
 use crate::scalars::Alternatives;
+use crate::{Entry, Source};
 use itertools::{Itertools, iproduct};
 use polypack_bridge::Value;
 use polypack_counting::kernel::Polynomial;
@@ -62,6 +62,13 @@ impl<'c> Reader<'_, 'c> {
             if domain.set.pieces().is_empty() {
                 continue;
             }
+            let is_uncounted = self.region.entry != Entry::Function
+                && each.extent != Extent::Errno
+                && self.unbounded_around(each.block).is_some();
+            if is_uncounted {
+                opaque.push(*each);
+                continue;
+            }
             match self.read(|reader| reader.locate(each, &located))? {
                 Some((mut found, obligations)) => {
                     self.oblige(obligations, &domain.set);
@@ -102,6 +109,12 @@ impl<'c> Reader<'_, 'c> {
         }
         let (base, mut offsets) =
             self.address(site.pointer().ok_or(Failure::NotAffine)?, site.block)?;
+        // An offset is computed modulo 2^bits. With 64 bits, a region's guard keeps it exact more
+        // cheaply, by its limit on the parameters.
+        let bits = self.flow.analyses.pointer_bits();
+        if bits < 64 || self.region.entry == Entry::Function {
+            offsets.iter().for_each(|offset| self.keep_in_range(offset.clone(), bits, true));
+        }
         let index = Affine::column(self.region.loops_around(self.flow, site.block).len());
         let bytes = match site.extent {
             Extent::Scalar(bytes) => bytes,

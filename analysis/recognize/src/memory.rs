@@ -1,12 +1,9 @@
 //! What a region's instructions do to memory.
 
 use crate::Flow;
-use polypack_bridge::{Analyses, Opcode, Value, instructions};
+use crate::understood::{admit, is_marker, sets_only_errno};
+use polypack_bridge::{Analyses, ByType, Opcode, Value, instructions};
 use polypack_model::Refusal;
-
-/// Functions of `<math.h>` whose only effect is on `errno`.
-const MATH: &str = "acos acosh asin asinh atan atan2 atanh cbrt cos cosh erf exp exp10 exp2 expm1 fdim \
-    fmod hypot ldexp log log10 log1p log2 logb pow remainder sin sinh sqrt tan tanh tgamma";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Extent<'c> {
@@ -93,6 +90,7 @@ pub fn uses_by<'c>(
     if effects.ordered {
         return Err(Refusal::Ordered { line: line() });
     }
+    admit(instruction)?;
     if !effects.duplicable || !effects.continues {
         return Err(Refusal::Call { line: line() });
     }
@@ -111,7 +109,7 @@ pub fn uses_by<'c>(
         (_, "lifetime") => {
             vec![using(Some(instruction.operands().len() - 2), Extent::Unknown, true)]
         }
-        _ if effects.is_marker => Vec::new(),
+        _ if is_marker(instruction) => Vec::new(),
         _ if sets_only_errno(&analyses.library_callee(instruction)) => {
             vec![using(None, Extent::Errno, true)]
         }
@@ -120,33 +118,36 @@ pub fn uses_by<'c>(
     })
 }
 
-/// For a call to `llvm.name.types`, or to `llvm.lifetime.start` or `.end`, the name; else nothing.
+/// For a call to `llvm.memset`, `llvm.memcpy` or `llvm.memmove`, the name without the prefix. For a
+/// lifetime marker, `lifetime`. Otherwise nothing.
 pub fn intrinsic(instruction: Value) -> String {
-    let name = instruction
-        .callee()
-        .map(|callee| callee.get_name().to_string_lossy().into_owned())
-        .unwrap_or_default();
-    match name.split('.').collect::<Vec<_>>()[..] {
-        ["llvm", name, next, ..] if name == "lifetime" || next == "p0" => name.into(),
+    match instruction.intrinsic_name().as_deref().and_then(|name| name.strip_prefix("llvm.")) {
+        Some(name @ ("memset" | "memcpy" | "memmove")) => name.into(),
+        Some("lifetime.start" | "lifetime.end") => "lifetime".into(),
         _ => String::new(),
     }
 }
 
-fn sets_only_errno(name: &str) -> bool {
-    MATH.split_whitespace().any(|stem| matches!(name.strip_prefix(stem), Some("" | "f" | "l")))
-}
-
 /// Whether two uses may ever overlap, with `base` standing for the first one's address if given.
+///
+/// Types prove only that a load does not see what a store wrote. A store may give allocated memory
+/// a new type, so it may still overwrite what a store of another type wrote, or a load read.
 pub fn may_overlap<'c>(
     analyses: Analyses<'c>,
     first: &Use<'c>,
     base: Option<Value<'c>>,
     second: &Use<'c>,
+    by_type: ByType,
 ) -> bool {
     match (base.or(first.pointer()), second.pointer()) {
         (Some(mine), Some(theirs)) => {
-            analyses.may_alias((first.instruction, mine), (second.instruction, theirs))
+            analyses.may_alias((first.instruction, mine), (second.instruction, theirs), by_type)
         }
         _ => true,
     }
+}
+
+/// Whether a load may see what a store wrote.
+pub fn may_change<'c>(analyses: Analyses<'c>, load: &Use<'c>, store: &Use<'c>) -> bool {
+    may_overlap(analyses, load, None, store, ByType::Yes)
 }

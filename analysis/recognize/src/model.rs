@@ -1,11 +1,11 @@
 //! The model of a region, with its ties to the IR.
 
 use crate::locate::Located;
-use crate::memory::{Extent, Use, may_overlap, uses_in};
+use crate::memory::{Extent, Use, may_change, may_overlap, uses_in};
 use crate::reader::Reader;
 use crate::{Flow, Outline, Region, Site, Source};
 use itertools::Itertools;
-use polypack_bridge::Value;
+use polypack_bridge::{ByType, Value};
 use polypack_model::{
     AccessId, ArrayId, Assumptions, IndexVec, Neighbour, Nest, Refusal, assemble,
 };
@@ -21,6 +21,8 @@ pub struct Model<'c> {
     pub unchanging: Vec<ArrayId>,
     /// The loads and stores whose addresses are not affine.
     pub unmodelled: Vec<Value<'c>>,
+    /// The instructions that have no access in the nest because they never touch memory.
+    pub never_run: Vec<Value<'c>>,
     pub outline: Outline<'c>,
     /// An array's base is the number of one of these.
     pub atoms: Vec<Source<'c>>,
@@ -58,6 +60,7 @@ pub fn model_region<'c>(
         }
     }
     let (located, opaque) = reader.locate_all(|_| false)?;
+    refuse_unknown_trips(&reader, &opaque)?;
     let parameters = reader.parameters(&located);
     if parameters.len() > MOST_PARAMETERS {
         return Err(Refusal::TooLarge("parameters"));
@@ -96,20 +99,19 @@ pub fn model_region<'c>(
     let located: Vec<&Located> = sites.iter().filter_map(use_of).collect();
     find_neighbours(&reader, &mut nest, &located, &opaque);
 
-    let mut unchanging = Vec::new();
-    for &(load, _) in &reader.hoisted {
-        match sites.position(|site| site.instruction == load) {
-            Some(access) => unchanging.push(nest.accesses[access].array),
-            None if opaque.iter().any(|each| each.instruction == load) => {
-                return Err(Refusal::UnstableBound { line: load.line() });
-            }
-            None => {}
-        }
-    }
+    assumptions.keep_offsets_exact(&nest, budget)?;
+    let unchanging = unchanging_arrays(&reader, &nest, &located, &opaque)?;
+
+    let accesses = uses.iter().map(|each| each.instruction).dedup().collect_vec();
+    let may_run = |instruction: &Value<'c>| {
+        let mut known = located.iter().map(|found| &found.site).chain(&opaque);
+        known.any(|each| each.instruction == *instruction)
+    };
     Ok(Model {
         nest,
         assumptions,
-        unchanging: unchanging.into_iter().unique().collect(),
+        unchanging,
+        never_run: accesses.iter().copied().filter(|each| !may_run(each)).collect(),
         unmodelled: opaque
             .iter()
             .filter(|each| matches!(each.extent, Extent::Scalar(_)))
@@ -120,8 +122,47 @@ pub fn model_region<'c>(
         hoisted: reader.hoisted,
         atoms: reader.atoms,
         sites,
-        accesses: uses.iter().map(|each| each.instruction).dedup().collect(),
+        accesses,
     })
+}
+
+/// A short loop with an unknown bound, deep in a nest, only makes its own accesses unmodelled. If
+/// it is outermost or holds other loops, a region within it or beside it will do better.
+fn refuse_unknown_trips(reader: &Reader, opaque: &[Use]) -> Result<(), Refusal> {
+    let Reader { flow, region, .. } = reader;
+    for header in opaque.iter().filter_map(|each| reader.unbounded_around(each.block)).unique() {
+        if region.loops_around(flow, header).len() == 1 || !flow.children(Some(header)).is_empty() {
+            return Err(Refusal::UnknownTrips { line: flow.line(header) });
+        }
+    }
+    Ok(())
+}
+
+/// The arrays that the loads taken as invariant read. The guard keeps the stores through other
+/// bases away from them. It cannot do so for a store to the same array, so that is a refusal.
+fn unchanging_arrays<'c>(
+    reader: &Reader<'_, 'c>,
+    nest: &Nest,
+    located: &[&Located<'c>],
+    opaque: &[Use<'c>],
+) -> Result<Vec<ArrayId>, Refusal> {
+    let uses = || located.iter().zip(&nest.accesses).map(|(found, access)| (&found.site, access));
+    let mut arrays = Vec::new();
+    for &(instruction, _) in &reader.hoisted {
+        if opaque.iter().any(|each| each.instruction == instruction) {
+            return Err(Refusal::UnstableBound { line: instruction.line() });
+        }
+        let Some((load, read)) = uses().find(|(each, _)| each.instruction == instruction) else {
+            continue;
+        };
+        for (store, write) in uses().filter(|(_, other)| other.writes) {
+            if write.array == read.array && may_change(reader.flow.analyses, load, store) {
+                return Err(Refusal::UnstableBound { line: write.line });
+            }
+        }
+        arrays.push(read.array);
+    }
+    Ok(arrays.into_iter().unique().collect())
 }
 
 /// Names that can be told apart, with made-up ones for values that have none.
@@ -146,6 +187,15 @@ fn find_neighbours<'c>(
     located: &[&Located<'c>],
     opaque: &[Use<'c>],
 ) {
+    // Types keep a load from seeing a store, but not a store from overtaking a load. That is enough
+    // for an invariant load, which moves to the start. It must also do where one address is not
+    // affine, since the guard cannot compare it: such a pair keeps its order or reads earlier.
+    let is_invariant =
+        |each: &Use<'c>| reader.hoisted.iter().any(|(load, _)| *load == each.instruction);
+    let by_type = |mine: &Use<'c>, other: &Use<'c>, is_affine: bool| {
+        let is_enough = !is_affine || is_invariant(mine) || is_invariant(other);
+        if mine.writes != other.writes && is_enough { ByType::Yes } else { ByType::No }
+    };
     for (found, access) in located.iter().zip(&nest.accesses) {
         let array = &mut nest.arrays[access.array];
         array.regular &= !matches!(found.site.extent, Extent::Move(_));
@@ -165,6 +215,7 @@ fn find_neighbours<'c>(
                     &found.site,
                     reader.atoms[found.base].value(),
                     other,
+                    by_type(&found.site, other, its_array.is_some()),
                 )
             {
                 array.neighbours.push(Neighbour {

@@ -3,7 +3,7 @@
 //! A load may be done early only if the region would do it too. So the branches that lead to it in
 //! the first iteration are evaluated first, by copies of their own instructions.
 
-use crate::memory::may_overlap;
+use crate::memory::may_change;
 use crate::reader::Reader;
 use polypack_bridge::{Opcode, Value, terminator};
 
@@ -77,7 +77,7 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
                 let this = uses.iter().find(|each| each.instruction == value)?;
                 let mut earlier_stores =
                     uses.iter().filter(|other| other.writes && other.position < this.position);
-                (!earlier_stores.any(|store| may_overlap(flow.analyses, this, None, store)))
+                (!earlier_stores.any(|store| may_change(flow.analyses, this, store)))
                     .then_some(())?;
                 self.load(value)?;
             }

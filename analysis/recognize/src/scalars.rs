@@ -7,7 +7,7 @@
 use crate::reader::{Alternative, Failure, Obligation, Reader, Reading, restricted};
 use crate::{LoopSite, Source};
 use itertools::{Itertools, iproduct};
-use polypack_bridge::{Opcode, Scev, ScevFacts, ScevKind, Value};
+use polypack_bridge::{Opcode, Scev, ScevFacts, ScevKind, Value, terminator};
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Int, Set};
@@ -190,7 +190,8 @@ impl<'c> Reader<'_, 'c> {
             return Err(Failure::NotAffine);
         }
         if !hard.is_zero() {
-            let atom = self.derive(&hard, bits)?;
+            // Two 32-bit pointers can be 2^31 apart, so their distance is kept in 64 bits.
+            let atom = self.derive(&hard, if hard.degree() > 1 { bits } else { 64 })?;
             easy = easy.plus(&atom);
             // The atom wraps where the product would not, so the two agree only within range.
             if addresses.is_zero() && hard.degree() > 1 {
@@ -432,7 +433,9 @@ impl<'c> Reader<'_, 'c> {
             inside.into_iter().map(|load| self.invariant(load)).try_collect()?;
         let atom = atoms.into_iter().all_equal_value().map_err(|_| Failure::NotAffine)?;
         for earlier in outside {
-            if earlier.is_constant() {
+            // A loop with several ways in has a value for each, and none is known at its start.
+            let start = terminator(self.flow.blocks[self.region.start()]);
+            if earlier.is_constant() || !self.flow.analyses.dominates(earlier, start) {
                 return Err(Failure::NotAffine);
             }
             let difference = self.invariant(earlier)?.minus(&atom);

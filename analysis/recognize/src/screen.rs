@@ -2,6 +2,11 @@
 
 use crate::Flow;
 use polypack_bridge::{Opcode, Scev, ScevKind, Value, instructions};
+use polypack_model::Refusal;
+use std::collections::HashSet;
+
+/// The most terms of an address that are looked at.
+const MOST_TERMS: usize = 64;
 
 /// Whether the loop has an access whose address moves, in its innermost loop, by anything but
 /// nothing or one element; `depth` is the least number of loops that it must be in.
@@ -10,6 +15,47 @@ pub fn has_strided_access(flow: &Flow, header: usize, depth: usize) -> bool {
     let deep = flow.body(header).filter(|&block| flow.nodes[block].loops.len() >= outer + depth);
     deep.flat_map(|block| steps_in(flow, block))
         .any(|(_, step, bytes)| step.is_none_or(|step| step.unsigned_abs() > bytes))
+}
+
+/// Why a nest is not worth modelling, as far as the cheap look tells.
+pub fn reason_to_dismiss(flow: &Flow, header: usize) -> Refusal {
+    if let Err(refusal) = crate::memory::uses_in(flow, flow.body(header)) {
+        return refusal;
+    }
+    for block in flow.body(header) {
+        for (access, ..) in steps_in(flow, block) {
+            let pointer = access.operand((access.opcode() == Some(Opcode::LLVMStore)).into());
+            let address = flow.analyses.scev(pointer, flow.blocks[block]);
+            if address.is_some_and(|address| follows_data(flow, address, header)) {
+                return Refusal::NotAffine { line: access.line() };
+            }
+        }
+    }
+    Refusal::InOrder
+}
+
+/// Whether an address has a part that the nest loads from a place that moves, as `rows[i][j]` has.
+fn follows_data<'c>(flow: &Flow<'c>, address: Scev<'c>, header: usize) -> bool {
+    let (mut open, mut seen) = (vec![(address, false)], HashSet::new());
+    while let Some((scev, is_loaded_from)) = open.pop().filter(|_| seen.len() < MOST_TERMS) {
+        if !seen.insert((scev, is_loaded_from)) {
+            continue;
+        }
+        let facts = flow.analyses.facts(scev);
+        let is_in_nest = |block| flow.body(header).contains(&block);
+        if is_loaded_from && facts.header.and_then(|its| flow.number(its)).is_some_and(is_in_nest) {
+            return true;
+        }
+        open.extend(facts.operands.iter().map(|&operand| (operand, is_loaded_from)));
+        let Some(value) = facts.value else { continue };
+        let Some(home) = flow.home(value).filter(|&home| is_in_nest(home)) else { continue };
+        if value.opcode() != Some(Opcode::LLVMLoad) {
+            return true;
+        }
+        let source = flow.analyses.scev(value.operand(0), flow.blocks[home]);
+        open.extend(source.map(|source| (source, true)));
+    }
+    false
 }
 
 /// Whether the loop is or holds one of a single block, with only counters to carry, that stores
@@ -48,7 +94,9 @@ fn steps_in<'c>(flow: &Flow<'c>, block: usize) -> Vec<(Value<'c>, Option<i64>, u
             _ => return None,
         };
         let step =
-            step(flow, analyses.scev(pointer, flow.blocks[block])?, flow.loop_of(block)?, &mut 64);
+            step(flow, analyses.scev(pointer, flow.blocks[block])?, flow.loop_of(block)?, &mut {
+                MOST_TERMS
+            });
         Some((instruction, step, analyses.stored_bytes(value.try_basic()?.get_type())))
     };
     instructions(flow.blocks[block]).filter_map(describe).collect()

@@ -23,6 +23,8 @@ pub struct Site<'c> {
     pub operand: Option<usize>,
     /// For a `memset` or `memcpy`, the access's innermost loop is over its elements.
     pub extent: Extent<'c>,
+    /// The bytes that one instance of the access touches.
+    pub bytes: u64,
     pub loops: Vec<LoopSite<'c>>,
     /// If every iteration of the innermost loop runs it and ends in one branch, which is also the
     /// loop's only exit: that branch.
@@ -63,14 +65,11 @@ impl<'c> Reader<'_, 'c> {
         let steps = std::iter::successors(site.pointer(), |step| {
             (step.opcode() == Some(Opcode::LLVMGetElementPtr)).then(|| step.operand(0))
         });
-        let type_of = |step: Value<'c>| match step.global_variable() {
-            Some(global) => global
-                .get_initializer()
-                .map(|contents| contents.get_type())
-                .filter(|whole| whole.is_array_type())
-                .map(|whole| whole.into_array_type().get_element_type()),
-            None => {
-                step.block().and_then(|_| step.instruction().get_gep_source_element_type().ok())
+        let type_of = |step: Value<'c>| {
+            let whole = step.element_type()?.try_basic()?;
+            match (step.global_variable(), whole) {
+                (Some(_), BasicTypeEnum::ArrayType(array)) => Some(array.get_element_type()),
+                _ => step.block().map(|_| whole),
             }
         };
         let nested = |outer| {
@@ -106,6 +105,45 @@ impl<'c> Reader<'_, 'c> {
         phis.filter(|phi| phi.try_basic().is_some_and(|value| value.is_float_value()))
             .flat_map(Value::operands)
             .any(in_order)
+    }
+
+    /// See [`polypack_model::Loop::carries_scalars`].
+    pub fn carries_scalars(&self, header: usize) -> bool {
+        let (analyses, block) = (self.flow.analyses, self.flow.blocks[header]);
+        let is_counter = |phi| {
+            analyses.scev(phi, block).is_some_and(|scev| analyses.facts(scev).header == Some(block))
+        };
+        let mut phis =
+            instructions(block).take_while(|each| each.opcode() == Some(Opcode::LLVMPHI));
+        phis.any(|phi| !is_counter(phi) && !self.is_integer_reduction(phi, header))
+    }
+
+    /// Whether the loop does nothing with a phi but combine it with other values, by one operation
+    /// that is exact in any order.
+    fn is_integer_reduction(&self, phi: Value<'c>, header: usize) -> bool {
+        use Opcode::*;
+        const MOST_STEPS: usize = 32;
+        let is_in_loop = |value: &Value<'c>| {
+            self.flow.home(*value).is_some_and(|home| self.flow.body(header).contains(&home))
+        };
+        let (mut chain, mut visited) = (vec![phi], 0);
+        while visited < chain.len().min(MOST_STEPS) {
+            let users = chain[visited].users().into_iter().filter(is_in_loop).unique();
+            chain.extend(users.filter(|user| !chain.contains(user)).collect_vec());
+            visited += 1;
+        }
+        let from_chain =
+            |step: &Value<'c>| step.operands().iter().filter(|each| chain.contains(each)).count();
+        let (phis, steps): (Vec<Value>, Vec<Value>) =
+            chain.iter().partition(|each| each.opcode() == Some(LLVMPHI));
+        let is_fed_back = |phi: &Value<'c>| {
+            phi.operands().iter().all(|each| !is_in_loop(each) || chain.contains(each))
+        };
+        let operation = steps.iter().map(|step| step.opcode()).all_equal_value();
+        visited == chain.len()
+            && phis.iter().all(is_fed_back)
+            && steps.iter().all(|step| from_chain(step) == 1)
+            && matches!(operation, Ok(Some(LLVMAdd | LLVMMul | LLVMAnd | LLVMOr | LLVMXor)))
     }
 
     /// Whether the loop has an inner loop, a call, such a sum, or a store that stays in one place.

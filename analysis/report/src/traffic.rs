@@ -153,7 +153,11 @@ impl Traffic {
             &names,
             references,
             budget,
-        )?;
+        )
+        .map_err(|refusal| match refusal {
+            polypack_model::Refusal::Budget => Error::Exhausted,
+            other => Error::Invalid(other.to_string()),
+        })?;
         let first = nest.arrays.iter().map(|array| array.base + 1).max().unwrap_or(0);
         copies.arrays.iter_mut().for_each(|array| array.base += first);
         copies.accesses.iter_mut().for_each(|access| access.array += nest.arrays.len());

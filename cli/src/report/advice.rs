@@ -47,7 +47,7 @@ pub fn add(study: &Study, report: &mut NestReport) {
             }
             _ if is_strided && !array.remarks.is_empty() => array.remarks.join("; "),
             Cause::Evicted { is_strided: true, .. } => {
-                "interchange the loops so that the innermost walks along rows".into()
+                "if their dependences allow it, reorder the loops so that the innermost walks along rows".into()
             }
             Cause::Evicted { .. } => {
                 "no layout helps; tiling or fusing the loops would bring its uses closer".into()

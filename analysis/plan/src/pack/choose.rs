@@ -1,5 +1,6 @@
 //! The copies of one array: which accesses use them, in which layout, and what is moved.
 
+use super::interleave::{accesses_in, is_parallel};
 use super::{Copy, Redirect, Transfer};
 use itertools::Itertools;
 use polypack_locality::{Axes, CostModel, Layout, Scan};
@@ -56,7 +57,7 @@ impl<'a> Chooser<'a> {
             return Err(Refusal::InOrder);
         }
         self.check_array()?;
-        let mut refusal = self.advice();
+        let mut refusal = None;
         let (mut copies, mut unserved) = (Vec::new(), self.reads.clone());
         loop {
             let mut candidates = Vec::new();
@@ -78,9 +79,9 @@ impl<'a> Chooser<'a> {
                     -typical_gain(candidate),
                 )
             });
-            let mut legal = candidates
-                .into_iter()
-                .filter(|candidate| self.check(candidate).map_err(|why| refusal = why).is_ok());
+            let mut legal = candidates.into_iter().filter(|candidate| {
+                self.check(candidate).map_err(|why| refusal = Some(why)).is_ok()
+            });
             let Some(best) = legal.next() else { break };
             copies.push((self.build(&best)?, best.gain));
             if !best.is_mirror || self.options.order == Order::FirstTouch {
@@ -89,7 +90,7 @@ impl<'a> Chooser<'a> {
             unserved.retain(|read| !best.reads.contains(read));
             directions.retain(|direction| *direction != best.direction);
         }
-        if copies.is_empty() { Err(refusal) } else { Ok(copies) }
+        if copies.is_empty() { Err(refusal.unwrap_or_else(|| self.advice())) } else { Ok(copies) }
     }
 
     fn accesses(&self) -> impl Iterator<Item = &'a Access> {
@@ -109,7 +110,7 @@ impl<'a> Chooser<'a> {
             .collect()
     }
 
-    /// Why no copy pays, with the interchange that would make the worst access contiguous.
+    /// Why no copy pays, with a legal interchange that would make the worst access contiguous.
     fn advice(&self) -> Refusal {
         let parameters = self.nest.parameters.len();
         let interchange = |access: &Access| {
@@ -120,7 +121,24 @@ impl<'a> Chooser<'a> {
             };
             let outer = (0..access.loops.len().checked_sub(1)?).rfind(moves_last_only)?;
             let line = |level: usize| self.nest.loops[access.loops[level]].line;
-            Some(Refusal::Interchange { outer: line(outer), inner: line(access.loops.len() - 1) })
+            // Only the innermost loop may carry a dependence; it keeps its order wherever it goes.
+            for &each in &access.loops[outer..access.loops.len() - 1] {
+                let carries_none = |budget: &Budget| is_parallel(self.nest, each, budget);
+                if self.nest.loops[each].carries_scalars
+                    || self.budget.attempt(OPTIONAL_WORK, carries_none) != Ok(Some(true))
+                {
+                    return None;
+                }
+            }
+            let within = accesses_in(self.nest, access.loops[outer]);
+            let has_neighbours = |&at: &AccessId| {
+                !self.nest.arrays[self.nest.accesses[at].array].neighbours.is_empty()
+            };
+            Some(Refusal::Interchange {
+                outer: line(outer),
+                inner: line(access.loops.len() - 1),
+                may_overlap: within.iter().any(has_neighbours),
+            })
         };
         let worst = self
             .accesses()

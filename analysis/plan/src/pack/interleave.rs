@@ -45,7 +45,7 @@ pub(super) fn accesses_in(nest: &Nest, around: LoopId) -> Vec<AccessId> {
 }
 
 /// Whether it carries no dependence, given that arrays, and the rows of each, are apart.
-fn is_parallel(nest: &Nest, around: LoopId, budget: &Budget) -> Result<bool> {
+pub(super) fn is_parallel(nest: &Nest, around: LoopId, budget: &Budget) -> Result<bool> {
     let body = accesses_in(nest, around);
     for access in body.iter().map(|&each| &nest.accesses[each]) {
         let array = &nest.arrays[access.array];

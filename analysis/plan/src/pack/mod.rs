@@ -4,7 +4,7 @@ mod choose;
 mod guard;
 mod interleave;
 
-pub(crate) use guard::apart;
+pub use guard::apart;
 
 use polypack_locality::{CostModel, Layout, Scan};
 use polypack_model::{

@@ -36,6 +36,7 @@ impl<'c> Object<'c> {
                 && global.get_comdat().is_none()
         });
         let object = |global: polypack_bridge::inkwell::values::GlobalValue<'c>| {
+            Value::from(global).element_type()?.try_basic()?;
             let contents = global
                 .get_initializer()
                 .filter(|contents| contents.is_array_value() || contents.is_struct_value())?;
@@ -52,10 +53,9 @@ impl<'c> Object<'c> {
     pub fn allocated_in(analyses: Analyses<'c>) -> Vec<Object<'c>> {
         let object = |value: Value<'c>| {
             let (storage, unit_bytes) = match value.opcode()? {
-                Opcode::LLVMAlloca => (
-                    Storage::Stack,
-                    analyses.allocated_bytes(value.instruction().get_allocated_type().ok()?),
-                ),
+                Opcode::LLVMAlloca => {
+                    (Storage::Stack, analyses.allocated_bytes(value.element_type()?.try_basic()?))
+                }
                 Opcode::LLVMCall | Opcode::LLVMInvoke => {
                     match analyses.library_callee(value).as_str() {
                         "malloc" | "_Znam" | "_Znaj" => (Storage::Heap, 1),
