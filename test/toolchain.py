@@ -12,6 +12,10 @@ FORCED = "linearize=always;hints=always"
 MARKER = re.compile(r"^(  %polypack\.(?:stack|heap|stream)[\w.]* = (?!phi).*)$", re.MULTILINE)
 
 
+# Under `check=model`, this store says that a model's assumptions hold and its checks are on.
+CHECKING = re.compile(r"^(  store volatile i64 1, ptr %polypack\.active.*)$", re.MULTILINE)
+
+
 def plugin(llvm: str) -> Path:
     return ROOT / "build" / "lib" / f"libpolypack-{llvm}.so"
 
@@ -46,11 +50,23 @@ class Build:
             *("-S", "-emit-llvm", source, "-o", "-"),
             options=self.options,
         )
-        counted = MARKER.sub(r"\1\n  call void @polypack_taken()", ir)
+        counted = (CHECKING if "check=model" in self.options else MARKER).sub(
+            r"\1\n  call void @polypack_taken()", ir
+        )
         counted += "\ndeclare void @polypack_taken()\n"
-        linking = [flag for flag in self.flags if flag.startswith("-fsanitize")]
+        linking = [flag for flag in self.flags if flag.startswith(("-fsanitize", "-m32"))]
         run(
-            *(clang, "-w", "-Xclang", "-disable-llvm-passes", "-c", "-x", "ir", "-"),
+            *(
+                clang,
+                "-w",
+                *["-m32"] * ("-m32" in linking),
+                "-Xclang",
+                "-disable-llvm-passes",
+                "-c",
+                "-x",
+                "ir",
+                "-",
+            ),
             *("-o", executable.with_suffix(".o")),
             stdin=counted,
         )

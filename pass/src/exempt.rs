@@ -3,7 +3,7 @@
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::module::Module;
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_bridge::{Analyses, Invocation, Value};
+use polypack_bridge::{Analyses, Invocation, Type, TypeKind, Value, instructions};
 use polypack_model::{Mode, Options};
 use polypack_recognize::{EXEMPT, Flow, claims_base_pointer, unknown_in_declaration};
 
@@ -35,11 +35,14 @@ const BY_DEFAULT: [(&str, &str); 6] = [
 pub struct Exemptions<'o, 'c> {
     options: &'o Options,
     annotated: Vec<Value<'c>>,
+    is_32_bit_x86: bool,
 }
 
 impl<'o, 'c> Exemptions<'o, 'c> {
     pub fn of(module: &Module<'c>, options: &'o Options) -> Self {
-        Exemptions { options, annotated: annotated_in(module) }
+        let triple = module.get_triple().as_str().to_string_lossy().into_owned();
+        let is_32_bit_x86 = ["i386", "i486", "i586", "i686"].iter().any(|name| triple.starts_with(name));
+        Exemptions { options, annotated: annotated_in(module), is_32_bit_x86 }
     }
 
     /// Whether `only=` leaves the function out.
@@ -81,11 +84,24 @@ impl<'o, 'c> Exemptions<'o, 'c> {
         {
             return Some(WITHOUT_FLOATS);
         }
+        // The x87 rounds a `float` or a `double` only when it stores one, so any change to the
+        // code, even a call that makes it spill a register, can change a result.
+        if self.is_32_bit_x86 && !features.contains("+sse2") && computes_with_floats(function) {
+            return Some("computing on the x87, where results depend on register allocation; `-msse2` would help");
+        }
         let is_forced =
             self.options.linearize == Mode::Always || self.options.hints == Mode::Always;
         let mut attributes = ALWAYS.iter().chain(BY_DEFAULT.iter().filter(|_| !is_forced));
         attributes.find(|(name, _)| has_attribute(function, name)).map(|(_, reason)| *reason)
     }
+}
+
+fn computes_with_floats(function: FunctionValue) -> bool {
+    let is_float = |of: Type| {
+        let scalar = of.parts().first().copied().unwrap_or(of);
+        matches!(scalar.kind(), TypeKind::LLVMFloatTypeKind | TypeKind::LLVMDoubleTypeKind)
+    };
+    function.get_basic_block_iter().flat_map(instructions).map(Value::type_of).any(is_float)
 }
 
 fn annotated_in<'c>(module: &Module<'c>) -> Vec<Value<'c>> {

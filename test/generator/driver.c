@@ -17,7 +17,9 @@
 enum { WORDS = 3 * ZONE };
 static _Alignas(64) uint64_t pool[WORDS];
 static unsigned char touched[WORDS];
+static uint64_t sinks[2][ZONE], hash;
 static long taken;
+struct view *current;
 
 void polypack_taken(void) { taken++; }
 
@@ -26,6 +28,22 @@ void *trace(const void *start, size_t bytes) {
   if (first < sizeof pool && bytes)
     memset(touched + first / 8, 1, (first + bytes - 1) / 8 - first / 8 + 1);
   return (void *)start;
+}
+
+void absorb(const void *start, size_t bytes) {
+  for (size_t i = 0; i < bytes; i++)
+    hash = (hash ^ ((const unsigned char *)start)[i]) * 1099511628211u;
+}
+
+/* The callback looks at an element and changes its lowest bit. */
+static void visit(void *element, size_t bytes) {
+  absorb(element, bytes);
+  *(unsigned char *)element ^= 1;
+}
+
+static void absorb_words(const uint64_t *words, size_t count) {
+  for (size_t i = 0; i < count; i++)
+    hash = ((hash ^ words[i]) * 1099511628211u) ^ hash >> 31;
 }
 
 static void fill(const struct program *program) {
@@ -49,13 +67,18 @@ static void poison_the_untouched(void) {
 int main(void) {
   setvbuf(stdout, 0, _IOLBF, 0);
   for (const struct program *program = programs; program->run; program++) {
-    uint64_t hash = 0;
+    hash = 0;
     taken = 0;
     for (const struct input *input = program->inputs; input < program->inputs + INPUTS; input++) {
       char *at[3];
       for (int i = 0; i < 3; i++)
         at[i] = (char *)pool + input->starts[i] * program->element_bytes;
-      struct view view = {input->n, input->m, at[1]};
+      memset(sinks, 0, sizeof sinks);
+      struct view view = {.rows = input->n, .cols = input->m, .data = at[1],
+                          .total = 2 * input->m, .step = 2 + (input->n & 1),
+                          .sink = (void *)sinks[0], .cursor = (void *)sinks[1],
+                          .same_as_c = at[2], .pitch = 40, .callback = visit};
+      current = &view;
       if (SANITIZED && program->traced) {
         memset(touched, 0, sizeof touched);
         fill(program);
@@ -64,10 +87,12 @@ int main(void) {
       fill(program);
       if (SANITIZED && program->traced)
         poison_the_untouched();
-      hash += program->run(input->n, input->m, input->ld, at[0], at[1], at[2], &view);
+      uint64_t result = program->run(input->n, input->m, input->ld, at[0], at[1], at[2], &view);
+      hash += result + view.length + view.rows;
       ASAN_UNPOISON_MEMORY_REGION(pool, sizeof pool);
-      for (size_t i = 0; i < WORDS; i++)
-        hash = ((hash ^ pool[i]) * 1099511628211u) ^ hash >> 31;
+      absorb_words(pool, WORDS);
+      absorb_words(sinks[0], ZONE);
+      absorb_words(sinks[1], ZONE);
     }
     printf("%ld %016llx %d\n", program->seed, (unsigned long long)hash, taken > 0);
   }
