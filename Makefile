@@ -19,7 +19,7 @@ PLUGINS := $(BUILT:%=$(BUILD)/lib/libpolypack-%.so)
 sources = Cargo.toml Cargo.lock $(shell find $(1) -type f -not -path '*/tests/*')
 PYTHON := $(wildcard bench/*.py)
 
-.PHONY: all plugins demo test check lint bench install uninstall dist clean
+.PHONY: all plugins demo test check campaign lint bench install uninstall dist clean
 .NOTPARALLEL:
 
 all: $(BUILD)/bin/polypack plugins
@@ -51,7 +51,14 @@ check:
 	cargo test --profile checked --locked
 	for llvm in $(BUILT); do lit -sv --param llvm=$$llvm test/lit || exit; done
 	test/generator/compare.py shared --programs 300 --llvm $(BUILT)
+	test/generator/compare_wide.py --programs 120 --llvm $(BUILT)
 	test/generator/compare.py private --programs 200 --llvm $(BUILT)
+
+# The long run of generated programs, which `make test` only samples.
+campaign:
+	@scripts/setup install test $(WANTED)
+	@$(MAKE) --no-print-directory plugins LLVM="$(WANTED)"
+	test/generator/compare_wide.py --programs 5000 --llvm $(WANTED)
 
 lint:
 	cargo fmt --all --check

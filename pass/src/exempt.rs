@@ -41,7 +41,8 @@ pub struct Exemptions<'o, 'c> {
 impl<'o, 'c> Exemptions<'o, 'c> {
     pub fn of(module: &Module<'c>, options: &'o Options) -> Self {
         let triple = module.get_triple().as_str().to_string_lossy().into_owned();
-        let is_32_bit_x86 = ["i386", "i486", "i586", "i686"].iter().any(|name| triple.starts_with(name));
+        let is_32_bit_x86 =
+            ["i386", "i486", "i586", "i686"].iter().any(|name| triple.starts_with(name));
         Exemptions { options, annotated: annotated_in(module), is_32_bit_x86 }
     }
 
@@ -87,7 +88,9 @@ impl<'o, 'c> Exemptions<'o, 'c> {
         // The x87 rounds a `float` or a `double` only when it stores one, so any change to the
         // code, even a call that makes it spill a register, can change a result.
         if self.is_32_bit_x86 && !features.contains("+sse2") && computes_with_floats(function) {
-            return Some("computing on the x87, where results depend on register allocation; `-msse2` would help");
+            return Some(
+                "computing on the x87, where results depend on register allocation; `-msse2` would help",
+            );
         }
         let is_forced =
             self.options.linearize == Mode::Always || self.options.hints == Mode::Always;

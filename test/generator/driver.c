@@ -19,6 +19,7 @@ static _Alignas(64) uint64_t pool[WORDS];
 static unsigned char touched[WORDS];
 static uint64_t sinks[2][ZONE], hash;
 static long taken;
+static const uint64_t edges[] = {0, 0xfc, 0x7ffffffd, 3, 0xfffffffc, 0x7ffd, INT64_MAX - 2, -4};
 struct view *current;
 
 void polypack_taken(void) { taken++; }
@@ -77,7 +78,8 @@ int main(void) {
       struct view view = {.rows = input->n, .cols = input->m, .data = at[1],
                           .total = 2 * input->m, .step = 2 + (input->n & 1),
                           .sink = (void *)sinks[0], .cursor = (void *)sinks[1],
-                          .same_as_c = at[2], .pitch = 40, .callback = visit};
+                          .same_as_c = at[2], .pitch = 40,
+                          .edge = edges[(program->seed + (input - program->inputs)) % 8], .callback = visit};
       current = &view;
       if (SANITIZED && program->traced) {
         memset(touched, 0, sizeof touched);

@@ -13,6 +13,8 @@ struct view {
   void *data;
   /* Their quotient is a small bound that no model can read. */
   int total, step;
+  /* A small number, or one just below a power of two. */
+  uint64_t edge;
   /* Two places to append to: `sink[length]` and `*cursor`. */
   long length;
   unsigned char *sink, *cursor;

@@ -1,8 +1,8 @@
 """Nests among the things that a model can get wrong, in C and in C++.
 
-To the nests of `nests.py` these programs add bounds that cannot be read, cursors and bounds that
-live in memory, variable-length arrays, callbacks, memory that changes its type, arithmetic that
-rounds differently when fused, and the classes and lambdas of C++.
+To the nests of `nests.py` these programs add bounds that cannot be read, counters that wrap, cursors
+and bounds that live in memory, variable-length arrays, callbacks, memory that changes its type,
+arithmetic that rounds differently when fused, and the classes and lambdas of C++.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ class WideArrays(SharedArrays):
     def __init__(self, seed: int) -> None:
         super().__init__(seed)
         self.cpp = is_cpp(seed)
-        hazards = ["bounds", "cursors", "callbacks", "retyping"]
+        hazards = ["bounds", "cursors", "callbacks", "retyping", "wrapping"]
         hazards += ["classes", "lambdas"] if self.cpp else ["locals", "rows"]
         self.hazards = self.random.sample(hazards, self.random.choice([1, 2, 2, 3]))
         if self.type not in OTHER_TYPE and "retyping" in self.hazards:
@@ -108,6 +108,28 @@ class WideArrays(SharedArrays):
             ]
         )
 
+    def wrapping_loop(self, name: str, body: Callable[[], str]) -> str:
+        """A short loop whose unsigned counter starts near a power of two, and may pass it."""
+        bits = self.random.choice([8, 16, 32, 32, 64, 64])
+        kind, size = f"uint{bits}_t", f"MAX({self.size().text}, 0)"
+        first, end = f"({kind})edge", f"({kind})(edge + {size})"
+        head = self.random.choice(
+            [
+                f"{name} = {first}; {name} != {end}; {name}++",
+                f"{name} = {first}; {name} < {end}; {name}++",
+                f"{name} = {end}; {name} != {first}; {name}--",
+                f"{name} = {first}; (int{bits}_t){name} < (int{bits}_t){end}; {name}++",
+            ]
+        )
+        counter = self.random.choice(
+            [f"({kind})({name} - {first})"] * 3
+            + [f"({name} % 5)", f"({name} & 7)", f"({name} >> {bits - 3})", f"MIN({name}, 9)"]
+        )
+        test = self.random.choice(
+            ["1", "1", f"(int{bits}_t){name} < 0", f"{name} + 2u > {first}", f"(uint8_t)({name} + n) < 130"]
+        )
+        return f"for ({kind} {head}) if ({test}) {{\n{self.within(counter, body, False)}\n}}"
+
     def within(self, counter: str, body: Callable[[], str], in_lambda: bool) -> str:
         """The body of a loop. Half of the time, it does not use the counter."""
         outer = self.counters, self.in_lambda
@@ -124,6 +146,8 @@ class WideArrays(SharedArrays):
         name, body = f"i{self.names}", inside or (lambda: self.block(depth - 1))
         if self.has("bounds", 0.2):
             return f"{self.unreadable_head(name)} {{\n{self.within(name, body, False)}\n}}"
+        if self.has("wrapping", 0.35):
+            return self.wrapping_loop(name, body)
         if self.has("lambdas", 0.4):
             return f"each({self.size().text}, [&](int {name}) {{\n{self.within(name, body, True)}\n}});"
         if self.has("classes", 0.3):
@@ -151,7 +175,8 @@ class WideArrays(SharedArrays):
     def program(self) -> tuple[str, str]:
         nests = [self.loop(self.random.choice([2, 2, 3])) for _ in range(self.random.choice([1, 1, 2]))]
         nests += [self.retyping()] if "retyping" in self.hazards else []
-        names = "T *a = (T *)pa, *b = (T *)pb, *c = (T *)pc, sum = 1; int width = MAX(m, 1) + 2;"
+        names = "T *a = (T *)pa, *b = (T *)pb, *c = (T *)pc, sum = 1;"
+        names += " int width = MAX(m, 1) + 2; uint64_t edge = view->edge;"
         body = "\n".join([*nests, RESULT])
         if "classes" in self.hazards:
             function = f"""struct Kernel{self.seed} {{

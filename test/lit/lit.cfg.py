@@ -34,6 +34,8 @@ if llvm == "19" or not other.exists():
     config.available_features.add("first-llvm")
 if os.uname().machine == "x86_64":
     config.available_features.add("x86-64")
+    if Path("/usr/lib32/Scrt1.o").exists():
+        config.available_features.add("m32")
 
 plain = f"clang-{llvm} -I{root}/test/support"
 clang = f"{plain} -fpass-plugin={plugin} -fverify-intermediate-code"

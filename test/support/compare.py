@@ -20,7 +20,7 @@ flags, arguments = (rest[: rest.index("--")], rest[rest.index("--") + 1 :]) if "
 flags += [f"-I{HERE}", "-ffp-contract=off"]
 libraries = ["-lm", "-pthread", *["-lstdc++"] * source.endswith(".cpp")]
 plain, ours, hook = Path(f"{scratch}.plain"), Path(f"{scratch}.ours"), Path(f"{scratch}.hook.o")
-run(f"clang-{llvm}", "-c", HERE / "taken.c", "-o", hook)
+run(f"clang-{llvm}", *[flag for flag in flags if flag == "-m32"], "-c", HERE / "taken.c", "-o", hook)
 run(f"clang-{llvm}", "-w", *flags, "-O0", "-fno-openmp", source, hook, *libraries, "-o", plain)
 Build(llvm, tuple(flags), os.environ.get("POLYPACK_OPTIONS", "")).instrumented(
     Path(source), ours, hook, *libraries

@@ -90,6 +90,12 @@ pub fn uses_by<'c>(
     if effects.ordered {
         return Err(Refusal::Ordered { line: line() });
     }
+    let is_library_math = || sets_only_errno(&analyses.library_callee(instruction));
+    // That an ordinary call has effects is more use to know than what else is odd about it.
+    let is_plain_call = instruction.callee().is_some() && instruction.intrinsic_name().is_none();
+    if is_plain_call && effects.writes && !is_library_math() {
+        return Err(Refusal::Call { line: line() });
+    }
     admit(instruction)?;
     if !effects.duplicable || !effects.continues {
         return Err(Refusal::Call { line: line() });
@@ -110,7 +116,7 @@ pub fn uses_by<'c>(
             vec![using(Some(instruction.operands().len() - 2), Extent::Unknown, true)]
         }
         _ if is_marker(instruction) => Vec::new(),
-        _ if sets_only_errno(&analyses.library_callee(instruction)) => {
+        _ if is_library_math() => {
             vec![using(None, Extent::Errno, true)]
         }
         _ if !effects.writes => vec![using(None, Extent::Unknown, false)],

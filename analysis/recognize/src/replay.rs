@@ -49,7 +49,12 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
 
     fn load(&mut self, load: Value<'c>) -> Option<()> {
         let block = self.reader.flow.home(load)?;
-        if !load.effects().speculatable {
+        // What the region's own instructions claim of an address holds only where they run.
+        let mut steps = std::iter::successors(Some(load.operand(0)), |step| {
+            (step.opcode() == Some(Opcode::LLVMGetElementPtr)).then(|| step.operand(0))
+        });
+        let is_from_outside = steps.any(|pointer| !self.reader.is_inside(pointer));
+        if !load.effects().speculatable || !is_from_outside {
             self.reach(block)?;
         }
         self.value(load.operand(0), block, true)?;
