@@ -109,6 +109,14 @@ pub fn tag_loop(back_edge: Value, tag: &str) {
     unsafe { ffi::polypack_tag_loop(back_edge.instruction().as_value_ref(), tag.into(), 0) }
 }
 
+/// Keeps LLVM from vectorizing or unrolling the loop that a branch closes.
+pub fn finish_loop(back_edge: Value) {
+    tag_loop(back_edge, "llvm.loop.unroll.disable");
+    let branch = back_edge.instruction().as_value_ref();
+    // SAFETY: it is a live instruction, and the text is copied.
+    unsafe { ffi::polypack_tag_loop(branch, "llvm.loop.isvectorized".into(), 1) }
+}
+
 /// Makes the code of the loop that a branch closes start at a multiple of so many bytes.
 pub fn align_loop(back_edge: Value, bytes: u32) {
     let branch = back_edge.instruction().as_value_ref();

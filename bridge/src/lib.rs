@@ -6,6 +6,7 @@
 //! This crate is internal to polypack and may change in any release.
 
 mod analyses;
+mod building;
 mod calls;
 mod edits;
 mod ffi;
@@ -15,6 +16,7 @@ mod types;
 mod value;
 
 pub use analyses::{Analyses, BlockFacts, ByType, RemarkKind};
+pub use building::*;
 pub use edits::*;
 pub use inkwell;
 pub use inkwell::basic_block::BasicBlock as Block;

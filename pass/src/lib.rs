@@ -9,6 +9,8 @@ mod options;
 mod packing;
 mod print;
 mod remarks;
+mod reordering;
+mod scheduling;
 mod shrinking;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
@@ -100,9 +102,14 @@ fn run_on_function<'c>(
         }
         None => {
             let flow = Flow::of(analyses);
+            let reordered =
+                options.schedule() != Mode::Off && reordering::reorder_function(&flow, options);
+            let flow = if reordered { Flow::of(analyses) } else { flow };
             let packed = options.linearize != Mode::Off && packing::pack_function(&flow, options);
             let flow = if packed { Flow::of(analyses) } else { flow };
-            return (options.hints != Mode::Off && hinting::hint_function(&flow, options)) | packed;
+            return (options.hints != Mode::Off && hinting::hint_function(&flow, options))
+                | packed
+                | reordered;
         }
     }
     false

@@ -52,7 +52,7 @@ pub fn declare<'c>(
     })
 }
 
-fn call_library<'c>(
+pub fn call_library<'c>(
     emitter: &Emitter<'c>,
     name: &str,
     signature: FunctionType<'c>,
@@ -71,7 +71,7 @@ pub fn errno_address<'c>(emitter: &Emitter<'c>) -> Built<PointerValue<'c>> {
 
 /// Emits `work` between a save and a restore of `errno`. They are volatile because LLVM may
 /// believe that allocation leaves it alone.
-fn keeping_errno<'c, T>(emitter: &Emitter<'c>, work: impl FnOnce() -> Built<T>) -> Built<T> {
+pub fn keeping_errno<'c, T>(emitter: &Emitter<'c>, work: impl FnOnce() -> Built<T>) -> Built<T> {
     let errno = errno_address(emitter)?;
     let saved = emitter.builder.build_load(emitter.context.i32_type(), errno, "")?;
     let result = work()?;

@@ -4,7 +4,7 @@ use crate::Built;
 use crate::emit::Emitter;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::IntValue;
-use polypack_bridge::{Block, split_before};
+use polypack_bridge::{Block, Value, split_before};
 use polypack_locality::Scan;
 
 impl<'c> Emitter<'c> {
@@ -53,6 +53,31 @@ impl<'c> Emitter<'c> {
         Ok([before, last])
     }
 
+    /// Emits `body` twice, told which of the two it is: for when `condition` holds, and otherwise.
+    pub fn branch(
+        &mut self,
+        condition: IntValue<'c>,
+        mut body: impl FnMut(&mut Self, bool) -> Built<()>,
+    ) -> Built<()> {
+        let (place, mut ends) = (self.place(), Vec::new());
+        self.divert(|this, after| {
+            let arms = ["polypack.then", "polypack.else"]
+                .map(|name| this.context.prepend_basic_block(after, name));
+            this.builder.build_conditional_branch(condition, arms[0], arms[1])?;
+            for arm in arms {
+                this.builder.position_at_end(arm);
+                ends.push(this.builder.build_unconditional_branch(after)?.into());
+            }
+            Ok(())
+        })?;
+        for (end, holds) in ends.into_iter().zip([true, false]) {
+            self.move_before(end);
+            body(self, holds)?;
+        }
+        self.move_before(place);
+        Ok(())
+    }
+
     /// Emits `body` in a loop whose counter, a new innermost one, goes from `first` to `last`.
     pub fn repeat(
         &mut self,
@@ -60,6 +85,17 @@ impl<'c> Emitter<'c> {
         last: IntValue<'c>,
         body: impl FnOnce(&mut Self) -> Built<()>,
     ) -> Built<()> {
+        self.counted_loop(first, last, body).map(drop)
+    }
+
+    /// The same, giving the branch that closes the loop.
+    pub fn counted_loop(
+        &mut self,
+        first: IntValue<'c>,
+        last: IntValue<'c>,
+        body: impl FnOnce(&mut Self) -> Built<()>,
+    ) -> Built<Value<'c>> {
+        let mut closing = self.place();
         let runs = self.builder.build_int_compare(IntPredicate::SLE, first, last, "")?;
         let emit_loop = |this: &mut Self| {
             let before = this.block();
@@ -74,12 +110,13 @@ impl<'c> Emitter<'c> {
             let again = this.builder.build_int_compare(IntPredicate::SLT, value, last, "")?;
             counter.add_incoming(&[(&first, before), (&next, this.block())]);
             this.divert(|this, after| {
-                let back_edge = this.builder.build_conditional_branch(again, header, after)?;
-                polypack_bridge::tag_loop(back_edge.into(), crate::DONE);
+                closing = this.builder.build_conditional_branch(again, header, after)?.into();
+                polypack_bridge::tag_loop(closing, crate::DONE);
                 Ok(())
             })
         };
-        self.when(runs, emit_loop).map(drop)
+        self.when(runs, emit_loop)?;
+        Ok(closing)
     }
 
     /// Emits `visit` for each point of a scan.

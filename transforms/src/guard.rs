@@ -21,12 +21,17 @@ pub struct Counters<'c>(HashMap<Block<'c>, IntValue<'c>>);
 impl<'c> Counters<'c> {
     /// Adds those that a model needs. It must be done for all models before any is rewritten.
     pub fn add_for(&mut self, analyses: Analyses<'c>, model: &Model<'c>) -> Built<()> {
+        self.add_outer(analyses, model)?;
+        self.add_around(analyses, &model.sites.raw)
+    }
+
+    /// The same, for just the loops outside the region whose counters are among its parameters.
+    pub fn add_outer(&mut self, analyses: Analyses<'c>, model: &Model<'c>) -> Built<()> {
         let outer = model
             .atoms
             .iter()
             .filter_map(|atom| if let Source::Counter(site) = atom { Some(site) } else { None });
-        outer.into_iter().try_for_each(|site| self.add(analyses, site))?;
-        self.add_around(analyses, &model.sites.raw)
+        outer.into_iter().try_for_each(|site| self.add(analyses, site))
     }
 
     pub(crate) fn add_around(&mut self, analyses: Analyses<'c>, sites: &[Site<'c>]) -> Built<()> {

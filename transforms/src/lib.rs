@@ -12,8 +12,10 @@ mod emit;
 mod guard;
 mod hints;
 mod interleave;
+mod outlined;
 mod pack;
 mod shrink;
+mod target;
 mod version;
 
 pub use buffer::errno_function;
@@ -21,8 +23,10 @@ pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
 pub use hints::{annotate, has_streaming_stores, hint, is_target};
 pub use interleave::{WAYS, interleave};
+pub use outlined::{Rewrite, needs_heap, rewrite};
 pub use pack::pack;
 pub use shrink::{SHRUNK, initial_values, shrink};
+pub use target::{has_exact_floats, machine};
 pub use version::DONE;
 
 /// What building IR gives. A failure is a fault in polypack.

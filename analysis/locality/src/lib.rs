@@ -6,6 +6,7 @@
 
 mod cost;
 mod layout;
+pub mod machine;
 mod reuse;
 mod scan;
 mod show;

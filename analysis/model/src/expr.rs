@@ -206,6 +206,30 @@ impl Expr {
         self.mentions().into_iter().filter_map(Variable::parameter).collect()
     }
 
+    /// How it grows with the counter at `depth`, if it is a sum of multiples of that counter and of
+    /// terms without it.
+    pub fn slope(&self, depth: usize) -> Option<Expr> {
+        let counter = Variable::Counter(depth);
+        match self {
+            _ if !self.mentions().contains(&counter) => Some(0.into()),
+            Expr::Variable(_) => Some(1.into()),
+            Expr::Sum(parts) => parts
+                .iter()
+                .map(|part| part.slope(depth))
+                .collect::<Option<Vec<_>>>()
+                .map(Expr::sum),
+            Expr::Product(factors) => {
+                let (moving, fixed): (Vec<_>, Vec<_>) = factors
+                    .iter()
+                    .cloned()
+                    .partition(|factor| factor.mentions().contains(&counter));
+                let [moving] = &moving[..] else { return None };
+                Some(Expr::product(fixed.into_iter().chain([moving.slope(depth)?])))
+            }
+            _ => None,
+        }
+    }
+
     pub fn evaluate<'e>(&'e self, value_of: &dyn Fn(Variable) -> Int) -> Int {
         let all = |parts: &'e [Expr]| parts.iter().map(|part| part.evaluate(value_of));
         match self {

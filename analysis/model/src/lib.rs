@@ -12,24 +12,33 @@ mod footprint;
 mod ids;
 mod nest;
 mod options;
+mod pair_space;
 mod pairs;
+pub mod plan;
 mod private;
 mod refusal;
+mod scop;
 mod shape;
 mod show;
 mod strides;
+mod term;
 mod typical;
 
 pub use assumptions::Assumptions;
 pub use bounds::{extremes, polynomial_extremes};
 pub use expr::{Expr, Test, Variable, bounded_by};
-pub use ids::{AccessId, ArrayId, LoopId};
+pub use ids::*;
 pub use index_vec::{Idx, IndexVec};
 pub use nest::{Access, Array, Loop, Neighbour, Nest, Trips};
 pub use options::{Caches, Check, Mode, Options, Order, parse_size};
+pub use pair_space::{
+    PairSpace, can_differ, graph_of, is_within, restrict, ways_to_be_positive, widened,
+};
 pub use pairs::{ordered, place, precedes};
 pub use private::PrivateNest;
 pub use refusal::Refusal;
+pub use scop::{Scop, Statement, Temporary, Touch};
 pub use shape::{Case, Reference, assemble};
 pub use show::show_function;
+pub use term::{Effect, Element, Memory, Operation, OperationClass, Reduction, Term, ValueType};
 pub use typical::typical_point;

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use std::path::PathBuf;
 
-const KEYS: &str = "linearize, hints, order, cache, line, budget, only, dump, check";
+const KEYS: &str = "linearize, schedule, hints, order, cache, line, budget, only, dump, check";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
@@ -40,6 +40,8 @@ pub struct Caches {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Options {
     pub linearize: Mode,
+    /// If it is not set, it follows `linearize`.
+    pub schedule: Option<Mode>,
     pub hints: Mode,
     pub order: Order,
     pub cache: Option<Vec<u64>>,
@@ -56,6 +58,7 @@ impl Default for Options {
     fn default() -> Options {
         Options {
             linearize: Mode::Auto,
+            schedule: None,
             hints: Mode::Auto,
             order: Order::Hot,
             cache: None,
@@ -84,6 +87,7 @@ impl Options {
             };
             match key {
                 "linearize" => self.linearize = mode()?,
+                "schedule" => self.schedule = Some(mode()?),
                 "hints" => self.hints = mode()?,
                 "order" if value == "hot" => self.order = Order::Hot,
                 "order" if value == "first-touch" => self.order = Order::FirstTouch,
@@ -115,6 +119,11 @@ impl Options {
             }
         }
         Ok(())
+    }
+
+    /// Whether loops are reordered.
+    pub fn schedule(&self) -> Mode {
+        self.schedule.unwrap_or(self.linearize)
     }
 
     /// The caches that the options give, or else those of `target`.

@@ -28,6 +28,8 @@ pub enum Refusal {
     Endless { line: u32 },
     #[error("the number of iterations of the loop at line {line} is not known when it starts")]
     UnknownTrips { line: u32 },
+    #[error("it depends on data when the loop at line {line} ends")]
+    EarlyExit { line: u32 },
     #[error("it has too many {0} to model")]
     TooLarge(&'static str),
     #[error("a bound or subscript wraps around, or a loop steps over its end")]
@@ -67,6 +69,8 @@ pub enum Refusal {
     NothingToGain,
     #[error("its initial value cannot be rearranged")]
     Initializer,
+    #[error("on the x87, a result depends on when it is stored; `-msse2` would help")]
+    ExcessPrecision,
     #[error("its index arithmetic could overflow")]
     Overflow,
     #[error(

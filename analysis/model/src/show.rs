@@ -138,3 +138,40 @@ pub fn show_function(function: &Piecewise, names: Vec<String>, budget: &Budget) 
     let pieces = &text[text.find('{').unwrap_or(0)..];
     Ok(if pieces.contains(':') { pieces } else { pieces.trim_matches(['{', '}', ' ']) }.into())
 }
+
+impl crate::Scop {
+    /// As in `c[i0, i1] = fadd(c[i0, i1], a[i0, i2]) : 0 <= i0 < n and ...`.
+    pub fn show_statement(&self, statement: &crate::Statement, budget: &Budget) -> Result<String> {
+        let names = self.nest.names(statement.loops.len());
+        let printer = Printer { names: &names, floors: &statement.domain.floors };
+        let element = |element: &crate::Element| {
+            let subscripts = element.subscripts.iter().map(|form| printer.affine(form)).join(", ");
+            format!("{}[{subscripts}]", self.name_of(element.memory))
+        };
+        let term = |term| self.show_term(term, &element, &names[self.parameters()..]);
+        let condition = statement.condition.as_ref().map(|each| format!("if ({}) ", term(each)));
+        let domain = statement.domain.gist(&self.nest.context_in(names.len()), budget)?;
+        let domain = Space::show_condition(&names, &[domain]);
+        let separator = if domain.is_empty() { "" } else { " : " };
+        let (target, value) = (element(&statement.target), term(&statement.value));
+        Ok(format!("{}{target} = {value}{separator}{domain}", condition.unwrap_or_default()))
+    }
+
+    fn show_term(
+        &self,
+        term: &crate::Term,
+        element: &dyn Fn(&crate::Element) -> String,
+        counters: &[String],
+    ) -> String {
+        match term {
+            crate::Term::Read(read) => element(read),
+            crate::Term::Counter(depth) => counters[*depth].clone(),
+            crate::Term::Input(input) => format!("input{}", input.index()),
+            crate::Term::Apply(operation, operands) => {
+                let mut operands =
+                    operands.iter().map(|operand| self.show_term(operand, element, counters));
+                format!("{}({})", self.operations[*operation].name, operands.join(", "))
+            }
+        }
+    }
+}

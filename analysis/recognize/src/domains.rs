@@ -206,7 +206,7 @@ impl<'c> Reader<'_, 'c> {
         let counter = Affine::column(level);
         let endless = entry.set.intersect(&self.at_least_zero([counter.clone()]).into(), budget)?;
         let sure_exits = self.sure_exits(header);
-        let mut exact = entry.exact && sure_exits.len() == self.exits(header).count();
+        let mut exact = sure_exits.len() == self.exits(header).count();
         let (mut leaving, mut obligations) = (Set::empty(dims), Vec::new());
         for (block, stays) in sure_exits {
             let (truth, more) = self.branch_truth(block)?;
@@ -248,7 +248,10 @@ impl<'c> Reader<'_, 'c> {
             range: (Int::ONE, Int::ONE),
         };
         self.obligations.extend(never.into_iter().map(impossible));
-        Ok(Domain { set, exact })
+        if exact {
+            self.exactly_bounded.insert(header);
+        }
+        Ok(Domain { set, exact: exact && entry.exact })
     }
 }
 

@@ -39,6 +39,21 @@ impl<'c> Reader<'_, 'c> {
         (0..self.atoms.len()).filter(|atom| used[self.depth + atom]).collect()
     }
 
+    /// What each of the reader's variables becomes in a space of `count` parameters and `depth`
+    /// counters, given the parameter that each atom in use becomes.
+    pub fn images(
+        &self,
+        depth: usize,
+        count: usize,
+        parameter_of: impl Fn(usize) -> Option<usize>,
+    ) -> Vec<Affine> {
+        let counter =
+            |level| if level < depth { Affine::column(count + level) } else { Affine::default() };
+        let atoms = (0..self.dims() - self.depth)
+            .map(|atom| parameter_of(atom).map_or(Affine::default(), Affine::column));
+        (0..self.depth).map(counter).chain(atoms).collect()
+    }
+
     /// The draft over `count` parameters, given the one that each atom in use becomes.
     pub fn draft(
         &self,
@@ -46,17 +61,7 @@ impl<'c> Reader<'_, 'c> {
         count: usize,
         parameter_of: impl Fn(usize) -> Option<usize>,
     ) -> Result<Draft<'c>> {
-        let images = |depth: usize| -> Vec<Affine> {
-            let counters = (0..self.depth).map(|level| {
-                if level < depth { Affine::column(count + level) } else { Affine::default() }
-            });
-            counters
-                .chain(
-                    (0..self.dims() - self.depth)
-                        .map(|atom| parameter_of(atom).map_or(Affine::default(), Affine::column)),
-                )
-                .collect()
-        };
+        let images = |depth: usize| self.images(depth, count, &parameter_of);
         let case =
             |Alternative { when, value }: &Alternative, depth: usize| -> Result<Option<Case>> {
                 let Some(mut domain) =

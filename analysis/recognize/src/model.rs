@@ -3,11 +3,12 @@
 use crate::locate::Located;
 use crate::memory::{Extent, Use, may_change, may_overlap, uses_in};
 use crate::reader::Reader;
+use crate::statements::{Computation, Paths, statements};
 use crate::{Flow, Outline, Region, Site, Source};
 use itertools::Itertools;
 use polypack_bridge::{ByType, Value};
 use polypack_model::{
-    AccessId, ArrayId, Assumptions, IndexVec, Neighbour, Nest, Refusal, assemble,
+    AccessId, ArrayId, Assumptions, IndexVec, Neighbour, Nest, Refusal, Scop, assemble,
 };
 use polypack_presburger::Budget;
 
@@ -43,6 +44,29 @@ pub fn model_region<'c>(
     hoists_loads: bool,
     budget: &Budget,
 ) -> Result<Model<'c>, Refusal> {
+    Ok(read_region(flow, region, hoists_loads, false, budget)?.0)
+}
+
+/// The same, with the region's statements.
+pub fn model_statements<'c>(
+    flow: &Flow<'c>,
+    region: &Region,
+    hoists_loads: bool,
+    budget: &Budget,
+) -> Result<(Model<'c>, Scop, Computation<'c>), Refusal> {
+    let (model, paths) = read_region(flow, region, hoists_loads, true, budget)?;
+    let (scop, computation) = statements(flow, region, &model, &paths, budget)?;
+    Ok((model, scop, computation))
+}
+
+/// The paths are empty unless they are asked for.
+fn read_region<'c>(
+    flow: &Flow<'c>,
+    region: &Region,
+    hoists_loads: bool,
+    wants_paths: bool,
+    budget: &Budget,
+) -> Result<(Model<'c>, Paths), Refusal> {
     let uses = uses_in(flow, region.blocks.iter().copied())?;
     if uses.len() > MOST_USES {
         return Err(Refusal::TooLarge("accesses"));
@@ -61,7 +85,9 @@ pub fn model_region<'c>(
     }
     let (located, opaque) = reader.locate_all(|_| false)?;
     refuse_unknown_trips(&reader, &opaque)?;
-    let parameters = reader.parameters(&located);
+    let mut paths = if wants_paths { reader.paths(&located, &opaque)? } else { Paths::default() };
+    let parameters = reader.parameters(&located).into_iter().chain(paths.atoms(&reader));
+    let parameters = parameters.sorted().dedup().collect_vec();
     if parameters.len() > MOST_PARAMETERS {
         return Err(Refusal::TooLarge("parameters"));
     }
@@ -107,7 +133,8 @@ pub fn model_region<'c>(
         let mut known = located.iter().map(|found| &found.site).chain(&opaque);
         known.any(|each| each.instruction == *instruction)
     };
-    Ok(Model {
+    paths.restate(&reader, &parameters, &nest)?;
+    let model = Model {
         nest,
         assumptions,
         unchanging,
@@ -123,7 +150,8 @@ pub fn model_region<'c>(
         atoms: reader.atoms,
         sites,
         accesses,
-    })
+    };
+    Ok((model, paths))
 }
 
 /// A short loop with an unknown bound, deep in a nest, only makes its own accesses unmodelled. If

@@ -62,6 +62,8 @@ pub struct Reader<'r, 'c> {
     pub domains: HashMap<usize, Domain>,
     /// Loops without an affine bound, whose counters are not modelled.
     pub unbounded: HashSet<usize>,
+    /// Loops that no test on data can leave early.
+    pub exactly_bounded: HashSet<usize>,
     /// Those of the expression being read, not yet tied to the iterations that evaluate it.
     pub pending: Vec<Obligation>,
     pub obligations: Vec<Obligation>,
@@ -104,6 +106,7 @@ impl<'r, 'c> Reader<'r, 'c> {
             context: ZPolytope::universe(depth + MOST_ATOMS),
             domains: HashMap::new(),
             unbounded: HashSet::new(),
+            exactly_bounded: HashSet::new(),
             pending: Vec::new(),
             obligations: Vec::new(),
             probes: Vec::new(),

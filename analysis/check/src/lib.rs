@@ -1,0 +1,52 @@
+//! The checker: proves that a plan computes what its SCoP does, or says where it does not.
+//!
+//! Every read returns what it did in the program if three things hold, for all parameters:
+//!
+//! 1. Each instance of each statement runs exactly once, and nothing else runs (`instances`).
+//! 2. Two accesses to one element, of which one writes, keep their order and do not run at the same
+//!    time (`order`). So each read still follows the same write most closely. The exception is two
+//!    updates of one integer reduction, which may swap: everything else keeps its place before or
+//!    after both, and the result is the same in either order.
+//! 3. Each buffer behaves like the memory that it stands for (`buffers`).
+//!
+//! Equal reads give equal results, by induction over the original order.
+//!
+//! The checker shares nothing with the planner but the model and the engine. It finds dependences
+//! for itself, and decides each question over the integers.
+//!
+//! This crate is internal to polypack and may change in any release.
+
+#![forbid(unsafe_code)]
+
+mod buffers;
+mod instances;
+mod order;
+mod sites;
+
+use polypack_model::Scop;
+use polypack_model::plan::Plan;
+use polypack_presburger::Budget;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Violation {
+    #[error("the plan is malformed: {0}")]
+    Malformed(&'static str),
+    #[error("the statement at line {line} {fault}")]
+    Instances { line: u32, fault: &'static str },
+    #[error("the accesses to '{memory}' at lines {first} and {second} change their order")]
+    Order { memory: String, first: u32, second: u32 },
+    #[error("the buffer for '{memory}' {fault}")]
+    Buffer { memory: String, fault: &'static str },
+    /// The proof was not finished, as when the budget runs out. The plan may be right.
+    #[error(transparent)]
+    Undecided(#[from] polypack_presburger::Error),
+}
+
+type Verdict = Result<(), Violation>;
+
+pub fn check(scop: &Scop, plan: &Plan, budget: &Budget) -> Verdict {
+    let flat = sites::Flat::of(scop, plan, budget)?;
+    instances::check(scop, &flat.sites, budget)?;
+    order::check(scop, &flat, budget)?;
+    buffers::check(scop, plan, flat, budget)
+}

@@ -1,0 +1,190 @@
+//! The tree of loops that is to be emitted.
+//!
+//! Expressions are over the parameters and the variables of the enclosing loops. Lanes count as a
+//! loop, whose variable is zero wherever an expression is evaluated for a whole vector.
+
+use polypack_model::plan::Hint;
+use polypack_model::{
+    BufferId, Expr, IndexVec, LoopId, Memory, StatementId, Test, ValueType, bounded_by,
+};
+
+#[derive(Clone, Debug)]
+pub struct Code {
+    pub body: Vec<Step>,
+    pub buffers: IndexVec<BufferId, Allocation>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Allocation {
+    pub bytes: Expr,
+    /// So many bytes before and after it must exist too, for the spare lanes of a vector.
+    pub margin: u64,
+    /// The number of loops around its scope.
+    pub depth: usize,
+    /// Whether some offset into it is not a constant. If none is, it can live in registers.
+    pub is_indexed: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    For(For),
+    If {
+        test: Test,
+        then: Vec<Step>,
+        otherwise: Vec<Step>,
+    },
+    Run(Run),
+    /// Copies a square. Vector `r` of the destination gets lane `r` of each vector of the source.
+    Transpose {
+        value_type: ValueType,
+        side: u32,
+        from: Address,
+        to: Address,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct For {
+    pub first: Expr,
+    pub last: Expr,
+    pub style: Style,
+    pub source: Option<LoopId>,
+    pub body: Vec<Step>,
+    /// Some iterations for which there is a faster body.
+    pub steady: Option<Steady>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Steady {
+    /// If it fails, there are none.
+    pub test: Test,
+    /// Within the loop's own range.
+    pub first: Expr,
+    pub last: Expr,
+    pub body: Vec<Step>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Style {
+    Serial,
+    /// No iteration depends on another.
+    Parallel,
+    /// Its bounds are constants, and it is to be written out.
+    Unrolled,
+    /// A few iterations at the edge of a tile, not worth optimizing.
+    Short,
+}
+
+/// One instance of a statement or a copy, or one for each active lane.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub action: Action,
+    /// One for each touch.
+    pub addresses: Vec<Address>,
+    /// More places that receive the result.
+    pub mirrors: Vec<Address>,
+    pub lanes: Option<Lanes>,
+    pub hints: Vec<Hint>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Action {
+    /// With the value of each counter, and how that grows from lane to lane.
+    Statement(StatementId, Vec<(Expr, Expr)>),
+    Copy(ValueType),
+}
+
+#[derive(Clone, Debug)]
+pub struct Lanes {
+    pub count: u32,
+    /// The first and last active lane, unless all are. At least one is.
+    pub active: Option<(Expr, Expr)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Address {
+    pub base: Base,
+    /// In bytes.
+    pub offset: Expr,
+    /// The bytes from one lane to the next or, in a square, from one vector to the next.
+    pub step: Expr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Base {
+    Memory(Memory),
+    Buffer(BufferId),
+}
+
+impl Code {
+    /// Whether no arithmetic can overflow while each parameter's absolute value is at most `limit`.
+    pub fn fits(&self, limit: f64) -> bool {
+        self.buffers.iter().all(|buffer| buffer.bytes.magnitude(&|_| limit).is_finite())
+            && all_fit(&self.body, limit, &mut Vec::new())
+    }
+
+    /// Every step, at any depth.
+    pub fn steps(&self) -> impl Iterator<Item = &Step> {
+        steps(&self.body)
+    }
+}
+
+pub fn steps(body: &[Step]) -> impl Iterator<Item = &Step> {
+    let mut pending: Vec<&Step> = body.iter().collect();
+    std::iter::from_fn(move || {
+        let step = pending.pop()?;
+        match step {
+            Step::For(each) => pending
+                .extend(each.body.iter().chain(each.steady.iter().flat_map(|steady| &steady.body))),
+            Step::If { then, otherwise, .. } => pending.extend(then.iter().chain(otherwise)),
+            Step::Run(_) | Step::Transpose { .. } => {}
+        }
+        Some(step)
+    })
+}
+
+/// `counters` bounds the absolute values of the enclosing loops' variables.
+fn all_fit(body: &[Step], limit: f64, counters: &mut Vec<f64>) -> bool {
+    body.iter().all(|step| {
+        // The variables of lanes and of a square are zero.
+        let bounds = [&counters[..], &[0.0; 2]].concat();
+        let bound_of = bounded_by(limit, &bounds);
+        let fits = |value: &Expr| value.magnitude(&bound_of).is_finite();
+        match step {
+            Step::For(each) => {
+                let steady = each.steady.as_ref();
+                counters.push(each.first.magnitude(&bound_of).max(each.last.magnitude(&bound_of)));
+                let all = fits(&each.first)
+                    && fits(&each.last)
+                    && all_fit(&each.body, limit, counters)
+                    && steady.is_none_or(|steady| {
+                        steady.test.fits(&bound_of)
+                            && fits(&steady.first)
+                            && fits(&steady.last)
+                            && all_fit(&steady.body, limit, counters)
+                    });
+                counters.pop();
+                all
+            }
+            Step::If { test, then, otherwise } => {
+                test.fits(&bound_of)
+                    && all_fit(then, limit, counters)
+                    && all_fit(otherwise, limit, counters)
+            }
+            Step::Run(run) => {
+                let active = run
+                    .lanes
+                    .iter()
+                    .flat_map(|lanes| &lanes.active)
+                    .flat_map(|(first, last)| [first, last]);
+                run.addresses
+                    .iter()
+                    .chain(&run.mirrors)
+                    .map(|address| &address.offset)
+                    .chain(active)
+                    .all(fits)
+            }
+            Step::Transpose { from, to, .. } => fits(&from.offset) && fits(&to.offset),
+        }
+    })
+}

@@ -1,0 +1,144 @@
+//! The dependence graph of some parts, within one iteration of the loops already placed around them.
+//!
+//! Its questions are answered over the rationals. That may show a dependence where there is none,
+//! which costs speed, but never hides one.
+
+use crate::Dependences;
+use itertools::Itertools;
+use petgraph::algo::tarjan_scc;
+use petgraph::graph::DiGraph;
+use polypack_model::plan::Part;
+use polypack_model::{PairSpace, Scop};
+use polypack_presburger::kernel::{Affine, Simplex, ZPolytope};
+use polypack_presburger::{Budget, Int, Result};
+use std::cell::RefCell;
+
+/// Parts are known by their place in the list that the graph was made from.
+pub struct Graph<'b> {
+    size: usize,
+    pub edges: Vec<Edge<'b>>,
+}
+
+pub struct Edge<'b> {
+    pub source: usize,
+    pub sink: usize,
+    /// See [`Dependence::commutes`](crate::Dependence::commutes).
+    pub commutes: bool,
+    pub flows_into: Option<usize>,
+    /// The dependent pairs of a point of the source and a point of the sink.
+    pub space: PairSpace,
+    simplex: RefCell<Simplex<'b>>,
+}
+
+impl<'b> Graph<'b> {
+    /// The dependences among `parts` whose ends agree in the first `depth` loop variables.
+    pub fn new(
+        scop: &Scop,
+        dependences: &Dependences,
+        parts: &[&Part],
+        depth: usize,
+        budget: &'b Budget,
+    ) -> Result<Graph<'b>> {
+        let parameters = Affine::columns(0..scop.parameters());
+        let mut edges = Vec::new();
+        for (source, sink) in (0..parts.len()).cartesian_product(0..parts.len()) {
+            let (first, second) = (parts[source], parts[sink]);
+            let Some((from, to)) = first.statement().zip(second.statement()) else { continue };
+            let candidates = dependences.between(from, to);
+            if candidates.is_empty() {
+                continue;
+            }
+            let all = PairSpace::new(&first.domain, &second.domain, parameters.len() + depth);
+            let mut counters = parameters.clone();
+            counters.extend(first.counters().iter().map(|form| form.compose(&all.first)));
+            counters.extend(second.counters().iter().map(|form| form.compose(&all.second)));
+            for dependence in candidates {
+                let mut space = all.clone();
+                let ZPolytope { floors, system } = &dependence.pairs;
+                let constraints = space.pairs.floors.adopt(floors, system, counters.clone());
+                space.pairs.system.extend(constraints);
+                budget.spend(space.pairs.system.len())?;
+                if !tighten(&mut space.pairs) {
+                    continue;
+                }
+                let simplex = space.pairs.system.simplex(&space.pairs.floors, budget)?;
+                if !simplex.is_empty() {
+                    let (commutes, flows_into) = (dependence.commutes, dependence.flows_into);
+                    let simplex = RefCell::new(simplex);
+                    edges.push(Edge { source, sink, commutes, flows_into, space, simplex });
+                }
+            }
+        }
+        Ok(Graph { size: parts.len(), edges })
+    }
+
+    /// The edges that a schedule must keep in order.
+    pub fn binding(&self) -> impl Iterator<Item = &Edge<'b>> {
+        self.edges.iter().filter(|edge| !edge.commutes)
+    }
+
+    /// The binding edges with both ends among `members`.
+    pub fn within<'g>(&'g self, members: &'g [usize]) -> impl Iterator<Item = &'g Edge<'b>> {
+        self.binding().filter(|edge| members.contains(&edge.source) && members.contains(&edge.sink))
+    }
+
+    /// The strongly connected components, in an order in which they can run one after the other,
+    /// and otherwise in the order of the parts. The pairs in `ties` are kept together.
+    pub fn components(&self, ties: &[(usize, usize)]) -> Vec<Vec<usize>> {
+        let mut arcs = self.binding().map(|edge| (edge.source, edge.sink)).collect_vec();
+        arcs.extend(ties.iter().flat_map(|&(a, b)| [(a, b), (b, a)]));
+        let mut graph = DiGraph::<(), (), usize>::default();
+        let nodes = (0..self.size).map(|_| graph.add_node(())).collect_vec();
+        graph.extend_with_edges(arcs.iter().map(|&(from, to)| (nodes[from], nodes[to])));
+        let members = |component: Vec<_>| {
+            component.into_iter().map(petgraph::graph::NodeIndex::index).sorted().collect_vec()
+        };
+        let mut waiting = tarjan_scc(&graph).into_iter().map(members).sorted().collect_vec();
+
+        let (mut ordered, mut is_placed) = (Vec::new(), vec![false; self.size]);
+        while !waiting.is_empty() {
+            let is_ready = |component: &Vec<usize>| {
+                let mut incoming = arcs.iter().filter(|(_, to)| component.contains(to));
+                incoming.all(|(from, _)| is_placed[*from] || component.contains(from))
+            };
+            let next = waiting.iter().position(is_ready).expect("components form no cycle");
+            waiting[next].iter().for_each(|&member| is_placed[member] = true);
+            ordered.push(waiting.remove(next));
+        }
+        ordered
+    }
+}
+
+/// Rounds the constraints after using the equalities, which recovers much of what the rationals
+/// lose: `8J + l = 8J + m` gives `l = m`. Returns false on finding that there is no point.
+fn tighten(pairs: &mut ZPolytope) -> bool {
+    if !pairs.system.normalize() {
+        return false;
+    }
+    pairs.system.echelonize();
+    pairs.system.normalize()
+}
+
+impl Edge<'_> {
+    /// A lower bound on the sink's form less the source's, if there is one.
+    pub fn least_distance(&self, at_source: &Affine, at_sink: &Affine) -> Result<Option<Int>> {
+        let distance = self.space.difference(at_source, at_sink);
+        Ok(self.simplex.borrow_mut().minimum(&distance)?.map(|least| least.ceil()))
+    }
+
+    /// Whether the sink's form is never below the source's.
+    pub fn is_forward(&self, at_source: &Affine, at_sink: &Affine) -> Result<bool> {
+        self.implies(&self.space.difference(at_source, at_sink))
+    }
+
+    /// Whether the two forms are always equal.
+    pub fn is_level(&self, at_source: &Affine, at_sink: &Affine) -> Result<bool> {
+        let distance = self.space.difference(at_source, at_sink);
+        Ok(self.implies(&distance)? && self.implies(&-&distance)?)
+    }
+
+    /// Whether a form over the pairs is at least zero on all of them.
+    pub fn implies(&self, form: &Affine) -> Result<bool> {
+        self.simplex.borrow_mut().implies(form)
+    }
+}

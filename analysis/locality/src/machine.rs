@@ -1,0 +1,64 @@
+//! The machine that plans are made for: its vectors, its caches, and what things cost on it.
+//!
+//! The target gives the vectors. The costs are those of a recent out-of-order core, in cycles. They
+//! are rounded from what `bench/calibrate.c` measures, and docs/benchmarks.md sets the two side by
+//! side. A wrong cost can only lose speed.
+
+use polypack_model::Caches;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Machine {
+    /// The width of a vector register, or 0 if the code may use none.
+    pub vector_bytes: u64,
+    pub vector_registers: u32,
+    /// Whether a product is added without a register of its own.
+    pub has_fused_multiply_add: bool,
+    pub caches: Caches,
+}
+
+/// A wider vector takes one slot for each so many bytes.
+pub const SLOT_BYTES: f64 = 32.0;
+/// Slots that can be started in one cycle.
+pub const ARITHMETIC_PER_CYCLE: f64 = 2.0;
+pub const LOADS_PER_CYCLE: f64 = 2.0;
+pub const STORES_PER_CYCLE: f64 = 1.0;
+pub const INSTRUCTIONS_PER_CYCLE: f64 = 5.0;
+/// How long a division or a square root keeps the divider.
+pub const DIVIDE_INTERVAL: f64 = 4.5;
+
+/// From the operands to the result.
+pub const SIMPLE_LATENCY: f64 = 1.0;
+pub const FLOAT_LATENCY: f64 = 3.5;
+pub const DIVIDE_LATENCY: f64 = 13.0;
+/// A call of the mathematical library.
+pub const CALL: f64 = 20.0;
+/// Starting and leaving an inner loop.
+pub const LOOP_ENTRY: f64 = 3.0;
+/// A chain of about so many iterations overlaps with the next run of its loop.
+pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
+/// A guard with the call behind it, and `malloc` with `free`.
+pub const GUARD: f64 = 60.0;
+pub const ALLOCATION: f64 = 200.0;
+
+/// What a line costs more for missing the first cache, the second, and the last, when it is the
+/// next of a stream that the hardware prefetches.
+pub const STREAMED_LINE: [f64; 3] = [2.0, 1.0, 6.0];
+/// The same for a line on its own, such as each of a column's.
+pub const SCATTERED_LINE: [f64; 3] = [3.0, 6.0, 20.0];
+/// The streams that the hardware follows at one time.
+pub const PREFETCHED_STREAMS: f64 = 32.0;
+/// The share of a cache that data can fill before conflicts evict some of it.
+pub const USABLE_CACHE: f64 = 0.75;
+
+impl Machine {
+    /// The elements of so many bytes that a vector holds, if that is more than one.
+    pub fn lanes(&self, element_bytes: u64) -> Option<u32> {
+        let lanes = self.vector_bytes / element_bytes.max(1);
+        (lanes > 1).then_some(lanes as u32)
+    }
+
+    /// The bytes that a level, counted from 0, can be relied on to keep.
+    pub fn capacity(&self, level: usize) -> f64 {
+        USABLE_CACHE * self.caches.level(level) as f64
+    }
+}

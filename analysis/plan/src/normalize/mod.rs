@@ -1,0 +1,171 @@
+//! Normalization: all spellings of a computation become one SCoP.
+//!
+//! Authors and earlier passes keep values in scalars, and each scalar ties the loops around it to
+//! their order. These rewrites put the values back where they came from, or where they are going.
+//!
+//! ```text
+//! for i, k:                         for i, j:
+//!   f = alpha * a[i][k]               s = c[i][j]
+//!   for j: c[i][j] += f * b[k][j]     for k: s += alpha * a[i][k] * b[k][j]
+//!                                     c[i][j] = s
+//!
+//! both become the one statement c[i][j] += alpha * a[i][k] * b[k][j]
+//! ```
+//!
+//! None of them changes which operations are applied to which values.
+
+mod coalesce;
+mod forward;
+mod privatize;
+mod reload;
+
+pub use privatize::privatize_arrays;
+
+use itertools::Itertools;
+use polypack_model::{Effect, Element, Memory, PairSpace, Scop, Statement, TemporaryId, Term};
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
+use polypack_presburger::{Budget, Result};
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+/// A size may be assumed to be at least this, where some statement needs that in order to run.
+const LARGEST_ASSUMED_SIZE: i64 = 8;
+
+pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
+    assume_that_loops_run(scop, budget)?;
+    let before = scop.statements.len();
+    loop {
+        remove_dead_statements(scop);
+        if !(forward::forward_values(scop, budget)?
+            || reload::reload_one(scop, budget)?
+            || coalesce::coalesce_one(scop, budget)?)
+        {
+            break;
+        }
+    }
+    log::debug!("normalized {before} statements to {}", scop.statements.len());
+    assume_that_loops_run(scop, budget)
+}
+
+/// Narrows the context to sizes at which the loops run at all. That removes the statements which
+/// the compiler has added for empty loops; the guard leaves those sizes to the original code.
+fn assume_that_loops_run(scop: &mut Scop, budget: &Budget) -> Result<()> {
+    let parameters = scop.parameters();
+    let domains = scop.statements.iter().map(|each| each.domain.clone()).unique().collect_vec();
+    let bounds = domains.iter().flat_map(|domain| {
+        domain.system.inequalities.iter().filter(|form| form.uses_any(parameters..domain.dims()))
+    });
+    let sizes: HashSet<usize> = bounds.flat_map(Affine::terms).map(|(column, _)| column).collect();
+    let is_least_size = |form: &Affine| {
+        form.terms().all(|(column, factor)| sizes.contains(&column) && factor.is_positive())
+            && form.constant >= (-LARGEST_ASSUMED_SIZE).into()
+            && !form.evaluate(&scop.nest.typical).is_negative()
+    };
+    let mut assumed = Vec::new();
+    for domain in domains.iter().filter(|domain| domain.dims() > parameters) {
+        let shadow = domain.shadow(|column| column >= parameters, budget)?;
+        let conditions = shadow.into_iter().flat_map(|shadow| shadow.system.inequalities);
+        assumed.extend(conditions.filter(is_least_size));
+    }
+    let assumed = ZPolytope::new(parameters, System::of_inequalities(assumed));
+    let Some(context) = scop.nest.context.intersect(&assumed).inhabited(budget)? else {
+        return Ok(());
+    };
+    scop.nest.context = context;
+    let mut narrowed = HashMap::new();
+    for domain in domains {
+        let within = domain.intersect(&scop.nest.context_in(domain.dims()));
+        narrowed.insert(domain, within.inhabited(budget)?);
+    }
+    let narrow = |statement: &Statement| Some(statement.on(narrowed[&statement.domain].clone()?));
+    scop.statements = scop.statements.iter().filter_map(narrow).collect();
+    Ok(())
+}
+
+/// Removes `x = x`, and the statements whose results reach no array, no output and no call.
+fn remove_dead_statements(scop: &mut Scop) {
+    let is_self_copy = |statement: &Statement| {
+        matches!(&statement.value, Term::Read(read) if read.is_same_place(&statement.target))
+            && statement.condition.is_none()
+    };
+    scop.statements.retain(|statement| !is_self_copy(statement));
+    let mut live: HashSet<Memory> = HashSet::new();
+    let is_live = |statement: &Statement, live: &HashSet<Memory>| {
+        !matches!(statement.target.memory, Memory::Temporary(_))
+            || live.contains(&statement.target.memory)
+            || scop.effect(statement) >= Effect::SetsErrno
+    };
+    loop {
+        let known = live.len();
+        for statement in scop.statements.iter().rev() {
+            if is_live(statement, &live) {
+                live.extend(statement.reads().map(|read| read.memory));
+            }
+        }
+        if live.len() == known {
+            break;
+        }
+    }
+    scop.statements = scop.statements.iter().filter(|each| is_live(each, &live)).cloned().collect();
+}
+
+/// The places in the list of the statements that write a temporary, and of those that read it.
+fn users_of(scop: &Scop, temporary: TemporaryId) -> (Vec<usize>, Vec<usize>) {
+    let (memory, statements) = (Memory::Temporary(temporary), || scop.statements.iter());
+    let writers = statements().positions(|statement| statement.target.memory == memory);
+    let readers = statements().positions(|each| each.reads().any(|read| read.memory == memory));
+    (writers.collect(), readers.collect())
+}
+
+/// The places of the statements in the loop at `depth` around the statement at `member`.
+fn loop_body(scop: &Scop, member: usize, depth: usize) -> Range<usize> {
+    let statements = &scop.statements.raw;
+    let is_inside = |other: &&Statement| other.common_loops(&statements[member]) > depth;
+    let before = statements[..member].iter().rev().take_while(is_inside).count();
+    member - before..member + statements[member..].iter().take_while(is_inside).count()
+}
+
+/// One past the last statement that can run before the one at `reader`, within one iteration of its
+/// first `shared` loops.
+fn end_of_earlier(scop: &Scop, reader: usize, shared: usize) -> usize {
+    match scop.statements.raw[reader].loops.len() > shared {
+        true => loop_body(scop, reader, shared).end,
+        false => reader,
+    }
+}
+
+/// Whether an element of `host` can be one of `other`, in one iteration of their first `shared` loops.
+fn can_meet(
+    scop: &Scop,
+    (host, element): (&Statement, &Element),
+    (other, its_element): (&Statement, &Element),
+    shared: usize,
+    budget: &Budget,
+) -> Result<bool> {
+    if element.memory != its_element.memory {
+        return Ok(false);
+    }
+    let space = PairSpace::new(&host.domain, &other.domain, scop.parameters() + shared);
+    space.can_meet(&element.subscripts, &its_element.subscripts, budget)
+}
+
+/// Whether a statement in `range` can write that element, in the same iteration of `shared` loops.
+fn is_overwritten(
+    scop: &Scop,
+    read: (&Statement, &Element),
+    range: Range<usize>,
+    shared: usize,
+    budget: &Budget,
+) -> Result<bool> {
+    for writer in &scop.statements.raw[range] {
+        if can_meet(scop, read, (writer, &writer.target), shared, budget)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Whether an element's subscripts are affine in the variables of its statement, without floors.
+fn is_linear(statement: &Statement, element: &Element) -> bool {
+    element.subscripts.iter().all(|form| form.coefficients().len() <= statement.domain.dims())
+}

@@ -1,0 +1,255 @@
+//! The schedules worth trying for one loop and all that is inside it.
+//!
+//! They are chosen for its kernel, the statements in the innermost loop that does the most work.
+//! Nothing here knows whether a candidate is legal or fast; it only keeps their number small.
+
+use super::Planner;
+use super::draft::Draft;
+use super::tile::{Cut, Tiling};
+use itertools::Itertools;
+use polypack_locality::machine;
+use polypack_model::{Element, LoopId, Memory};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Candidate {
+    /// The loops keep their order, but are distributed where that helps.
+    Distribution,
+    Tiling(Tiling),
+    /// So many iterations of the outermost loop advance together.
+    Wavefront(u32),
+}
+
+/// Independent chains that keep the floating-point units busy: latency times throughput.
+const CHAINS: u32 = (machine::FLOAT_LATENCY * machine::ARITHMETIC_PER_CYCLE) as u32 + 1;
+/// The time steps of a wavefront. More save little memory traffic, and crowd the cache.
+const TIME_STEPS: u32 = 4;
+/// A sunk loop whose temporaries need a place for each iteration runs in strips of this many bytes,
+/// or of the second number where an inner loop multiplies those places.
+const STRIP_BYTES: [u64; 2] = [4096, 1024];
+/// No tile has more rows than the loads of one can keep in the ways of a cache set.
+const MOST_ROWS: u32 = 8;
+const MOST_VECTORS: u32 = 4;
+/// Registers that a tile leaves for a broadcast value and an intermediate result.
+const SPARE_REGISTERS: u32 = 2;
+
+struct Kernel<'k> {
+    planner: &'k Planner<'k>,
+    /// One of its statements; all have these levels.
+    draft: &'k Draft,
+    reads: Vec<Element>,
+    writes: Vec<Element>,
+    depth: usize,
+}
+
+impl Planner<'_> {
+    pub(super) fn candidates(&self, drafts: &[Draft], depth: usize) -> Vec<Candidate> {
+        let kernel = self.kernel(drafts, depth);
+        let innermost = kernel.draft.levels.len() - 1;
+        let mut candidates = Vec::new();
+        if innermost == depth {
+            if drafts.len() > 1 {
+                candidates.push(Candidate::Distribution);
+                // Lanes for some statements, while the others follow in order.
+                candidates.extend(kernel.register_tile(depth, None).map(Candidate::Tiling));
+            }
+            return candidates;
+        }
+
+        let by_contiguity = (depth..=innermost).rev().sorted_by_key(|&level| kernel.strided(level));
+        let independent = by_contiguity.clone().filter(|&level| !kernel.is_sum(level));
+        for lanes in independent.take(2) {
+            let rows = kernel.rows_for(lanes);
+            let moves_outermost = lanes == depth || rows == Some(depth) || kernel.is_sum(depth);
+            if moves_outermost && (lanes != innermost || rows.is_some()) {
+                let tiling = kernel.register_tile(lanes, rows);
+                let blocked =
+                    tiling.as_ref().zip(rows).and_then(|(tiling, _)| kernel.blocked(tiling));
+                candidates.extend(blocked.into_iter().chain(tiling).map(Candidate::Tiling));
+            }
+        }
+        if kernel.strided(depth) < kernel.strided(innermost)
+            || kernel.strided(depth) == kernel.strided(innermost) && !kernel.is_sum(depth)
+        {
+            candidates.push(Candidate::Tiling(self.interchange(drafts, &kernel)));
+        }
+        if innermost == depth + 1 {
+            let rows = kernel.at_most(depth, CHAINS);
+            candidates.push(Candidate::Tiling(kernel.tiling(vec![(depth, Cut::Rows(rows))])));
+            candidates.push(Candidate::Wavefront(rows));
+        } else if kernel.is_sum(depth) {
+            candidates.push(Candidate::Wavefront(TIME_STEPS));
+        }
+        candidates
+    }
+
+    fn kernel<'k>(&'k self, drafts: &'k [Draft], depth: usize) -> Kernel<'k> {
+        let iterations = |draft: &&Draft| {
+            let trips = draft.levels.iter().map(|level| level.trips.at(&self.sizes.typical));
+            trips.product::<f64>() as u64
+        };
+        let draft = drafts.iter().rev().max_by_key(iterations).expect("a loop has a body");
+        let beside = drafts.iter().filter(|other| other.runs_beside(draft));
+        let (mut reads, mut writes) = (Vec::new(), Vec::new());
+        for touch in beside.flat_map(|other| other.touches(self.scop)) {
+            let known = if touch.writes { &mut writes } else { &mut reads };
+            if !known.contains(&touch.element) {
+                known.push(touch.element);
+            }
+        }
+        Kernel { planner: self, draft, reads, writes, depth }
+    }
+
+    /// The outermost loop becomes the innermost.
+    fn interchange(&self, drafts: &[Draft], kernel: &Kernel) -> Tiling {
+        let depth = kernel.depth;
+        let mut strip = None;
+        for draft in drafts {
+            for element in draft.touches(self.scop).into_iter().map(|touch| touch.element) {
+                // One that lives within an iteration of the innermost loop needs no storage.
+                let is_fleeting = matches!(element.memory, Memory::Temporary(id)
+                    if self.scop.temporaries[id].is_single_assignment
+                        && element.subscripts.len() == kernel.draft.levels.len());
+                if matches!(element.memory, Memory::Temporary(_))
+                    && draft.moves(&element, depth)
+                    && !is_fleeting
+                {
+                    let is_long =
+                        (depth + 1..draft.levels.len()).any(|level| draft.moves(&element, level));
+                    let length = (STRIP_BYTES[usize::from(is_long)] / kernel.widest()) as u32;
+                    strip = Some(strip.map_or(length, |known| length.min(known)));
+                }
+            }
+        }
+        kernel.tiling(vec![(depth, Cut::Sink(strip))])
+    }
+}
+
+impl Kernel<'_> {
+    fn source(&self, level: usize) -> LoopId {
+        self.draft.levels[level].source.expect("a statement's levels stem from loops")
+    }
+
+    fn elements(&self) -> impl Iterator<Item = &Element> {
+        self.reads.iter().chain(&self.writes)
+    }
+
+    fn widest(&self) -> u64 {
+        self.elements().map(|element| element.value_type.bytes).max().unwrap_or(1)
+    }
+
+    /// The accesses that would not be contiguous along a level.
+    fn strided(&self, level: usize) -> usize {
+        self.elements().filter(|each| self.draft.is_strided(self.planner.scop, each, level)).count()
+    }
+
+    /// Whether the iterations of a level write one element again and again.
+    fn is_sum(&self, level: usize) -> bool {
+        self.writes.iter().any(|element| !self.draft.moves(element, level))
+    }
+
+    /// `wanted`, or the length of a loop that is known to be shorter.
+    fn at_most(&self, level: usize, wanted: u32) -> u32 {
+        let trips = self.draft.levels[level].trips;
+        match trips.size {
+            None => wanted.min(trips.whole(&self.planner.sizes.typical).ceil() as u32),
+            Some(_) => wanted,
+        }
+    }
+
+    /// The vectors that the innermost loop loads from arrays, for each vector of lanes.
+    fn vector_reads(&self, lanes: usize) -> impl Iterator<Item = &Element> {
+        let innermost = self.draft.levels.len() - 1;
+        self.reads.iter().filter(move |read| {
+            matches!(read.memory, Memory::Array(_))
+                && self.draft.moves(read, lanes)
+                && self.draft.moves(read, innermost)
+                && !self.writes.contains(read)
+        })
+    }
+
+    /// A level whose iterations can share the vectors that they load.
+    fn rows_for(&self, lanes: usize) -> Option<usize> {
+        let has_sum = (self.depth..self.draft.levels.len()).any(|level| self.is_sum(level));
+        let shares = |&rows: &usize| {
+            let is_shared = |read: &Element| {
+                self.draft.moves(read, lanes)
+                    && !self.draft.moves(read, rows)
+                    && !self.writes.contains(read)
+            };
+            rows != lanes && !self.is_sum(rows) && self.reads.iter().any(is_shared)
+        };
+        (self.depth..self.draft.levels.len()).rfind(shares).filter(|_| has_sum)
+    }
+
+    fn tiling(&self, cuts: Vec<(usize, Cut)>) -> Tiling {
+        let cuts = cuts.into_iter().map(|(level, cut)| (self.source(level), cut)).collect();
+        Tiling { cuts, blocks: Vec::new(), transposed_strip: 1 }
+    }
+
+    fn register_tile(&self, across: usize, rows: Option<usize>) -> Option<Tiling> {
+        let machine = self.planner.machine;
+        let lanes = machine.lanes(self.widest())?;
+        let lanes = self.at_most(across, lanes).next_power_of_two().max(2);
+        let most_vectors = self.at_most(across, MOST_VECTORS * lanes).div_ceil(lanes);
+        let carried = self.writes.iter().filter(|each| {
+            (self.depth..self.draft.levels.len()).any(|level| !self.draft.moves(each, level))
+        });
+        let (sums, loads) =
+            (carried.count().max(1) as u32, self.vector_reads(across).count().max(1) as u32);
+        let free = machine
+            .vector_registers
+            .saturating_sub(SPARE_REGISTERS + u32::from(!machine.has_fused_multiply_add));
+        let Some(rows) = rows else {
+            // Without reuse, more vectors only hide latency, and each transposed one is many streams.
+            let is_transposed = self
+                .vector_reads(across)
+                .chain(&self.writes)
+                .any(|each| self.draft.is_strided(self.planner.scop, each, across));
+            let live = (self.reads.len() + self.writes.len()) as u32;
+            let streams = machine::PREFETCHED_STREAMS as u32 / 2 / lanes;
+            let vectors = if is_transposed { streams } else { free / live }.clamp(1, most_vectors);
+            let cuts = vec![(across, Cut::Lanes(vectors, lanes))];
+            return Some(Tiling { transposed_strip: (2 * lanes).max(16), ..self.tiling(cuts) });
+        };
+
+        // The most operations for each load, among the tiles that fit into the registers.
+        let shapes = itertools::iproduct!(1..=self.at_most(rows, MOST_ROWS), 1..=most_vectors);
+        let fitting = shapes.filter(|&(count, vectors)| (count * sums + loads) * vectors <= free);
+        let reuse = |&(count, vectors): &(u32, u32)| 1000 * count * vectors / (count + vectors);
+        let (count, vectors) = fitting.max_by_key(reuse).unwrap_or((1, 1));
+        let cuts = vec![(across, Cut::Lanes(vectors, lanes)), (rows, Cut::Rows(count))];
+        Some(Tiling { transposed_strip: (2 * lanes).max(16), ..self.tiling(cuts) })
+    }
+
+    /// A tiling with one sum, in blocks. The rows of a tile stay in the first cache while they meet
+    /// each panel of a block in turn, and the block's panels stay in the second for all rows.
+    fn blocked(&self, tiling: &Tiling) -> Option<Tiling> {
+        let [(across, Cut::Lanes(vectors, lanes)), rows @ (_, Cut::Rows(_))] = tiling.cuts[..]
+        else {
+            return None;
+        };
+        let levels = self.depth..self.draft.levels.len();
+        let sum = levels.filter(|&level| self.is_sum(level)).exactly_one().ok()?;
+        let lanes_level = self.draft.level_of(across, self.depth)?;
+        let loads = self.reads.iter().filter(|read| {
+            self.draft.moves(read, lanes_level)
+                && self.draft.moves(read, sum)
+                && !self.writes.contains(read)
+        });
+        let (machine, bytes) =
+            (self.planner.machine, (loads.count().max(1) as u64 * self.widest()) as f64);
+        // Half of each cache is left to what streams through it.
+        let length =
+            (machine.capacity(0) * 2.0 / 3.0 / (f64::from(MOST_ROWS) * bytes)).max(1.0) as u32;
+        let tile_width = vectors * lanes;
+        let tiles = machine.capacity(1) * 2.0 / 3.0 / (f64::from(length * tile_width) * bytes);
+        Some(Tiling {
+            cuts: vec![rows, tiling.cuts[0]],
+            blocks: vec![
+                (across, tile_width * tiles.clamp(1.0, 4096.0) as u32),
+                (self.source(sum), length),
+            ],
+            ..*tiling
+        })
+    }
+}

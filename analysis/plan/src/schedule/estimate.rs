@@ -1,0 +1,312 @@
+//! The cycles that a schedule takes, as a function of the sizes.
+//!
+//! An innermost loop takes as long as its busiest unit needs, or as its longest recurrence. To that
+//! comes the traffic between the caches. The original loops are priced by the same formula, and
+//! are credited with whatever LLVM could make of them.
+
+use super::draft::{Draft, Level, Role, Tree};
+use super::sizes::Shape;
+use super::traffic::{Stream, traffic};
+use itertools::Itertools;
+use polypack_locality::machine::{self, Machine};
+use polypack_model::plan::{Execution, Node, leaves};
+use polypack_model::{Effect, Element, OperationClass, Scop, Term};
+
+/// The share of the shorter of computing and waiting for memory that the other does not hide.
+const UNHIDDEN: f64 = 0.25;
+/// What a vectorized loop pays for each run, in iterations of its scalar form, for each lane.
+const REMAINDER_PER_LANE: f64 = 0.25;
+
+/// A schedule, reduced to what its cost depends on.
+pub struct Estimate<'m> {
+    machine: &'m Machine,
+    tree: Vec<Node<Profile>>,
+    depth: usize,
+}
+
+pub struct Profile {
+    pub levels: Vec<Level>,
+    pub streams: Vec<Stream>,
+    tasks: Vec<Task>,
+    widest: u64,
+    /// Whether LLVM could vectorize it, dependences aside.
+    is_plain: bool,
+    /// Parts with one number have one domain.
+    domain: usize,
+}
+
+/// One operation or access, done once for each value of the levels that it moves with.
+struct Task {
+    unit: Unit,
+    /// A bit for each level.
+    moves: u64,
+    /// Likewise, the levels along which its elements are not contiguous.
+    strided: u64,
+    bytes: f64,
+    /// For a copy: whether its level of rows makes up for that.
+    is_transposed: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Unit {
+    Arithmetic,
+    Divider,
+    Call,
+    Load,
+    Store,
+}
+
+/// The slots that each unit must start.
+#[derive(Default)]
+struct Load {
+    arithmetic: f64,
+    divides: f64,
+    calls: f64,
+    loads: f64,
+    stores: f64,
+}
+
+impl<'m> Estimate<'m> {
+    /// For a tree inside `depth` loops, all of whose iterations count.
+    pub fn of(scop: &Scop, machine: &'m Machine, tree: &Tree, depth: usize) -> Estimate<'m> {
+        let domains =
+            leaves(tree).into_iter().map(|draft| &draft.part.domain).unique().collect_vec();
+        let mut profile = |draft: Draft| {
+            let domain = domains.iter().position(|&known| *known == draft.part.domain).unwrap_or(0);
+            Profile::of(scop, draft, domain)
+        };
+        let tree = tree.iter().map(|node| node.clone().map(&mut profile)).collect();
+        Estimate { machine, tree, depth }
+    }
+
+    pub fn cycles(&self, shape: &Shape) -> f64 {
+        let nest = |node: &Node<Profile>| {
+            let waiting = traffic(self.machine, &self.tree, node, self.depth, shape);
+            let computing = self.computing(node, self.depth, shape);
+            computing.max(waiting) + UNHIDDEN * computing.min(waiting)
+        };
+        self.tree.iter().map(nest).sum()
+    }
+
+    /// The cycles of the arithmetic alone, in full vectors: no schedule takes fewer.
+    pub fn least_cycles(&self, shape: &Shape) -> f64 {
+        let of_part = |part: &Profile| {
+            let operations = part.tasks.iter().filter(|task| task.unit == Unit::Arithmetic).count();
+            let per_slot =
+                machine::SLOT_BYTES.min(self.machine.vector_bytes as f64) / part.widest as f64;
+            runs(&part.levels, shape) * operations as f64 / per_slot.max(1.0)
+        };
+        leaves(&self.tree).into_iter().map(of_part).sum::<f64>() / machine::ARITHMETIC_PER_CYCLE
+    }
+
+    fn computing(&self, node: &Node<Profile>, depth: usize, shape: &Shape) -> f64 {
+        let parts = leaves(std::slice::from_ref(node));
+        let is_loop = matches!(node, Node::Loop(_));
+        let is_in_tile =
+            |part: &&Profile| part.levels.iter().skip(depth + 1).all(|each| each.role.is_in_tile());
+        if matches!(node, Node::Scope(..)) || !parts.iter().all(is_in_tile) {
+            let inner = node.children().iter();
+            return inner
+                .map(|child| self.computing(child, depth + usize::from(is_loop), shape))
+                .sum();
+        }
+        let (mut load, mut chains) = (Load::default(), 0.0);
+        add_work(node, depth, None, shape, &mut load, &mut chains);
+        let Some(level) = parts[0].levels.get(depth).filter(|level| !level.role.is_in_tile())
+        else {
+            return load.cycles(0.0).max(chains);
+        };
+        let most = |count: usize| {
+            parts.iter().map(|part| runs(&part.levels[..count], shape)).fold(0.0, f64::max)
+        };
+        let (entries, iterations) = (most(depth), most(depth + 1));
+        let trips = iterations / entries;
+        chains += level.recurrence * iterations * trips / (trips + machine::OVERLAPPED_ITERATIONS);
+        let scalar = load.cycles(iterations).max(chains);
+        let best = match self.lanes_for_llvm(&parts, depth) {
+            Some(lanes) if trips >= lanes => {
+                let mut load = Load::default();
+                parts.iter().for_each(|part| part.add_to(&mut load, Some((depth, lanes)), shape));
+                let remainder = scalar * REMAINDER_PER_LANE * lanes / trips;
+                scalar.min(load.cycles(iterations / lanes) + remainder)
+            }
+            _ => scalar,
+        };
+        best + entries * machine::LOOP_ENTRY
+    }
+
+    /// The lanes that LLVM's vectorizer would give the loop at `depth` around these parts.
+    fn lanes_for_llvm(&self, parts: &[&Profile], depth: usize) -> Option<f64> {
+        let can_be_vectorized = |part: &&Profile| {
+            let is_scalar = |level: &Level| matches!(level.role, Role::Rows(_));
+            part.is_plain
+                && part.domain == parts[0].domain
+                && part.levels[depth].is_vectorizable
+                && part.levels[depth + 1..].iter().all(is_scalar)
+        };
+        let widest = parts.iter().map(|part| part.widest).max()?;
+        parts.iter().all(can_be_vectorized).then(|| self.machine.lanes(widest).map(f64::from))?
+    }
+}
+
+/// Adds the work of the parts under `node`, and the recurrences of the lanes that run in order.
+fn add_work(
+    node: &Node<Profile>,
+    depth: usize,
+    lanes: Option<(usize, f64)>,
+    shape: &Shape,
+    load: &mut Load,
+    chains: &mut f64,
+) {
+    let (mut lanes, mut inside) = (lanes, depth);
+    match node {
+        Node::Leaf(part) => part.add_to(load, lanes, shape),
+        Node::Scope(..) => {}
+        Node::Loop(each) => {
+            let levels = &leaves(&each.body)[0].levels[..=depth];
+            match (each.execution, levels[depth].role) {
+                (Execution::Lanes(count), _) => lanes = Some((depth, count.into())),
+                (_, Role::Lanes(_)) => *chains += levels[depth].recurrence * runs(levels, shape),
+                _ => {}
+            }
+            inside += 1;
+        }
+    }
+    node.children().iter().for_each(|child| add_work(child, inside, lanes, shape, load, chains));
+}
+
+/// How often the body of some nested loops runs.
+pub fn runs(levels: &[Level], shape: &Shape) -> f64 {
+    levels.iter().map(|level| level.trips.at(shape)).product()
+}
+
+impl Load {
+    /// With so many branches besides.
+    fn cycles(&self, branches: f64) -> f64 {
+        let instructions = self.arithmetic + self.loads + self.stores + 2.0 * branches;
+        let limits = [
+            self.arithmetic / machine::ARITHMETIC_PER_CYCLE,
+            self.loads / machine::LOADS_PER_CYCLE,
+            self.stores / machine::STORES_PER_CYCLE,
+            self.divides * machine::DIVIDE_INTERVAL,
+            instructions / machine::INSTRUCTIONS_PER_CYCLE,
+        ];
+        limits.into_iter().fold(0.0, f64::max) + self.calls * machine::CALL
+    }
+}
+
+impl Profile {
+    fn of(scop: &Scop, draft: Draft, domain: usize) -> Profile {
+        let instances = draft.part.instances(scop);
+        let levels = 0..draft.levels.len();
+        let mask = |has: &dyn Fn(usize) -> bool| {
+            levels.clone().filter(|&at| has(at)).map(|at| 1u64 << at).sum()
+        };
+        let statement = draft.part.statement().map(|id| &scop.statements[id]);
+        let access = |unit, element: &Element, is_buffered: bool| Task {
+            unit,
+            moves: mask(&|level| draft.moves(element, level)),
+            strided: mask(&|level| !is_buffered && draft.is_strided(scop, element, level)),
+            bytes: element.value_type.bytes as f64,
+            is_transposed: statement.is_none()
+                && levels.clone().any(|level| {
+                    matches!(draft.levels[level].role, Role::Rows(_))
+                        && !draft.is_strided(scop, element, level)
+                }),
+        };
+        let located = || instances.touches.iter().zip(&draft.part.locations);
+        let mut tasks = located()
+            .map(|(touch, location)| {
+                access(
+                    if touch.writes { Unit::Store } else { Unit::Load },
+                    &touch.element,
+                    location.is_some(),
+                )
+            })
+            .collect_vec();
+        let mut reads = tasks.iter().map(|task| task.moves).collect_vec().into_iter();
+        let counters = draft.part.counters().iter();
+        let counters =
+            counters.map(|form| mask(&|level| form.uses(draft.column(level)))).collect_vec();
+        for term in statement.iter().flat_map(|statement| statement.terms()) {
+            add_operations(scop, term, &mut reads, &counters, &mut tasks);
+        }
+        let is_plain = instances.domain.floors.is_empty()
+            && statement
+                .is_none_or(|each| scop.has_vector_form(each) && scop.effect(each) == Effect::None);
+        Profile {
+            streams: located()
+                .filter_map(|(touch, &location)| Stream::of(scop, &draft, &touch.element, location))
+                .collect(),
+            widest: tasks.iter().map(|task| task.bytes as u64).max().unwrap_or(1),
+            tasks,
+            is_plain,
+            domain,
+            levels: draft.levels,
+        }
+    }
+
+    /// Adds this part's slots, given the level that runs in vectors and its number of lanes.
+    fn add_to(&self, load: &mut Load, lanes: Option<(usize, f64)>, shape: &Shape) {
+        for task in &self.tasks {
+            let moves = |level: usize| task.moves >> level & 1 == 1;
+            // What is invariant is done outside its inner loops, and once for a whole tile.
+            let is_loop = |level: usize| !self.levels[level].role.is_in_tile();
+            let loops = (0..self.levels.len()).rfind(|&level| is_loop(level) && moves(level));
+            let counts = |&level: &usize| moves(level) || is_loop(level) && Some(level) <= loops;
+            let trips = |level: usize| match (self.levels[level].role, lanes) {
+                (Role::Lanes(_), Some((_, lanes))) => lanes,
+                _ => self.levels[level].trips.at(shape),
+            };
+            let mut slots: f64 = (0..self.levels.len()).filter(counts).map(trips).product();
+            match lanes {
+                Some((level, _)) if task.strided >> level & 1 == 1 && !task.is_transposed => {
+                    load.arithmetic += slots;
+                }
+                Some((level, lanes)) if moves(level) => {
+                    slots *= (lanes * task.bytes / machine::SLOT_BYTES).max(1.0) / lanes;
+                    if task.strided >> level & 1 == 1 {
+                        load.arithmetic += slots * lanes.log2();
+                    }
+                }
+                _ => {}
+            }
+            *match task.unit {
+                Unit::Arithmetic => &mut load.arithmetic,
+                Unit::Divider => &mut load.divides,
+                Unit::Call => &mut load.calls,
+                Unit::Load => &mut load.loads,
+                Unit::Store => &mut load.stores,
+            } += slots;
+        }
+    }
+}
+
+/// Adds a task for each operation of `term`, and returns the levels that it moves with.
+fn add_operations(
+    scop: &Scop,
+    term: &Term,
+    reads: &mut impl Iterator<Item = u64>,
+    counters: &[u64],
+    tasks: &mut Vec<Task>,
+) -> u64 {
+    match term {
+        Term::Read(_) => reads.next().unwrap_or(0),
+        Term::Counter(depth) => counters[*depth],
+        Term::Input(_) => 0,
+        Term::Apply(operation, operands) => {
+            let operands =
+                operands.iter().map(|each| add_operations(scop, each, reads, counters, tasks));
+            let moves = operands.fold(0, |all, moves| all | moves);
+            let operation = &scop.operations[*operation];
+            let unit = match operation.class {
+                OperationClass::Divide => Unit::Divider,
+                OperationClass::Call => Unit::Call,
+                _ => Unit::Arithmetic,
+            };
+            let bytes = operation.result.bytes as f64;
+            tasks.push(Task { unit, moves, strided: 0, bytes, is_transposed: false });
+            moves
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! How often loops run, as a function of a few sizes.
+//!
+//! A size is a form in the parameters, such as `n` or `high - low`. The cost of a schedule can then
+//! be worked out at any sizes without the engines, and a guard needs only to compare the sizes.
+
+use itertools::Itertools;
+use polypack_counting::count;
+use polypack_model::{IndexVec, Scop};
+use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::{Budget, Int, Result, Set};
+
+index_vec::define_index_type! {
+    /// An index into [`Sizes::forms`].
+    pub struct SizeId = usize;
+}
+
+/// A value for each size.
+pub type Shape = IndexVec<SizeId, f64>;
+
+/// A deep nest is taken to have about so many iterations, which makes each of its loops short.
+const TYPICAL_ITERATIONS: f64 = 1e9;
+/// The operations allowed for counting one domain.
+const COUNTING_WORK: u64 = 20_000;
+
+#[derive(Debug, Default)]
+pub struct Sizes {
+    pub forms: IndexVec<SizeId, Affine>,
+    pub typical: Shape,
+}
+
+/// The mean number of iterations of a loop, or of the strips that it was cut into.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Trips {
+    /// The original loop runs `scale * size + constant` times.
+    pub size: Option<SizeId>,
+    scale: f64,
+    constant: f64,
+    /// The original iterations that one of these stands for.
+    pub step: u32,
+    /// The original iterations that one run of the loop stands for at most.
+    pub span: Option<u32>,
+}
+
+impl Trips {
+    pub fn fixed(count: f64) -> Trips {
+        Trips { size: None, scale: 0.0, constant: count, step: 1, span: None }
+    }
+
+    /// The iterations of the original loop.
+    pub fn whole(&self, shape: &Shape) -> f64 {
+        (self.size.map_or(0.0, |size| self.scale * shape[size]) + self.constant).max(1.0)
+    }
+
+    pub fn at(&self, shape: &Shape) -> f64 {
+        let pieces = |length: u32| (self.whole(shape) / f64::from(length)).ceil();
+        pieces(self.step) / self.span.map_or(1.0, pieces)
+    }
+
+    /// Those of a loop over single iterations of the same original, at most `span` at a time.
+    pub fn stretched(self, span: Option<i64>) -> Trips {
+        Trips { step: 1, span: span.and_then(|span| span.try_into().ok()), ..self }
+    }
+
+    /// Those of the loop over strips of `size`, and those of the loop within one.
+    pub fn cut(self, size: u32) -> (Trips, Trips) {
+        let length = self.step * size;
+        (Trips { step: length, ..self }, Trips { span: Some(length), ..self })
+    }
+}
+
+/// A rational form in the parameters; the constant comes last.
+type Estimate = Vec<f64>;
+
+impl Sizes {
+    /// The trips of each loop of a domain. Each loop is measured with the outer ones half way.
+    pub fn measure(
+        &mut self,
+        scop: &Scop,
+        domain: &ZPolytope,
+        budget: &Budget,
+    ) -> Result<Vec<Trips>> {
+        let parameters = scop.parameters();
+        let typical = scop.nest.typical.iter().map(Int::to_f64).chain([1.0]).collect_vec();
+        let value = |form: &Estimate| form.iter().zip(&typical).map(|(a, x)| a * x).sum::<f64>();
+        let mut middles: Vec<Estimate> = Vec::new();
+        let mut widths = Vec::new();
+        for column in parameters..domain.dims() {
+            let shadow = domain.shadow(|inner| inner > column, budget)?;
+            let bounds = shadow.map(|shadow| shadow.system.half_spaces()).unwrap_or_default();
+            let side = |sign: i64| {
+                let facing = bounds.iter().filter(|form| form.coefficient(column).sign() == sign);
+                let ends = facing.map(|form| solve(form, column, parameters, &middles));
+                ends.max_by(|a, b| (sign as f64 * value(a)).total_cmp(&(sign as f64 * value(b))))
+                    .unwrap_or(vec![0.0; parameters + 1])
+            };
+            let (low, high) = (side(1), side(-1));
+            let mut width = high.iter().zip(&low).map(|(high, low)| high - low).collect_vec();
+            width[parameters] += 1.0;
+            widths.push(width);
+            middles.push(high.iter().zip(&low).map(|(high, low)| (high + low) / 2.0).collect());
+        }
+
+        // Half way is exact for boxes and triangles. For the rest, the count corrects the inner loop.
+        let inner = parameters..domain.dims();
+        let is_slanted =
+            |form: &&Affine| form.terms().filter(|term| inner.contains(&term.0)).count() > 1;
+        if domain.system.forms().filter(is_slanted).count() > 1
+            && let Some(points) = counted(domain, &scop.nest.typical, budget)?
+        {
+            let ratio = points / widths.iter().map(|width| value(width).max(1.0)).product::<f64>();
+            widths.last_mut().into_iter().flatten().for_each(|entry| *entry *= ratio);
+        }
+        Ok(widths.iter().map(|width| self.trips_of(width, &scop.nest.typical)).collect())
+    }
+
+    fn trips_of(&mut self, width: &Estimate, typical: &[Int]) -> Trips {
+        let (factors, constant) = (&width[..typical.len()], width[typical.len()]);
+        let sizable = factors.iter().map(|factor| factor.abs()).filter(|&factor| factor > 1e-6);
+        let Some(scale) = sizable.min_by(f64::total_cmp) else { return Trips::fixed(constant) };
+        let whole = factors.iter().map(|factor| Int::from((factor / scale).round() as i64));
+        let form = Affine::new(whole.collect(), Int::ZERO);
+        let size = self.forms.position(|known| *known == form).unwrap_or_else(|| {
+            self.typical.push(form.evaluate(typical).to_f64());
+            self.forms.push(form)
+        });
+        Trips { size: Some(size), scale, constant, step: 1, span: None }
+    }
+
+    /// Lowers the typical sizes to what is plausible with so many of them multiplied together.
+    pub fn fit_depth(&mut self, depth: usize) {
+        if depth > 3 {
+            let largest = TYPICAL_ITERATIONS.powf(1.0 / depth as f64).round();
+            self.typical.iter_mut().for_each(|size| *size = size.min(largest));
+        }
+    }
+}
+
+/// Where `form = 0` puts `column`, with the outer counters at their `middles`.
+fn solve(form: &Affine, column: usize, parameters: usize, middles: &[Estimate]) -> Estimate {
+    let factor = -form.coefficient(column).to_f64();
+    let entry = |at: usize| {
+        let own = if at < parameters { form.coefficient(at) } else { &form.constant };
+        let outer = middles.iter().zip(parameters..);
+        let outer = outer.map(|(middle, counter)| form.coefficient(counter).to_f64() * middle[at]);
+        (own.to_f64() + outer.sum::<f64>()) / factor
+    };
+    (0..=parameters).map(entry).collect()
+}
+
+/// The points of a domain at the given parameters, unless that takes long to find.
+fn counted(domain: &ZPolytope, parameters: &[Int], budget: &Budget) -> Result<Option<f64>> {
+    let slice = Set::from(domain.clone()).fix(parameters)?;
+    let points = budget.attempt(COUNTING_WORK, |budget| count(&slice, 0, budget))?;
+    Ok(points.map(|points| points.evaluate(&[]).floor().to_f64()))
+}

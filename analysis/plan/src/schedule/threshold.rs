@@ -1,0 +1,73 @@
+//! The sizes from which a schedule beats the original loops: the cheap half of its guard.
+//!
+//! Both are priced on a ladder of sizes. The result is a few corners, such as "all sizes at least
+//! 16" or "`m` at least 2, and the others at least 128", above each of which the schedule wins.
+
+use super::sizes::{Shape, SizeId, Sizes};
+use itertools::Itertools;
+use polypack_model::{Expr, Test};
+use polypack_presburger::kernel::Floors;
+
+const LADDER: [f64; 17] =
+    [1., 2., 3., 4., 6., 8., 12., 16., 24., 32., 48., 64., 128., 256., 512., 1024., 2048.];
+/// While one size is small, the others are asked to be this many steps above the common threshold.
+const STEPS_UP: usize = 3;
+/// With more sizes than this, only the corners with one size raised are looked at.
+const MOST_COMBINED: usize = 3;
+
+/// A test on the parameters that holds only where `wins` does, as far as the ladder shows.
+pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> bool) -> Test {
+    let rung =
+        |size: SizeId, step: usize| LADDER[step.min(LADDER.len() - 1)].min(sizes.typical[size]);
+    // A corner is good if the schedule wins there, and still does when sizes grow from there.
+    let is_good = |corner: &Shape| {
+        let most_raised = if corner.len() <= MOST_COMBINED { corner.len() } else { 1 };
+        let mut raised = (0..=most_raised).flat_map(|count| corner.indices().combinations(count));
+        raised.all(|raised| {
+            let mut shape = corner.clone();
+            raised.into_iter().for_each(|size| shape[size] = sizes.typical[size]);
+            wins(&shape)
+        })
+    };
+    let lowest = |corner_at: &dyn Fn(usize) -> Shape, top: usize| {
+        (0..=top).rev().take_while(|&step| is_good(&corner_at(step))).last()
+    };
+    let uniform =
+        |step: usize| sizes.forms.indices().map(|size| rung(size, step)).collect::<Shape>();
+    let common = lowest(&uniform, LADDER.len() - 1);
+    let mut corners = vec![common.map_or(sizes.typical.clone(), uniform)];
+    if let Some(common) = common.filter(|_| sizes.forms.len() > 1) {
+        let mut thinnest = uniform(common + STEPS_UP);
+        for thin in sizes.forms.indices() {
+            let with_thin = |others: &Shape, step: usize| {
+                let mut shape = others.clone();
+                shape[thin] = rung(thin, step);
+                shape
+            };
+            let others = uniform(common + STEPS_UP);
+            corners.extend(
+                lowest(&|step| with_thin(&others, step), common)
+                    .filter(|&step| step < common)
+                    .map(|step| with_thin(&others, step)),
+            );
+            // Several sizes may be small at once, as the two sides of a window are.
+            let others = thinnest.clone();
+            thinnest = lowest(&|step| with_thin(&others, step), common)
+                .map_or(thinnest, |step| with_thin(&others, step));
+        }
+        corners.push(thinnest);
+    }
+    let covers =
+        |low: &Shape, high: &Shape| low != high && low.iter().zip(high).all(|(a, b)| a <= b);
+    let needed = corners.iter().filter(|corner| !corners.iter().any(|other| covers(other, corner)));
+    let (floors, names) = (Floors::new(parameters), Expr::variables(parameters, 0));
+    let above = |corner: &Shape| {
+        let bounds = sizes.forms.iter().zip(corner).filter(|(_, least)| **least > 1.0);
+        Test::All(
+            bounds
+                .map(|(form, &least)| Expr::of_affine(form, &floors, &names).at_least(least as i64))
+                .collect(),
+        )
+    };
+    Test::Any(needed.map(above).unique().collect())
+}

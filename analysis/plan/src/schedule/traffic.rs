@@ -1,0 +1,162 @@
+//! The cycles that a schedule waits for cache lines.
+//!
+//! For each cache, the outermost loop is found whose single iteration has a footprint that fits.
+//! That loop misses once on each line that it touches, each time it runs. A line is cheap if it
+//! continues a stream, and dear if it stands alone.
+
+use super::draft::{Draft, Level};
+use super::estimate::{Profile, runs};
+use super::sizes::Shape;
+use itertools::Itertools;
+use polypack_locality::machine::{self, Machine};
+use polypack_model::plan::{Node, leaves};
+use polypack_model::{BufferId, Element, Memory, Scop};
+
+/// How one access moves through memory.
+pub struct Stream {
+    memory: Memory,
+    buffer: Option<BufferId>,
+    /// In bytes, for each level.
+    strides: Vec<f64>,
+    bytes: f64,
+}
+
+impl Stream {
+    /// Temporaries have none: they are laid out to stay in the cache.
+    pub fn of(
+        scop: &Scop,
+        draft: &Draft,
+        element: &Element,
+        buffer: Option<BufferId>,
+    ) -> Option<Stream> {
+        let strides =
+            (0..draft.levels.len()).map(|level| draft.stride(scop, element, level)).collect();
+        let (memory, bytes) = (element.memory, element.value_type.bytes as f64);
+        matches!(memory, Memory::Array(_)).then_some(Stream { memory, buffer, strides, bytes })
+    }
+
+    /// The lines that the levels from `depth` on touch.
+    fn lines(&self, levels: &[Level], depth: usize, line: f64, shape: &Shape) -> f64 {
+        let moving = (depth..levels.len()).filter(|&level| self.strides[level] > 0.0);
+        let (mut span, mut rows) = (self.bytes, 1.0);
+        for level in moving.sorted_by(|&a, &b| self.strides[a].total_cmp(&self.strides[b])) {
+            let (stride, trips) = (self.strides[level], levels[level].trips.at(shape));
+            if self.buffer.is_some() {
+                span *= trips;
+            } else if stride <= span.max(line) {
+                span += stride * (trips - 1.0);
+            } else {
+                rows *= trips;
+            }
+        }
+        rows * (span / line).ceil()
+    }
+
+    /// How many lines follow each other in memory before the access jumps.
+    fn run_length(&self, levels: &[Level], line: f64, shape: &Shape) -> f64 {
+        let (mut span, mut streams) = (self.bytes, 1.0);
+        for (level, &stride) in levels.iter().zip(&self.strides).rev() {
+            if stride <= span.max(line) {
+                span += stride * (level.trips.at(shape) - 1.0);
+            } else {
+                streams *= level.trips.at(shape);
+                if streams > machine::PREFETCHED_STREAMS {
+                    break;
+                }
+            }
+        }
+        if self.buffer.is_some() { f64::INFINITY } else { (span / line).max(1.0) }
+    }
+}
+
+/// The waiting of `node`, which is one of the nodes `all` inside `depth` loops.
+pub fn traffic(
+    machine: &Machine,
+    all: &[Node<Profile>],
+    node: &Node<Profile>,
+    depth: usize,
+    shape: &Shape,
+) -> f64 {
+    let of_cache = |cache: usize| {
+        let cache = Cache { machine, level: cache, shape };
+        let node = std::slice::from_ref(node);
+        // Data that fits as a whole is taken to be there from the start.
+        match (0..=depth).find(|&outer| cache.holds(all, outer)) {
+            Some(0) => 0.0,
+            Some(inside) => cache.misses_once(node, inside - 1),
+            None => cache.misses(node, depth),
+        }
+    };
+    (0..machine.caches.levels.len().min(machine::STREAMED_LINE.len())).map(of_cache).sum()
+}
+
+struct Cache<'c> {
+    machine: &'c Machine,
+    level: usize,
+    shape: &'c Shape,
+}
+
+impl Cache<'_> {
+    fn line(&self) -> f64 {
+        self.machine.caches.line as f64
+    }
+
+    /// The different streams under some nodes, each with the lines of the levels from `depth` on.
+    fn footprints<'n>(
+        &self,
+        nodes: &'n [Node<Profile>],
+        depth: usize,
+    ) -> Vec<(&'n Profile, &'n Stream, f64)> {
+        let mut found: Vec<(&Profile, &Stream, f64)> = Vec::new();
+        for part in leaves(nodes) {
+            for stream in &part.streams {
+                let lines = stream.lines(&part.levels, depth, self.line(), self.shape);
+                // Accesses that start out alike share their lines; the largest stands for them.
+                let is_alike = |other: &Stream| {
+                    let outer = |each: &Stream| {
+                        each.strides[..(depth + 1).min(each.strides.len())].to_vec()
+                    };
+                    (other.memory, other.buffer) == (stream.memory, stream.buffer)
+                        && (stream.buffer.is_some() || depth == 0 || outer(other) == outer(stream))
+                };
+                match found.iter_mut().find(|(_, other, _)| is_alike(other)) {
+                    Some(known) if known.2 < lines => *known = (part, stream, lines),
+                    Some(_) => {}
+                    None => found.push((part, stream, lines)),
+                }
+            }
+        }
+        found
+    }
+
+    fn holds(&self, nodes: &[Node<Profile>], depth: usize) -> bool {
+        let lines: f64 = self.footprints(nodes, depth).iter().map(|(.., lines)| lines).sum();
+        lines * self.line() <= self.machine.capacity(self.level)
+    }
+
+    /// The cycles if each line is missed once in each run of the loop at `depth`.
+    fn misses_once(&self, nodes: &[Node<Profile>], depth: usize) -> f64 {
+        let (streamed, scattered) =
+            (machine::STREAMED_LINE[self.level], machine::SCATTERED_LINE[self.level]);
+        let cycles = |(part, stream, lines): (&Profile, &Stream, f64)| {
+            let jumps = 1.0 / stream.run_length(&part.levels, self.line(), self.shape);
+            runs(&part.levels[..depth], self.shape)
+                * lines
+                * (streamed + (scattered - streamed) * jumps)
+        };
+        self.footprints(nodes, depth).into_iter().map(cycles).sum()
+    }
+
+    fn misses(&self, nodes: &[Node<Profile>], depth: usize) -> f64 {
+        let of_node = |node: &Node<Profile>| match node {
+            Node::Scope(_, body) => self.misses(body, depth),
+            Node::Loop(each) if !self.holds(&each.body, depth + 1) => {
+                self.misses(&each.body, depth + 1)
+            }
+            Node::Loop(_) => self.misses_once(std::slice::from_ref(node), depth),
+            // The loops beside it bring in its lines.
+            Node::Leaf(_) => 0.0,
+        };
+        nodes.iter().map(of_node).sum()
+    }
+}

@@ -1,0 +1,99 @@
+//! A way around a region, and the phis that merge the values of the two ways.
+
+use crate::{Built, DONE};
+use itertools::Itertools;
+use polypack_bridge::inkwell::values::BasicValue;
+use polypack_bridge::{
+    Analyses, Block, Opcode, Value, instructions, replace_uses, split_before, split_predecessors,
+    successors, tag_loop, terminator,
+};
+use polypack_model::{IndexVec, OutputId};
+use polypack_recognize::{Computation, Entry, LiveOut, Outline};
+use std::collections::HashSet;
+
+pub struct Bypass<'c> {
+    /// The branch that takes the new way. The guard goes before it.
+    pub entry: Value<'c>,
+    /// Where the region starts.
+    pub original: Block<'c>,
+    /// Where it ends, and the block in which the two ways meet.
+    last: Block<'c>,
+    join: Block<'c>,
+    members: HashSet<Block<'c>>,
+    /// The values that are used after the region, each with the output that stands for it.
+    live: Vec<(Value<'c>, OutputId)>,
+}
+
+impl<'c> Bypass<'c> {
+    /// `None` if a value is used after the region that is no output of `computation`.
+    pub fn around(outline: &Outline<'c>, computation: &Computation<'c>) -> Option<Bypass<'c>> {
+        let mut members: HashSet<Block> = outline.blocks.iter().copied().collect();
+        let sources = |members: &HashSet<Block<'c>>, target: Block<'c>, are_inside: bool| {
+            let branches = Value::from_block(target).users().into_iter().filter_map(Value::block);
+            branches.filter(|from| members.contains(from) == are_inside).unique().collect_vec()
+        };
+        let before = match outline.entry {
+            Entry::Loop(header) => split_predecessors(header, &sources(&members, header, false)),
+            Entry::After(block) => block,
+            Entry::Function => unreachable!("a whole function is never rewritten"),
+        };
+        let original = split_before(terminator(before));
+        members.insert(original);
+        // A later region's guard may have taken the place of the block that this one led to.
+        let exit = outline
+            .blocks
+            .iter()
+            .flat_map(|&block| successors(block))
+            .find(|next| !members.contains(next))?;
+        let last = split_predecessors(exit, &sources(&members, exit, true));
+        let join = split_before(terminator(last));
+        members.insert(last);
+
+        let blocks = outline.blocks.iter().copied().chain([last]);
+        let is_outside =
+            |user: &Value<'c>| user.block().is_some_and(|block| !members.contains(&block));
+        let mut live = Vec::new();
+        for value in
+            blocks.flat_map(instructions).filter(|value| value.users().iter().any(is_outside))
+        {
+            let stands_for_it = |(planned, _): &(LiveOut<'c>, _)| match planned {
+                LiveOut::Value(planned) => *planned == value,
+                LiveOut::Merged(planned)
+                    if value.opcode() == Some(Opcode::LLVMPHI) && value.block() == Some(last) =>
+                {
+                    let now = |&(value, from): &(Value<'c>, Block<'c>)| {
+                        (value, if from == before { original } else { from })
+                    };
+                    planned.iter().map(now).collect::<HashSet<_>>()
+                        == value.incoming().into_iter().collect()
+                }
+                LiveOut::Merged(_) => false,
+            };
+            live.push((value, computation.outputs.position(stands_for_it)?));
+        }
+        outline.back_edges.iter().for_each(|&branch| tag_loop(branch, DONE));
+        let entry = terminator(before);
+        entry.set_operand(0, Value::from_block(join));
+        Some(Bypass { entry, original, last, join, members, live })
+    }
+
+    /// Lets the code after the region see `results` if the new way was taken.
+    pub fn join(
+        self,
+        analyses: Analyses<'c>,
+        results: &IndexVec<OutputId, Value<'c>>,
+    ) -> Built<()> {
+        let builder = analyses.module.get_context().create_builder();
+        builder.position_before(&terminator(self.join).instruction());
+        let new_way = self.entry.block().expect("it is an instruction");
+        for (value, output) in self.live {
+            let phi = builder.build_phi(value.basic().get_type(), "")?;
+            replace_uses(value, phi.into(), &|block| !self.members.contains(&block));
+            phi.add_incoming(&[
+                (&value.basic() as &dyn BasicValue, self.last),
+                (&results[output].basic(), new_way),
+            ]);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,293 @@
+//! The new function: its arguments, its buffers, and what it does when it starts and ends.
+
+use super::Rewrite;
+use crate::Built;
+use crate::buffer::{ALIGNMENT, call_library, keeping_errno};
+use crate::emit::Emitter;
+use itertools::Itertools;
+use polypack_bridge::inkwell::IntPredicate;
+use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
+use polypack_bridge::inkwell::types::{BasicMetadataTypeEnum, BasicTypeEnum};
+use polypack_bridge::inkwell::values::{FunctionValue, PointerValue};
+use polypack_bridge::{Analyses, Value, build_like, locate, remove_attribute, separate};
+use polypack_codegen::{Allocation, Base, Code, Step};
+use polypack_model::{ArrayId, BufferId, Expr, InputId, Memory, OutputId, Term, ValueType};
+use polypack_recognize::Recipe;
+use std::collections::HashMap;
+
+/// The most bytes of buffers that are taken from the stack: a quarter of the smallest stack that a
+/// thread can have.
+const MOST_STACK_BYTES: u64 = 4096;
+
+/// What the parent says of itself, but is not true or not wanted of a part of it.
+const PARENT_ATTRIBUTES: &str = "allockind allocsize alloc-family alwaysinline inlinehint memory nofree \
+    noreturn nosync speculatable nocreateundeforpoison instrument-function-entry \
+    instrument-function-exit instrument-function-entry-inlined instrument-function-exit-inlined";
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Argument {
+    Parameter(usize),
+    /// The pointer that the array is reached from.
+    Array(ArrayId),
+    Input(InputId),
+    /// Where the value is to be left.
+    Output(OutputId),
+}
+
+/// The state while the function is emitted. The place is in the [`Emitter`].
+pub struct Frame<'r, 'c> {
+    pub rewrite: Rewrite<'r, 'c>,
+    pub bases: HashMap<Base, PointerValue<'c>>,
+    pub inputs: HashMap<InputId, Value<'c>>,
+    /// Every load and store so far, with what it accesses.
+    pub accesses: Vec<(Value<'c>, Base)>,
+    /// If there are square roots: where to note that one had a negative operand.
+    pub domain_error: Option<PointerValue<'c>>,
+}
+
+impl Argument {
+    pub fn all(rewrite: Rewrite) -> Vec<Argument> {
+        let Rewrite { scop, computation, .. } = rewrite;
+        let elements = scop.statements.iter().flat_map(|statement| statement.elements());
+        let arrays = elements.filter_map(|element| match element.memory {
+            Memory::Array(array) => Some(Argument::Array(array)),
+            _ => None,
+        });
+        let terms =
+            scop.statements.iter().flat_map(|statement| statement.terms()).flat_map(Term::subterms);
+        let inputs = terms.filter_map(|term| match term {
+            Term::Input(input) if !computation.inputs[*input].is_constant() => {
+                Some(Argument::Input(*input))
+            }
+            _ => None,
+        });
+        let outputs = computation.outputs.indices().map(Argument::Output);
+        (0..scop.parameters())
+            .map(Argument::Parameter)
+            .chain(arrays)
+            .chain(inputs)
+            .chain(outputs)
+            .unique()
+            .collect()
+    }
+}
+
+/// The buffers that go on the stack, each with its size. Those that become registers take no room,
+/// and of the others the smallest come first.
+fn on_the_stack(code: &Code) -> Vec<(BufferId, u64)> {
+    let size = |buffer: &Allocation| match &buffer.bytes {
+        Expr::Constant(bytes) => Some(bytes.to_i64()? as u64 + 2 * buffer.margin),
+        _ => None,
+    };
+    let fixed = code.buffers.iter_enumerated().filter_map(|(id, buffer)| Some((id, size(buffer)?)));
+    let mut room = MOST_STACK_BYTES;
+    let mut chosen = Vec::new();
+    for (id, bytes) in fixed.sorted_by_key(|&(_, bytes)| bytes) {
+        let needed =
+            if code.buffers[id].is_indexed || bytes > MOST_STACK_BYTES { bytes } else { 0 };
+        if needed <= room {
+            room -= needed;
+            chosen.push((id, bytes));
+        }
+    }
+    chosen
+}
+
+/// Whether the code calls `malloc`.
+pub fn needs_heap(code: &Code) -> bool {
+    on_the_stack(code).len() < code.buffers.len()
+}
+
+impl<'r, 'c> Frame<'r, 'c> {
+    /// Defines the function, given the values that it will be called with. It returns false, and
+    /// has done nothing, if there is no memory for its buffers.
+    pub fn define(
+        parent: Analyses<'c>,
+        rewrite: Rewrite<'r, 'c>,
+        arguments: &[(Argument, Value<'c>)],
+    ) -> Built<FunctionValue<'c>> {
+        let context = parent.module.get_context();
+        let function = declare(parent, rewrite, arguments);
+        let builder = context.create_builder();
+        let [failure, entry] = ["polypack.no.memory", "polypack.entry"]
+            .map(|name| context.append_basic_block(function, name));
+        failure.move_after(entry).expect("both are in the function");
+        builder.position_at_end(failure);
+        builder.build_return(Some(&context.bool_type().const_zero()))?;
+        builder.position_at_end(entry);
+        let end = builder.build_return(Some(&context.bool_type().const_all_ones()))?;
+        let mut emitter = Emitter::before(parent.of(function), end.into());
+        locate(&emitter.builder, rewrite.model.outline.back_edges[0]);
+
+        let mut frame = Frame {
+            rewrite,
+            bases: HashMap::new(),
+            inputs: HashMap::new(),
+            accesses: Vec::new(),
+            domain_error: None,
+        };
+        for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
+            match argument {
+                Argument::Parameter(_) => emitter.parameters.push(value.into_int_value()),
+                Argument::Input(input) => frame.inputs.extend([(input, value.into())]),
+                Argument::Array(array) => frame
+                    .bases
+                    .extend([(Base::Memory(Memory::Array(array)), value.into_pointer_value())]),
+                Argument::Output(output) => frame
+                    .bases
+                    .extend([(Base::Memory(Memory::Output(output)), value.into_pointer_value())]),
+            }
+        }
+        let square_root = rewrite.computation.recipes.iter().find_map(|recipe| match recipe {
+            Recipe::SquareRoot(call) => Some(*call),
+            _ => None,
+        });
+        if square_root.is_some() {
+            let flag = emitter.builder.build_alloca(emitter.word(), "")?;
+            emitter.builder.build_store(flag, emitter.constant(0))?;
+            frame.domain_error = Some(flag);
+        }
+        let block = frame.allocate(&mut emitter, failure)?;
+        emitter.settle()?;
+        let start = polypack_bridge::terminator(entry);
+
+        frame.steps(&mut emitter, &rewrite.code.body)?;
+
+        if let Some(block) = block {
+            let signature = context.void_type().fn_type(&[block.get_type().into()], false);
+            keeping_errno(&emitter, || call_library(&emitter, "free", signature, &[block.into()]))?;
+        }
+        if let Some((call, flag)) = square_root.zip(frame.domain_error) {
+            report_domain_error(&mut emitter, call, flag)?;
+        }
+        frame.separate_memories(start);
+        Ok(function)
+    }
+
+    /// Finds room for the buffers. Returns the block from `malloc`, if there is one.
+    fn allocate(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        failure: polypack_bridge::Block<'c>,
+    ) -> Built<Option<PointerValue<'c>>> {
+        let (code, byte) = (self.rewrite.code, emitter.context.i8_type());
+        for (id, bytes) in on_the_stack(code) {
+            let room = emitter.builder.build_alloca(byte.array_type(bytes as u32), "")?;
+            crate::accesses::align(room.into(), bytes.next_power_of_two().min(ALIGNMENT));
+            self.bases.insert(
+                Base::Buffer(id),
+                emitter.offset(room, &Expr::bytes(code.buffers[id].margin))?,
+            );
+        }
+        let whole_lines = |bytes: Expr| {
+            (bytes + Expr::bytes(ALIGNMENT - 1)).floor(ALIGNMENT as i64) * Expr::bytes(ALIGNMENT)
+        };
+        let (mut starts, mut end) = (Vec::new(), Expr::from(0));
+        for (id, buffer) in code
+            .buffers
+            .iter_enumerated()
+            .filter(|(id, _)| !self.bases.contains_key(&Base::Buffer(*id)))
+        {
+            let margin = whole_lines(Expr::bytes(buffer.margin));
+            starts.push((id, end.clone() + margin.clone()));
+            end = end + whole_lines(buffer.bytes.clone()) + margin * 2;
+        }
+        if starts.is_empty() {
+            return Ok(None);
+        }
+        let (pointer, size_type) =
+            (emitter.context.ptr_type(Default::default()), emitter.size_type());
+        let bytes = emitter.integer(&(end + Expr::bytes(ALIGNMENT)))?;
+        let bytes = emitter.builder.build_int_truncate_or_bit_cast(bytes, size_type, "")?;
+        let signature = pointer.fn_type(&[size_type.into()], false);
+        let block =
+            keeping_errno(emitter, || call_library(emitter, "malloc", signature, &[bytes.into()]))?;
+        let block = block.basic().into_pointer_value();
+        emitter.require(emitter.builder.build_is_not_null(block, "")?, failure)?;
+        let aligned = emitter.aligned(block, ALIGNMENT)?;
+        for (id, start) in starts {
+            self.bases.insert(Base::Buffer(id), emitter.offset(aligned, &start)?);
+        }
+        Ok(Some(block))
+    }
+
+    /// Tells LLVM that different memories do not overlap. It knows that of the stack's.
+    fn separate_memories(&self, start: Value<'c>) {
+        let local = on_the_stack(self.rewrite.code)
+            .into_iter()
+            .map(|(id, _)| Base::Buffer(id))
+            .collect_vec();
+        let others = self.accesses.iter().filter(|(_, base)| !local.contains(base)).collect_vec();
+        let bases = others.iter().map(|(_, base)| *base).unique().collect_vec();
+        let group =
+            |base: &Base| 1 + bases.iter().position(|known| known == base).unwrap_or(0) as u32;
+        separate(&others.iter().map(|(access, base)| (*access, group(base))).collect_vec(), start);
+    }
+
+    pub fn basic_type(&self, of: ValueType) -> BasicTypeEnum<'c> {
+        self.rewrite.computation.types[of.id].try_basic().expect("a value has an ordinary type")
+    }
+}
+
+fn declare<'c>(
+    parent: Analyses<'c>,
+    rewrite: Rewrite<'_, 'c>,
+    arguments: &[(Argument, Value<'c>)],
+) -> FunctionValue<'c> {
+    let context = parent.module.get_context();
+    let types: Vec<BasicMetadataTypeEnum> =
+        arguments.iter().map(|(_, value)| value.basic().get_type().into()).collect();
+    let name = format!(
+        "{}.polypack",
+        parent.function.get_name().to_string_lossy().trim_start_matches('\u{1}')
+    );
+    let function = parent.new_function(&name, context.bool_type().fn_type(&types, false));
+    for name in PARENT_ATTRIBUTES.split_whitespace() {
+        match Attribute::get_named_enum_kind_id(name) {
+            0 => function.remove_string_attribute(AttributeLoc::Function, name),
+            _ => remove_attribute(function.into(), name),
+        }
+    }
+    for name in ["noinline", "nounwind"] {
+        function.add_attribute(
+            AttributeLoc::Function,
+            context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0),
+        );
+    }
+    // Without this, LLVM would split the widest vectors in two.
+    let has_vectors = |step: &Step| {
+        matches!(
+            step,
+            Step::Transpose { .. } | Step::Run(polypack_codegen::Run { lanes: Some(_), .. })
+        )
+    };
+    if rewrite.code.steps().any(has_vectors) {
+        let bits = 8 * crate::machine(parent, Default::default()).vector_bytes;
+        let known = crate::target::attribute(parent, "min-legal-vector-width")
+            .and_then(|bits| bits.parse().ok());
+        let bits = known.map_or(bits, |known: u64| known.max(bits)).to_string();
+        function.add_attribute(
+            AttributeLoc::Function,
+            context.create_string_attribute("min-legal-vector-width", &bits),
+        );
+    }
+    function
+}
+
+/// Sets `errno` as the library would have, by asking it for the root of -1.
+fn report_domain_error<'c>(
+    emitter: &mut Emitter<'c>,
+    call: Value<'c>,
+    flag: PointerValue<'c>,
+) -> Built<()> {
+    let lanes = emitter.builder.build_load(emitter.word(), flag, "")?.into_int_value();
+    let any =
+        emitter.builder.build_int_compare(IntPredicate::NE, lanes, emitter.constant(0), "")?;
+    let negative = call.basic().into_float_value().get_type().const_float(-1.0);
+    let report = |emitter: &mut Emitter<'c>| {
+        locate(&emitter.builder, call);
+        build_like(&emitter.builder, call, &[negative.into()], None);
+        Ok(())
+    };
+    emitter.when(any, report).map(drop)
+}

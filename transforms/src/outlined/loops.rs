@@ -1,0 +1,161 @@
+//! The loops and tests of a plan's code as IR.
+
+use super::frame::Frame;
+use crate::Built;
+use crate::emit::Emitter;
+use itertools::Itertools;
+use polypack_bridge::inkwell::IntPredicate;
+use polypack_bridge::inkwell::values::IntValue;
+use polypack_bridge::{align_loop, finish_loop, locate, mark_parallel, tag_loop};
+use polypack_codegen::{Base, For, Run, Steady, Step, Style, steps};
+use polypack_model::Expr;
+
+/// A short loop that happens to straddle two lines of code can take nearly twice as long.
+const CODE_ALIGNMENT: u32 = 64;
+
+impl<'c> Frame<'_, 'c> {
+    pub fn steps(&mut self, emitter: &mut Emitter<'c>, steps: &[Step]) -> Built<()> {
+        for step in steps {
+            match step {
+                Step::For(each) => self.emit_for(emitter, each)?,
+                Step::If { test, then, otherwise } => {
+                    let holds = emitter.test(test)?;
+                    match holds.get_zero_extended_constant() {
+                        Some(known) => {
+                            self.steps(emitter, if known == 1 { then } else { otherwise })?
+                        }
+                        None => emitter.branch(holds, |emitter, holds| {
+                            self.steps(emitter, if holds { then } else { otherwise })
+                        })?,
+                    }
+                }
+                Step::Run(run) => self.run(emitter, run)?,
+                Step::Transpose { value_type, side, from, to } => {
+                    self.transpose(emitter, *value_type, *side, from, to)?
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn emit_for(&mut self, emitter: &mut Emitter<'c>, each: &For) -> Built<()> {
+        if let (Style::Unrolled, None, Expr::Constant(first), Expr::Constant(last)) =
+            (each.style, &each.steady, &each.first, &each.last)
+        {
+            for value in first.to_i64().unwrap_or(0)..=last.to_i64().unwrap_or(-1) {
+                emitter.counters.push(emitter.constant(value));
+                self.steps(emitter, &each.body)?;
+                emitter.counters.pop();
+            }
+            return Ok(());
+        }
+        let range = [emitter.integer(&each.first)?, emitter.integer(&each.last)?];
+        match &each.steady {
+            None => self.emit_loop(emitter, each, range, &each.body, each.style),
+            Some(steady) => self.emit_with_steady(emitter, each, steady, range),
+        }
+    }
+
+    /// A loop in up to three stretches. The first and the last share their code:
+    ///
+    /// ```text
+    /// for stretch in 0..=1:
+    ///   for i in the iterations before, or after, the steady ones: the general body
+    ///   if stretch = 0: for i in the steady iterations: the faster body
+    /// ```
+    fn emit_with_steady(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        each: &For,
+        steady: &Steady,
+        [first, last]: [IntValue<'c>; 2],
+    ) -> Built<()> {
+        let (low, high, test) = (
+            emitter.integer(&steady.first)?,
+            emitter.integer(&steady.last)?,
+            emitter.test(&steady.test)?,
+        );
+        let (builder, one) = (&emitter.builder, emitter.constant(1));
+        let exists = builder.build_and(
+            test,
+            builder.build_int_compare(IntPredicate::SLE, low, high, "")?,
+            "",
+        )?;
+        let low = builder.build_select(exists, low, first, "")?.into_int_value();
+        let after = builder
+            .build_select(exists, builder.build_int_add(high, one, "")?, first, "")?
+            .into_int_value();
+        let (before, high) =
+            (builder.build_int_sub(low, one, "")?, builder.build_int_sub(after, one, "")?);
+        let is_innermost = !steps(&each.body)
+            .any(|step| matches!(step, Step::For(inner) if inner.style != Style::Unrolled));
+        let edges = if is_innermost { Style::Short } else { Style::Serial };
+        if steady.first == each.first {
+            self.emit_loop(emitter, each, [low, high], &steady.body, each.style)?;
+            return self.emit_loop(emitter, each, [after, last], &each.body, edges);
+        }
+        let stretches = emitter.counted_loop(emitter.constant(0), one, |emitter| {
+            let stretch = emitter.counters.pop().expect("the loop has a counter");
+            let builder = &emitter.builder;
+            let is_first =
+                builder.build_int_compare(IntPredicate::EQ, stretch, emitter.constant(0), "")?;
+            let from = builder.build_select(is_first, first, after, "")?.into_int_value();
+            let to = builder.build_select(is_first, before, last, "")?.into_int_value();
+            self.emit_loop(emitter, each, [from, to], &each.body, edges)?;
+            emitter.when(is_first, |emitter| {
+                self.emit_loop(emitter, each, [low, high], &steady.body, each.style)
+            })?;
+            emitter.counters.push(stretch);
+            Ok(())
+        })?;
+        finish_loop(stretches);
+        Ok(())
+    }
+
+    fn emit_loop(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        each: &For,
+        [first, last]: [IntValue<'c>; 2],
+        body: &[Step],
+        style: Style,
+    ) -> Built<()> {
+        let Frame { rewrite, .. } = *self;
+        let written =
+            each.source.and_then(|source| rewrite.model.outline.back_edges.get(source.index()));
+        let at_its_line = |emitter: &Emitter<'c>| {
+            written.into_iter().for_each(|&branch| locate(&emitter.builder, branch))
+        };
+        let (depth, known) = (emitter.counters.len(), self.accesses.len());
+        at_its_line(emitter);
+        let back_edge = emitter.counted_loop(first, last, |emitter| {
+            self.steps(emitter, body)?;
+            at_its_line(emitter);
+            Ok(())
+        })?;
+
+        let has_vectors = steps(body).any(|step| {
+            matches!(step, Step::Run(Run { lanes: Some(_), .. }) | Step::Transpose { .. })
+        });
+        let is_innermost = !steps(body)
+            .any(|step| matches!(step, Step::For(inner) if inner.style != Style::Unrolled));
+        let must_stay_rolled = written.is_some_and(|branch| {
+            branch.loop_properties().iter().any(|name| name == "llvm.loop.unroll.disable")
+        });
+        if has_vectors || matches!(style, Style::Short | Style::Unrolled) {
+            finish_loop(back_edge);
+        } else if must_stay_rolled {
+            tag_loop(back_edge, "llvm.loop.unroll.disable");
+        }
+        if is_innermost && matches!(style, Style::Serial | Style::Parallel) {
+            align_loop(back_edge, CODE_ALIGNMENT);
+        }
+        if is_innermost && style == Style::Parallel {
+            // A buffer inside the loop is used again by each iteration.
+            let is_shared = |base: &Base| !matches!(base, Base::Buffer(id) if rewrite.code.buffers[*id].depth > depth);
+            let accesses = self.accesses[known..].iter().filter(|(_, base)| is_shared(base));
+            mark_parallel(back_edge, &accesses.map(|(access, _)| *access).collect_vec());
+        }
+        Ok(())
+    }
+}

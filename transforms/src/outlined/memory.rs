@@ -1,0 +1,333 @@
+//! Loads and stores for one instance or for a vector of them, and transposing copies.
+//!
+//! A spare lane never touches the program's memory: there, accesses are masked. A buffer is the
+//! plan's own and has a margin, so it is accessed in whole vectors, and spare lanes keep what they
+//! held.
+
+use super::frame::Frame;
+use super::statements::{Active, Lanewise, multiples};
+use crate::Built;
+use crate::accesses::{align, alignment_of};
+use crate::buffer::ALIGNMENT;
+use crate::emit::Emitter;
+use polypack_bridge::inkwell::types::{BasicTypeEnum, VectorType};
+use polypack_bridge::inkwell::values::{BasicValueEnum, PointerValue, VectorValue};
+use polypack_bridge::{Value, lane_addresses, masked_load, masked_store};
+use polypack_codegen::{Address, Base};
+use polypack_model::{Expr, Memory, ValueType};
+
+/// How the addresses of the lanes follow each other.
+#[derive(Clone, Copy, PartialEq)]
+enum Walk {
+    Still,
+    Forward,
+    Backward,
+    Scattered,
+}
+
+/// One access, ready to be made.
+struct Access<'a, 'c> {
+    address: &'a Address,
+    /// Of the first lane.
+    pointer: PointerValue<'c>,
+    walk: Walk,
+    /// As it lies in memory.
+    stored: BasicTypeEnum<'c>,
+    bytes: i64,
+    alignment: u64,
+}
+
+impl<'c> Frame<'_, 'c> {
+    fn access<'a>(
+        &self,
+        emitter: &mut Emitter<'c>,
+        address: &'a Address,
+        of: ValueType,
+        count: u32,
+    ) -> Built<Access<'a, 'c>> {
+        let (model, own) = (self.rewrite.model, self.basic_type(of));
+        let alignment = match address.base {
+            Base::Memory(Memory::Array(array)) => {
+                let known = model
+                    .nest
+                    .accesses_to(array)
+                    .into_iter()
+                    .map(|access| alignment_of(&model.sites[access]));
+                known.min().unwrap_or(1).min(1 << of.bytes.trailing_zeros())
+            }
+            Base::Memory(_) => 1,
+            Base::Buffer(_) => of.slot_bytes().min(ALIGNMENT),
+        };
+        // A vector of truth values is packed into bits, so a buffer holds them as bytes.
+        let is_widened = own == emitter.context.bool_type().into() && of.has_vectors;
+        let bytes = of.bytes as i64;
+        let walk = match &address.step {
+            step if count == 1 || *step == 0.into() => Walk::Still,
+            step if *step == bytes.into() => Walk::Forward,
+            step if *step == (-bytes).into() => Walk::Backward,
+            _ => Walk::Scattered,
+        };
+        Ok(Access {
+            address,
+            pointer: emitter.offset(self.bases[&address.base], &address.offset)?,
+            walk,
+            stored: if is_widened { emitter.context.i8_type().into() } else { own },
+            bytes,
+            alignment,
+        })
+    }
+
+    fn record(&mut self, instruction: Value<'c>, access: &Access) -> Value<'c> {
+        if instruction.callee().is_none() {
+            align(instruction, access.alignment);
+        }
+        self.accesses.push((instruction, access.address.base));
+        instruction
+    }
+
+    pub fn load(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        address: &Address,
+        of: ValueType,
+        active: Active<'c>,
+    ) -> Built<Lanewise<'c>> {
+        let access = self.access(emitter, address, of, active.count)?;
+        let own = self.basic_type(of);
+        if access.walk == Walk::Still {
+            let loaded = self.record(
+                emitter.builder.build_load(access.stored, access.pointer, "")?.into(),
+                &access,
+            );
+            return Ok(Lanewise::Uniform(resize(emitter, loaded.basic(), own)?.into()));
+        }
+        let vector = self.load_vector(emitter, &access, active)?;
+        Ok(Lanewise::Varying(
+            resize(emitter, vector.into(), vector_of(own, active.count).into())?
+                .into_vector_value(),
+        ))
+    }
+
+    fn load_vector(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        access: &Access<'_, 'c>,
+        active: Active<'c>,
+    ) -> Built<VectorValue<'c>> {
+        let of = vector_of(access.stored, active.count);
+        let loaded: Value = match (access.walk, active.mask) {
+            (Walk::Scattered, None) => {
+                let mut vector = of.get_poison();
+                for lane in 0..active.count {
+                    let pointer = emitter
+                        .offset(access.pointer, &(access.address.step.clone() * i64::from(lane)))?;
+                    let element = self.record(
+                        emitter.builder.build_load(access.stored, pointer, "")?.into(),
+                        access,
+                    );
+                    vector = emitter.builder.build_insert_element(
+                        vector,
+                        element.basic(),
+                        emitter.constant(lane.into()),
+                        "",
+                    )?;
+                }
+                return Ok(vector);
+            }
+            (Walk::Scattered, Some(mask)) => {
+                let offsets = multiples(emitter, &access.address.step, active.count)?;
+                masked_load(
+                    &emitter.builder,
+                    of,
+                    lane_addresses(&emitter.builder, access.pointer, offsets),
+                    access.alignment,
+                    mask,
+                )
+            }
+            (_, Some(mask)) if !matches!(access.address.base, Base::Buffer(_)) => {
+                let (start, mask) =
+                    (access.lowest(emitter, active.count)?, access.in_memory_order(emitter, mask)?);
+                masked_load(&emitter.builder, of, start.into(), access.alignment, mask)
+            }
+            (_, mask) => {
+                let start = access.lowest(emitter, active.count)?;
+                let whole = self.record(emitter.builder.build_load(of, start, "")?.into(), access);
+                let whole = access.in_memory_order(emitter, whole.basic().into_vector_value())?;
+                // What a spare lane finds may be a denormal, which is slow to compute with.
+                let Some(mask) = mask else { return Ok(whole) };
+                return Ok(emitter
+                    .builder
+                    .build_select(mask, whole, of.const_zero(), "")?
+                    .into_vector_value());
+            }
+        };
+        access.in_memory_order(emitter, self.record(loaded, access).basic().into_vector_value())
+    }
+
+    pub fn store(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        address: &Address,
+        of: ValueType,
+        value: Lanewise<'c>,
+        active: Active<'c>,
+    ) -> Built<()> {
+        let mut access = self.access(emitter, address, of, active.count)?;
+        if let (1, Lanewise::Uniform(scalar)) = (active.count, value) {
+            let scalar = resize(emitter, scalar.basic(), access.stored)?;
+            self.record(emitter.builder.build_store(access.pointer, scalar)?.into(), &access);
+            return Ok(());
+        }
+        // Lanes that write one place are not independent, so just one of them is active.
+        if access.walk == Walk::Still {
+            access.walk = Walk::Scattered;
+        }
+        let of = vector_of(access.stored, active.count);
+        let vector = resize(emitter, value.vector(emitter, active.count).into(), of.into())?
+            .into_vector_value();
+        let vector = access.in_memory_order(emitter, vector)?;
+        let mask = active.mask.map(|mask| access.in_memory_order(emitter, mask)).transpose()?;
+        let start = access.lowest(emitter, active.count)?;
+        let store: Value = match (access.walk, mask) {
+            (Walk::Scattered, None) => {
+                for lane in 0..active.count {
+                    let pointer = emitter
+                        .offset(access.pointer, &(address.step.clone() * i64::from(lane)))?;
+                    let element = emitter.builder.build_extract_element(
+                        vector,
+                        emitter.constant(lane.into()),
+                        "",
+                    )?;
+                    self.record(emitter.builder.build_store(pointer, element)?.into(), &access);
+                }
+                return Ok(());
+            }
+            (Walk::Scattered, Some(mask)) => {
+                let offsets = multiples(emitter, &address.step, active.count)?;
+                masked_store(
+                    &emitter.builder,
+                    vector,
+                    lane_addresses(&emitter.builder, access.pointer, offsets),
+                    access.alignment,
+                    mask,
+                )
+            }
+            (_, None) => emitter.builder.build_store(start, vector)?.into(),
+            (_, Some(mask)) if matches!(address.base, Base::Buffer(_)) => {
+                let old = self.record(emitter.builder.build_load(of, start, "")?.into(), &access);
+                let merged = emitter.builder.build_select(
+                    mask,
+                    vector,
+                    old.basic().into_vector_value(),
+                    "",
+                )?;
+                emitter.builder.build_store(start, merged)?.into()
+            }
+            (_, Some(mask)) => {
+                masked_store(&emitter.builder, vector, start.into(), access.alignment, mask)
+            }
+        };
+        self.record(store, &access);
+        Ok(())
+    }
+
+    /// Transposes by swapping ever larger blocks: for two rows `ab` and `cd`, `ac` and `bd`.
+    pub fn transpose(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        of: ValueType,
+        side: u32,
+        from: &Address,
+        to: &Address,
+    ) -> Built<()> {
+        let all = Active { count: side, mask: None };
+        let row = |square: &Address, row: u32| Address {
+            base: square.base,
+            offset: square.offset.clone() + square.step.clone() * i64::from(row),
+            step: Expr::bytes(of.bytes),
+        };
+        emitter.counters.extend([emitter.constant(0); 2]);
+        let mut rows = Vec::new();
+        for index in 0..side {
+            rows.push(self.load(emitter, &row(from, index), of, all)?.vector(emitter, side));
+        }
+        for block in (0..side.ilog2()).map(|exponent| 1 << exponent) {
+            for upper in (0..side).filter(|upper| upper & block == 0) {
+                let pair = [rows[upper as usize], rows[(upper + block) as usize]];
+                for shift in [0, block] {
+                    let source = |lane: u32| {
+                        if lane & block == 0 { lane + shift } else { side + lane - block + shift }
+                    };
+                    rows[(upper + shift) as usize] = shuffle(emitter, pair, (0..side).map(source))?;
+                }
+            }
+        }
+        for (vector, index) in rows.into_iter().zip(0..) {
+            self.store(emitter, &row(to, index), of, Lanewise::Varying(vector), all)?;
+        }
+        emitter.counters.truncate(emitter.counters.len() - 2);
+        Ok(())
+    }
+}
+
+impl<'c> Access<'_, 'c> {
+    /// The lowest address of a contiguous vector.
+    fn lowest(&self, emitter: &mut Emitter<'c>, count: u32) -> Built<PointerValue<'c>> {
+        match self.walk {
+            Walk::Backward => {
+                emitter.offset(self.pointer, &(-self.bytes * (i64::from(count) - 1)).into())
+            }
+            _ => Ok(self.pointer),
+        }
+    }
+
+    /// Reverses the lanes if the access walks backwards.
+    fn in_memory_order(
+        &self,
+        emitter: &Emitter<'c>,
+        vector: VectorValue<'c>,
+    ) -> Built<VectorValue<'c>> {
+        match self.walk {
+            Walk::Backward => {
+                shuffle(emitter, [vector; 2], (0..vector.get_type().get_size()).rev())
+            }
+            _ => Ok(vector),
+        }
+    }
+}
+
+fn shuffle<'c>(
+    emitter: &Emitter<'c>,
+    [first, second]: [VectorValue<'c>; 2],
+    lanes: impl Iterator<Item = u32>,
+) -> Built<VectorValue<'c>> {
+    let lanes: Vec<_> =
+        lanes.map(|lane| emitter.context.i32_type().const_int(lane.into(), false)).collect();
+    emitter.builder.build_shuffle_vector(first, second, VectorType::const_vector(&lanes), "")
+}
+
+fn vector_of(element: BasicTypeEnum, count: u32) -> VectorType {
+    match element {
+        BasicTypeEnum::FloatType(float) => float.vec_type(count),
+        integer => integer.into_int_type().vec_type(count),
+    }
+}
+
+/// Converts between truth values and the bytes that hold them; any other value has the type already.
+fn resize<'c>(
+    emitter: &Emitter<'c>,
+    value: BasicValueEnum<'c>,
+    to: BasicTypeEnum<'c>,
+) -> Built<BasicValueEnum<'c>> {
+    Ok(match value {
+        _ if value.get_type() == to => value,
+        BasicValueEnum::VectorValue(vector) => emitter
+            .builder
+            .build_int_cast_sign_flag(vector, to.into_vector_type(), false, "")?
+            .into(),
+        scalar => emitter
+            .builder
+            .build_int_cast_sign_flag(scalar.into_int_value(), to.into_int_type(), false, "")?
+            .into(),
+    })
+}

@@ -1,0 +1,111 @@
+//! Carrying out a plan: its code becomes a function of its own, which a guard calls.
+//!
+//! ```text
+//!        guard ---------------+
+//!          |                  |
+//!    call f.polypack ------>  the region      (if there is no memory for its buffers)
+//!          |                  |
+//!          +------ join ------+
+//! ```
+//!
+//! The original loops stay as they were, with the registers to themselves. The new function can use
+//! wider vectors than its caller, and takes stack only while it runs.
+
+mod bypass;
+mod frame;
+mod loops;
+mod memory;
+mod statements;
+
+use crate::guard::Guard;
+use crate::{Built, Counters};
+use bypass::Bypass;
+pub use frame::needs_heap;
+use frame::{Argument, Frame};
+use polypack_bridge::inkwell::values::BasicMetadataValueEnum;
+use polypack_bridge::{Analyses, Value, instructions, locate};
+use polypack_codegen::Code;
+use polypack_model::{IndexVec, OutputId, Scop};
+use polypack_recognize::{Computation, Model};
+
+/// What turns buffers into registers, and leaves the loops in the form that the vectorizer expects.
+const CLEAN_UP: &str = "sroa,early-cse<memssa>,instcombine<no-verify-fixpoint>,simplifycfg,\
+    loop-mssa(licm<allowspeculation>),sroa,early-cse<memssa>,dse,simplifycfg";
+
+/// A region and the code that is to take its place.
+#[derive(Clone, Copy)]
+pub struct Rewrite<'r, 'c> {
+    pub model: &'r Model<'c>,
+    pub scop: &'r Scop,
+    pub computation: &'r Computation<'c>,
+    pub guard: &'r polypack_plan::Guard,
+    pub code: &'r Code,
+}
+
+/// Rewrites a region. Of several in one function, later ones must go first. Returns false, and
+/// changes nothing that matters, if one of those has come to use a value that this plan lacks.
+pub fn rewrite<'c>(
+    analyses: Analyses<'c>,
+    rewrite: Rewrite<'_, 'c>,
+    counters: &Counters<'c>,
+) -> Built<bool> {
+    let Rewrite { model, computation, code, .. } = rewrite;
+    let Some(bypass) = Bypass::around(&model.outline, computation) else { return Ok(false) };
+    let mut guard = Guard::new(analyses, model, counters, bypass.entry, bypass.original)?;
+    let pays = guard.emitter.test(&rewrite.guard.pays)?;
+    guard.require(pays)?;
+    guard.require_assumptions(&rewrite.guard.assumptions)?;
+    guard.require_apart(&rewrite.guard.apart)?;
+
+    let outputs = output_slots(analyses, computation)?;
+    let mut arguments: Vec<(Argument, Value)> = Vec::new();
+    for argument in Argument::all(rewrite) {
+        let value = match argument {
+            Argument::Parameter(index) => guard.emitter.parameters[index].into(),
+            Argument::Array(array) => guard.base(array)?.into(),
+            Argument::Input(input) => computation.inputs[input],
+            Argument::Output(output) => outputs[output],
+        };
+        arguments.push((argument, value));
+    }
+    let function = Frame::define(analyses, rewrite, &arguments)?;
+    analyses.of(function).run_passes(CLEAN_UP);
+
+    locate(&guard.emitter.builder, model.outline.back_edges[0]);
+    let values: Vec<BasicMetadataValueEnum> =
+        arguments.iter().map(|(_, value)| value.basic().into()).collect();
+    let has_run = guard.emitter.call(function, &values)?;
+    // Tests find the rewritten branch by this name.
+    has_run.basic().set_name("polypack.ran");
+    if needs_heap(code) {
+        guard.require(has_run.basic().into_int_value())?;
+        crate::buffer::admit_new_effects(analyses.function);
+    }
+    let mut results = IndexVec::new();
+    for (&slot, &(_, value_type)) in outputs.iter().zip(&computation.outputs) {
+        let of =
+            computation.types[value_type.id].try_basic().expect("an output has an ordinary type");
+        results.push(
+            guard.emitter.builder.build_load(of, slot.basic().into_pointer_value(), "")?.into(),
+        );
+    }
+    bypass.join(analyses, &results)?;
+    Ok(true)
+}
+
+/// Room in the caller's frame for each value that the new function hands back.
+fn output_slots<'c>(
+    analyses: Analyses<'c>,
+    computation: &Computation<'c>,
+) -> Built<IndexVec<OutputId, Value<'c>>> {
+    let entry =
+        analyses.function.get_first_basic_block().and_then(|entry| instructions(entry).next());
+    let builder = analyses.module.get_context().create_builder();
+    builder.position_before(&entry.expect("it has a body").instruction());
+    let slot = |&(_, value_type): &(_, polypack_model::ValueType)| {
+        let of =
+            computation.types[value_type.id].try_basic().expect("an output has an ordinary type");
+        Ok(builder.build_alloca(of, "")?.into())
+    };
+    computation.outputs.iter().map(slot).collect()
+}

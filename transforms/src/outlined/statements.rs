@@ -1,0 +1,338 @@
+//! One statement as IR, for one instance or for a vector of them.
+//!
+//! What is the same in all lanes stays a scalar until an operation needs it as a vector. Each
+//! operation is a copy of the program's own instruction, so a fused one stays fused and separate
+//! ones stay separate.
+
+use super::frame::Frame;
+use crate::Built;
+use crate::emit::Emitter;
+use polypack_bridge::inkwell::types::VectorType;
+use polypack_bridge::inkwell::values::{IntValue, VectorValue};
+use polypack_bridge::inkwell::{FloatPredicate, IntPredicate};
+use polypack_bridge::{Value, build_like, drop_promises, locate, splat};
+use polypack_codegen::{Action, Address, Run};
+use polypack_model::{Expr, OperationClass, OperationId, Term};
+use polypack_recognize::Recipe;
+
+/// The value of a term.
+#[derive(Clone, Copy)]
+pub enum Lanewise<'c> {
+    /// The same in all lanes, or the only one if there are no lanes.
+    Uniform(Value<'c>),
+    Varying(VectorValue<'c>),
+}
+
+/// The lanes that a statement runs in.
+#[derive(Clone, Copy)]
+pub struct Active<'c> {
+    /// 1 if it runs as a scalar.
+    pub count: u32,
+    /// Unless all are active.
+    pub mask: Option<VectorValue<'c>>,
+}
+
+/// What the leaves of a statement's terms stand for.
+struct Leaves<'l> {
+    reads: std::slice::Iter<'l, Address>,
+    counters: &'l [(Expr, Expr)],
+}
+
+impl<'c> Lanewise<'c> {
+    pub fn vector(self, emitter: &Emitter<'c>, count: u32) -> VectorValue<'c> {
+        match self {
+            Lanewise::Uniform(scalar) => splat(&emitter.builder, scalar, count),
+            Lanewise::Varying(vector) => vector,
+        }
+    }
+
+    fn value(self) -> Value<'c> {
+        match self {
+            Lanewise::Uniform(scalar) => scalar,
+            Lanewise::Varying(vector) => vector.into(),
+        }
+    }
+}
+
+impl<'c> Frame<'_, 'c> {
+    pub fn run(&mut self, emitter: &mut Emitter<'c>, run: &Run) -> Built<()> {
+        let Some(lanes) = &run.lanes else {
+            return self.run_in(emitter, run, Active { count: 1, mask: None });
+        };
+        let mask = lanes
+            .active
+            .as_ref()
+            .map(|(first, last)| lanes_between(emitter, lanes.count, first, last))
+            .transpose()?;
+        emitter.counters.push(emitter.constant(0));
+        self.run_in(emitter, run, Active { count: lanes.count, mask })?;
+        emitter.counters.pop();
+        Ok(())
+    }
+
+    fn run_in(&mut self, emitter: &mut Emitter<'c>, run: &Run, active: Active<'c>) -> Built<()> {
+        let (id, counters) = match &run.action {
+            Action::Statement(id, counters) => (*id, counters),
+            Action::Copy(value_type) => {
+                let value = self.load(emitter, &run.addresses[0], *value_type, active)?;
+                return self.store(emitter, &run.addresses[1], *value_type, value, active);
+            }
+        };
+        let Frame { rewrite, .. } = *self;
+        let statement = &rewrite.scop.statements[id];
+        let at_its_line = |emitter: &Emitter<'c>| {
+            rewrite
+                .computation
+                .origins
+                .get(statement.origin)
+                .into_iter()
+                .for_each(|&origin| locate(&emitter.builder, origin));
+        };
+        at_its_line(emitter);
+        let mut leaves = Leaves { reads: run.addresses.iter(), counters };
+        let condition = statement
+            .condition
+            .as_ref()
+            .map(|term| self.term(emitter, term, &mut leaves, active))
+            .transpose()?;
+        let mut assign = |this: &mut Self, emitter: &mut Emitter<'c>, active| {
+            let value = this.term(emitter, &statement.value, &mut leaves, active)?;
+            at_its_line(emitter);
+            let mut targets = leaves.reads.next().into_iter().chain(&run.mirrors);
+            targets.try_for_each(|target| {
+                this.store(emitter, target, statement.target.value_type, value, active)
+            })
+        };
+        let (any, active) = match condition {
+            None => return assign(self, emitter, active),
+            Some(Lanewise::Uniform(holds)) => (holds.basic().into_int_value(), active),
+            Some(Lanewise::Varying(holds)) => {
+                let mask = among(emitter, holds, active)?;
+                let bits = as_bits(emitter, mask)?;
+                let any = emitter.builder.build_int_compare(
+                    IntPredicate::NE,
+                    bits,
+                    emitter.constant(0),
+                    "",
+                )?;
+                (any, Active { mask: Some(mask), ..active })
+            }
+        };
+        emitter.when(any, |emitter| assign(self, emitter, active)).map(drop)
+    }
+
+    fn term(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        term: &Term,
+        leaves: &mut Leaves,
+        active: Active<'c>,
+    ) -> Built<Lanewise<'c>> {
+        match term {
+            Term::Input(input) => {
+                let constant = self.rewrite.computation.inputs[*input];
+                Ok(Lanewise::Uniform(self.inputs.get(input).copied().unwrap_or(constant)))
+            }
+            Term::Read(element) => {
+                let address = leaves.reads.next().expect("each read has an address");
+                self.load(emitter, address, element.value_type, active)
+            }
+            Term::Counter(depth) => {
+                let (first, step) = &leaves.counters[*depth];
+                let first = emitter.integer(first)?;
+                if active.count == 1 || *step == 0.into() {
+                    return Ok(Lanewise::Uniform(first.into()));
+                }
+                let (steps, first) = (
+                    multiples(emitter, step, active.count)?,
+                    splat(&emitter.builder, first.into(), active.count),
+                );
+                Ok(Lanewise::Varying(emitter.builder.build_int_add(first, steps, "")?))
+            }
+            Term::Apply(operation, operands) => {
+                let operands =
+                    operands.iter().map(|operand| self.term(emitter, operand, leaves, active));
+                let mut operands = operands.collect::<Built<Vec<_>>>()?;
+                let varies = operands.iter().any(|operand| matches!(operand, Lanewise::Varying(_)));
+                if varies {
+                    operands.iter_mut().for_each(|operand| {
+                        *operand = Lanewise::Varying(operand.vector(emitter, active.count))
+                    });
+                }
+                let operands: Vec<Value> = operands.into_iter().map(Lanewise::value).collect();
+                let result =
+                    self.apply(emitter, *operation, &operands, varies.then_some(active))?;
+                Ok(if varies {
+                    Lanewise::Varying(result.basic().into_vector_value())
+                } else {
+                    Lanewise::Uniform(result)
+                })
+            }
+        }
+    }
+
+    /// An operation on scalars, or on vectors if there are `lanes`.
+    fn apply(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        id: OperationId,
+        operands: &[Value<'c>],
+        lanes: Option<Active<'c>>,
+    ) -> Built<Value<'c>> {
+        let (builder, operation) = (&emitter.builder, &self.rewrite.scop.operations[id]);
+        // inkwell's builder has one method for scalars and vectors, but not one type.
+        macro_rules! on_integers {
+            (|$($operand:ident),+| $build:expr) => {{
+                let mut next = operands.iter().map(|operand| operand.basic());
+                if lanes.is_some() {
+                    $(let $operand = next.next().expect("it has its operands").into_vector_value();)+
+                    Ok($build?.into())
+                } else {
+                    $(let $operand = next.next().expect("it has its operands").into_int_value();)+
+                    Ok($build?.into())
+                }
+            }};
+        }
+        match self.rewrite.computation.recipes[id] {
+            Recipe::Like(instruction) => {
+                locate(builder, instruction);
+                let copy =
+                    build_like(builder, instruction, operands, lanes.map(|lanes| lanes.count));
+                // A reduction in another order has other partial sums, which may wrap.
+                if matches!(operation.class, OperationClass::Associative(_)) {
+                    drop_promises(copy);
+                }
+                Ok(if copy.try_basic().is_some() {
+                    copy
+                } else {
+                    emitter.context.bool_type().const_zero().into()
+                })
+            }
+            Recipe::SquareRoot(call) => {
+                locate(builder, call);
+                self.square_root(emitter, operands[0], lanes)
+            }
+            Recipe::Add => on_integers!(|a, b| builder.build_int_add(a, b, "")),
+            Recipe::Subtract => on_integers!(|a, b| builder.build_int_sub(a, b, "")),
+            Recipe::Multiply => on_integers!(|a, b| builder.build_int_mul(a, b, "")),
+            Recipe::And => {
+                on_integers!(|a, b| builder.build_select(a, b, b.get_type().const_zero(), ""))
+            }
+            Recipe::AndNot => on_integers!(|a, b| builder.build_select(
+                a,
+                builder.build_not(b, "")?,
+                b.get_type().const_zero(),
+                ""
+            )),
+            Recipe::Truncate => {
+                let (narrow, wide) =
+                    (self.basic_type(operation.result).into_int_type(), operands[0].basic());
+                Ok(match lanes {
+                    Some(lanes) => builder
+                        .build_int_truncate(
+                            wide.into_vector_value(),
+                            narrow.vec_type(lanes.count),
+                            "",
+                        )?
+                        .into(),
+                    None => builder.build_int_truncate(wide.into_int_value(), narrow, "")?.into(),
+                })
+            }
+        }
+    }
+
+    /// The processor's square root, and a note of the active lanes that are outside its domain.
+    fn square_root(
+        &self,
+        emitter: &Emitter<'c>,
+        operand: Value<'c>,
+        lanes: Option<Active<'c>>,
+    ) -> Built<Value<'c>> {
+        let (builder, value) = (&emitter.builder, operand.basic());
+        let negative = match lanes {
+            Some(active) => {
+                let vector = value.into_vector_value();
+                let below = builder.build_float_compare(
+                    FloatPredicate::OLT,
+                    vector,
+                    vector.get_type().const_zero(),
+                    "",
+                )?;
+                as_bits(emitter, among(emitter, below, active)?)?
+            }
+            None => {
+                let scalar = value.into_float_value();
+                emitter.widen(
+                    builder
+                        .build_float_compare(
+                            FloatPredicate::OLT,
+                            scalar,
+                            scalar.get_type().const_zero(),
+                            "",
+                        )?
+                        .into(),
+                )?
+            }
+        };
+        let flag = self.domain_error.expect("a function with square roots has the flag");
+        let before = builder.build_load(emitter.word(), flag, "")?.into_int_value();
+        builder.build_store(flag, builder.build_or(before, negative, "")?)?;
+        emitter.intrinsic("llvm.sqrt", &[value.get_type()], &[value.into()])
+    }
+}
+
+/// The active lanes in which `holds` is true. A spare lane may be poison, so this is no `and`.
+fn among<'c>(
+    emitter: &Emitter<'c>,
+    holds: VectorValue<'c>,
+    active: Active<'c>,
+) -> Built<VectorValue<'c>> {
+    let Some(mask) = active.mask else { return Ok(holds) };
+    Ok(emitter
+        .builder
+        .build_select(mask, holds, holds.get_type().const_zero(), "")?
+        .into_vector_value())
+}
+
+/// A mask as a word with a bit for each lane.
+fn as_bits<'c>(emitter: &Emitter<'c>, mask: VectorValue<'c>) -> Built<IntValue<'c>> {
+    let bits = emitter.builder.build_bit_cast(
+        mask,
+        emitter.integer_type(mask.get_type().get_size().into()),
+        "",
+    )?;
+    emitter.builder.build_int_z_extend_or_bit_cast(bits.into_int_value(), emitter.word(), "")
+}
+
+/// `0, step, 2 * step, ...`.
+pub fn multiples<'c>(emitter: &mut Emitter<'c>, step: &Expr, count: u32) -> Built<VectorValue<'c>> {
+    let numbers: Vec<_> = (0..count).map(|lane| emitter.constant(lane.into())).collect();
+    let step = emitter.integer(step)?;
+    emitter.builder.build_int_mul(
+        VectorType::const_vector(&numbers),
+        splat(&emitter.builder, step.into(), count),
+        "",
+    )
+}
+
+/// The mask of the lanes `first..=last`, which are among the `count` lanes.
+fn lanes_between<'c>(
+    emitter: &mut Emitter<'c>,
+    count: u32,
+    first: &Expr,
+    last: &Expr,
+) -> Built<VectorValue<'c>> {
+    let narrow = emitter.context.i32_type();
+    let numbers: Vec<_> = (0..count).map(|lane| narrow.const_int(lane.into(), false)).collect();
+    let mut compare = |predicate, end: &Expr| {
+        let end = emitter.integer(end)?;
+        let end = splat(
+            &emitter.builder,
+            emitter.builder.build_int_truncate(end, narrow, "")?.into(),
+            count,
+        );
+        emitter.builder.build_int_compare(predicate, VectorType::const_vector(&numbers), end, "")
+    };
+    let (above, below) = (compare(IntPredicate::SGE, first)?, compare(IntPredicate::SLE, last)?);
+    emitter.builder.build_and(above, below, "")
+}

@@ -1,0 +1,53 @@
+//! What a function's target offers to a plan.
+
+use crate::is_target;
+use polypack_bridge::Analyses;
+use polypack_bridge::inkwell::attributes::AttributeLoc;
+use polypack_locality::machine::Machine;
+use polypack_model::Caches;
+
+/// No tile uses wider vectors.
+const WIDEST_VECTOR_BYTES: u64 = 64;
+
+pub fn machine(analyses: Analyses, caches: Caches) -> Machine {
+    let (mut vector_bytes, vector_registers) = analyses.vector_registers();
+    // For ordinary loops LLVM prefers half of AVX-512. A tile is dense enough to gain from all.
+    let has_512_bits = has_feature(analyses, "+avx512f") && !has_feature(analyses, "-evex512");
+    if has_512_bits && attribute(analyses, "prefer-vector-width").is_none() {
+        vector_bytes = WIDEST_VECTOR_BYTES;
+    }
+    // The vectors of 32-bit ARM flush small numbers to zero, which its scalars do not.
+    let is_exact = ["x86_64", "aarch64", "arm64"].iter().any(|name| is_target(analyses, name))
+        || is_32_bit_x86(analyses) && has_exact_floats(analyses);
+    Machine {
+        vector_bytes: if is_exact && vector_registers > 0 {
+            vector_bytes.min(WIDEST_VECTOR_BYTES)
+        } else {
+            0
+        },
+        vector_registers,
+        has_fused_multiply_add: has_feature(analyses, "+fma")
+            || !is_target(analyses, "x86_64") && !is_32_bit_x86(analyses),
+        caches,
+    }
+}
+
+/// Whether a floating-point value is the same in a register as in memory. On the x87 it is not, so
+/// there a result depends on when the compiler happens to store it.
+pub fn has_exact_floats(analyses: Analyses) -> bool {
+    !is_32_bit_x86(analyses) || has_feature(analyses, "+sse2")
+}
+
+fn is_32_bit_x86(analyses: Analyses) -> bool {
+    ["i386", "i486", "i586", "i686"].iter().any(|name| is_target(analyses, name))
+}
+
+fn has_feature(analyses: Analyses, feature: &str) -> bool {
+    attribute(analyses, "target-features")
+        .is_some_and(|all| all.split(',').any(|each| each == feature))
+}
+
+pub(crate) fn attribute(analyses: Analyses, name: &str) -> Option<String> {
+    let found = analyses.function.get_string_attribute(AttributeLoc::Function, name)?;
+    Some(found.get_string_value().to_string_lossy().into_owned())
+}
