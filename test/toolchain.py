@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 FORCED = "linearize=always;hints=always"
 # The emitted code names the values that only a second version computes.
-MARKER = re.compile(r"^(  %polypack\.(?:stack|heap|stream)[\w.]* = (?!phi).*)$", re.MULTILINE)
+MARKER = re.compile(r"^(  %polypack\.(?:stack|heap|stream|ran)[\w.]* = (?!phi).*)$", re.MULTILINE)
 
 
 # Under `check=model`, this store says that a model's assumptions hold and its checks are on.
@@ -28,7 +28,7 @@ def run(*command: object, options: str = "", stdin: str | None = None) -> str:
         capture_output=True,
         encoding="latin-1",
         timeout=300,
-        env={**os.environ, "POLYPACK_OPTIONS": options, "ASAN_OPTIONS": "detect_leaks=0"},
+        env={**os.environ, "POLYPACK_OPTIONS": options, "POLYPACK_STRICT": "1", "ASAN_OPTIONS": "detect_leaks=0"},
     )
     if done.returncode:
         raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")

@@ -129,11 +129,19 @@ fn caches(analyses: Analyses, options: &Options) -> Caches {
 
 /// Runs an analysis; a panic in it is one more reason to leave the code as it is.
 fn contained<T>(analysis: impl FnOnce() -> Result<T, Refusal>) -> Result<T, Refusal> {
-    catch_unwind(AssertUnwindSafe(analysis)).unwrap_or_else(|panic| {
+    let outcome = catch_unwind(AssertUnwindSafe(analysis)).unwrap_or_else(|panic| {
         let message = panic
             .downcast_ref::<String>()
             .map(String::as_str)
             .or(panic.downcast_ref::<&str>().copied());
         Err(Refusal::Internal(message.unwrap_or("panic").into()))
-    })
+    });
+    // Tests set this, so that a fault of polypack's cannot pass for code that it leaves alone.
+    if let Err(fault @ Refusal::Internal(_)) = &outcome
+        && std::env::var_os("POLYPACK_STRICT").is_some()
+    {
+        eprintln!("polypack: {fault}");
+        std::process::exit(1);
+    }
+    outcome
 }

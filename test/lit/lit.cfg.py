@@ -20,6 +20,7 @@ config.test_source_root = str(root / "test" / "lit")
 config.test_exec_root = str(root / "build" / "lit" / llvm)
 config.environment = {key: value for key, value in os.environ.items() if not key.startswith("POLYPACK_O")}
 config.environment["PATH"] = os.pathsep.join([tools.stdout.strip(), os.environ["PATH"]])
+config.environment["POLYPACK_STRICT"] = "1"
 config.environment["POLYPACK_CLANG"] = f"clang-{llvm}"
 for variable in ("MAKEFLAGS", "MAKELEVEL", "MFLAGS"):
     config.environment.pop(variable, None)

@@ -1,0 +1,206 @@
+"""Random numerical kernels: sums, factorizations, recurrences, stencils and scratch lines.
+
+Their loops can mostly be reordered, and their sizes are large enough to fill a register tile. Each
+takes `(n, m, p, ld, a, b, c, x, y)`. The matrices have `ld` elements in a row and the vectors `ld`
+in all, where `ld` exceeds every size by at least 3.
+"""
+
+import random
+
+TYPES = {"float": 4, "double": 8, "uint32_t": 4, "uint64_t": 8, "uint16_t": 2, "uint8_t": 1}
+SIZES = ["n", "m", "p"]
+MATRICES = ["a", "b", "c"]
+VECTORS = ["x", "y"]
+
+
+class Kernel:
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+        self.random = random.Random(seed)
+        self.type = self.pick(*TYPES, "float", "double", "double", "uint32_t")
+        self.is_real = self.type in ("float", "double")
+        self.index = self.pick("int", "int", "long")
+        self.is_flat = self.chance(0.6)
+        self.names = 0
+        # Most kernels read other arrays than they write.
+        self.inputs = self.pick(["a", "b"], ["a", "b"], ["a", "b"], MATRICES)
+
+    def pick(self, *choices):
+        return self.random.choice(choices)
+
+    def chance(self, probability: float) -> bool:
+        return self.random.random() < probability
+
+    def fresh(self, stem: str) -> str:
+        self.names += 1
+        return f"{stem}{self.names}"
+
+    def at(self, matrix: str, row: str, column: str) -> str:
+        return f"{matrix}[({row}) * ld + {column}]" if self.is_flat else f"{matrix}[{row}][{column}]"
+
+    def loop(self, counter: str, outer: list[str], body: str, low: str = "", high: str = "") -> str:
+        """A loop within 0 and the largest size, perhaps triangular or backwards."""
+        if not low:
+            low, high = "0", self.pick(*SIZES)
+            if outer and self.chance(0.25):
+                other = self.pick(*outer)
+                low, high = self.pick(("0", other), ("0", f"{other} + 1"), (other, high), (f"{other} + 1", high))
+            elif self.chance(0.1):
+                low = "1"
+            elif self.chance(0.06):
+                high = self.pick(f"MIN({high}, 19)", f"{high} / 2")
+        if self.chance(0.12):
+            return f"for ({self.index} {counter} = {high} - 1; {counter} >= {low}; {counter}--) {{\n{body}\n}}"
+        return f"for ({self.index} {counter} = {low}; {counter} < {high}; {counter}++) {{\n{body}\n}}"
+
+    def nest(self, counters: list[str], body: str, outer: list[str] | None = None) -> str:
+        for at in reversed(range(len(counters))):
+            body = self.loop(counters[at], (outer or []) + counters[:at], body)
+        return body
+
+    def subscript(self, counter: str) -> str:
+        return self.pick(*[counter] * 12, f"{counter} + 1", f"{counter} + 2", f"{counter} / 2")
+
+    def read(self, first: str, second: str) -> str:
+        """An element that moves with both counters, or sometimes with just one."""
+        if self.chance(0.12):
+            return f"x[{self.subscript(self.pick(first, second))}]"
+        row, column = self.pick((first, second), (first, second), (second, first))
+        return self.at(self.pick(*self.inputs), self.subscript(row), self.subscript(column))
+
+    def combine(self, left: str, right: str, counters: list[str]) -> str:
+        """Positive reals stay positive and small, so that no sum becomes a NaN."""
+        choices = [f"{left} * {right}"] * 5 + [f"{left} + {right}", f"({left} > {right} ? {left} : {right})"]
+        choices += [f"{left} * ({right} + (T)({self.pick(*counters)} & 3))", f"alpha * {left} * {right}"]
+        if self.is_real:
+            choices += [f"{left} / (1 + {right})", f"ROOT({left} + {right})"]
+            return f"({self.pick(*choices)}) * (T)0.001" if "c" in self.inputs else self.pick(*choices)
+        choices += [f"({left} ^ {right} >> 3)", f"{left} / ({right} | 1)", f"table[{left} & 15] + {right}"]
+        return f"1u * {self.pick(*choices)}"
+
+    def update(self, target: str, value: str, counters: list[str]) -> str:
+        statement = self.pick(
+            *[f"{target} += {value};"] * 6,
+            f"{target} = {target} / 2 + {value};",
+            f"{{ T v = {value}; {target} = v < {target} ? v : {target}; }}",
+            f"{{ T v = {value}; if (v > {target}) {target} = v; }}",
+            f"{{ T v = {value}; {target} += v * {'(T)0.01' if self.is_real else '1u'} * v; }}",
+        )
+        return self.maybe_guarded(statement, counters)
+
+    def maybe_guarded(self, statement: str, counters: list[str]) -> str:
+        first, second = self.pick(*counters), self.pick(*counters)
+        middle = "0.5" if self.is_real else "(T)-1 / 2"
+        tests = [f"{first} != {second} + 1", f"{first} + {second} < n", f"{first} > 2", f"{first} % 2"]
+        tests += [f"{self.read(first, second)} > {middle}"] * 2
+        return f"if ({self.pick(*tests)}) {statement}" if self.chance(0.15) else statement
+
+    def product(self) -> str:
+        """A sum of products, with its loops in any order or its sum in a scalar."""
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+        counters, target = [i, j, k], self.at("c", *self.pick((i, j), (i, j), (j, i)))
+        value = self.combine(self.read(i, k), self.read(k, j), counters)
+        if self.chance(0.45):
+            self.random.shuffle(counters)
+            return self.nest(counters, self.update(target, value, counters))
+        start = self.pick("0", "1", target, f"x[{j}]")
+        end = self.pick(
+            *[f"{target} = s;"] * 3,
+            f"{target} = {target} / 2 + s;",
+            f"{target} = s > 2 ? s : 0;",
+            f"if (s > y[{i}]) y[{i}] = s;",
+            f"total += s, {target} = s;",
+            f"{target} = s, {self.at('c', j, i)} = s;",
+        )
+        inner = self.nest([k], self.update("s", value, counters), [i, j])
+        return self.nest([i, j], f"T s = {start};\n{inner}\n{end}")
+
+    def matrix_vector(self) -> str:
+        i, j = self.fresh("i"), self.fresh("j")
+        value = self.combine(self.read(i, j), f"x[{j}]", [i, j])
+        if self.chance(0.3):
+            return self.nest([i, j], self.update(self.pick(f"y[{i}]", f"y[{j}]", "total"), value, [i, j]))
+        second = self.pick("", "", f"{self.at('c', i, j)} = s;", f"y[{j}] += {self.read(i, j)};")
+        inner = self.nest([j], self.update("s", value, [i, j]) + second, [i])
+        return self.nest([i], f"T s = 0;\n{inner}\n{self.pick(f'y[{i}] = s;', 'total += s;')}")
+
+    def factorization(self) -> str:
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+        target, scale = self.at("c", i, j), " * (T)0.001" if self.is_real else " * 1u"
+        left, right = self.at("c", i, k), self.pick(self.at("c", k, j), self.at("c", j, k), self.at("a", k, j))
+        step = self.pick(f"{target} += {left}{scale} * {right};", f"{target} = MIN({target}, (T)({left} + {right}));")
+        ends = self.pick(("0", f"MIN({i}, {j})"), ("0", j), ("0", i), (f"{i} + 1", j), (f"{i} + 1", "n"))
+        finish = self.pick("", f"{target} = {target} / 2 + {self.at('c', j, j)} / 4;")
+        columns = self.pick(("0", "n"), ("0", "n"), ("0", i), (i, "n"))
+        inner = f"{self.loop(k, [], step, *ends)}\n{finish}"
+        return self.loop(i, [], self.loop(j, [], inner, *columns), "0", "n")
+
+    def neighbours(self, matrix: str, i: str, j: str) -> str:
+        shifts = [(self.pick(0, 1, 1, 2), self.pick(0, 1, 1, 2)) for _ in range(self.pick(2, 3, 4))]
+        terms = [self.at(matrix, f"{i} + {down}", f"{j} + {right}") for down, right in shifts]
+        if self.chance(0.15):
+            terms.append(self.at(matrix, i, f"({j} > 0 ? {j} - 1 : 0)"))
+        return f"({' + '.join(terms)}) / {len(terms)}"
+
+    def stencil(self) -> str:
+        sweeps = []
+        for source, target in self.pick([("c", "c")], [("a", "c")], [("a", "c"), ("c", "a")], [("a", "b"), ("b", "c")]):
+            i, j = self.fresh("i"), self.fresh("j")
+            step = f"{self.at(target, f'{i} + 1', f'{j} + 1')} = {self.neighbours(source, i, j)};"
+            outer, inner = self.pick((i, j), (i, j), (i, j), (j, i))
+            sweeps.append(self.loop(outer, [], self.loop(inner, [], step, "0", "m"), "0", "n"))
+        body = "\n".join(sweeps)
+        return self.loop(self.fresh("t"), [], body, "0", "MIN(p, 9)") if self.chance(0.6) else body
+
+    def recurrence(self) -> str:
+        """Independent lines, each with its state in scalars or in a scratch vector."""
+        line, k, back = (self.fresh(stem) for stem in "lkk")
+        across = self.chance(0.5)
+
+        def cell(matrix: str, place: str) -> str:
+            return self.at(matrix, *((place, line) if across else (line, place)))
+
+        if self.chance(0.5):
+            step = f"T v = {cell('c', k)} / 2 + last / 4 + before / 8; before = last; {cell('c', k)} = last = v;"
+            return self.nest([line], f"T last = 0, before = 1;\n{self.nest([k], step)}\n{self.pick('', f'y[{line}] = before;')}")
+        forward = self.loop(k, [], f"y[{k} + 1] = y[{k}] / 2 + {cell('a', k)};", "0", "m")
+        backward = self.loop(back, [], f"{cell('c', back)} = {cell('c', f'{back} + 1')} / 2 + y[{back}];", "0", "m")
+        return self.nest([line], f"y[0] = {cell('b', '0')};\n{forward}\n{backward}")
+
+    def elementwise(self) -> str:
+        i, j = self.fresh("i"), self.fresh("j")
+        value = self.combine(self.read(i, j), self.read(j, i), [i, j])
+        target = self.at("c", *self.pick((i, j), (j, i)))
+        extra = self.pick("", "", "total += v;", f"y[{i}] += v;", f"if (v > 1) y[{j}] = v;")
+        return self.nest([i, j], f"T v = {value};\n{self.maybe_guarded(f'{target} = v;', [i, j])}\n{extra}")
+
+    def window(self) -> str:
+        """A convolution: two sums inside, over a short window."""
+        i, j, u, v = (self.fresh(stem) for stem in "ijuv")
+        value = self.combine(self.at("a", f"{i} + {u}", f"{j} + {v}"), self.at("b", u, v), [i, j, u, v])
+        inner = self.loop(u, [], self.loop(v, [], f"s += {value};", "0", "MIN(p, 3)"), "0", "MIN(m, 3)")
+        return self.nest([i, j], f"T s = 0;\n{inner}\n{self.at('c', i, j)} = s;")
+
+    def text(self) -> str:
+        kinds = [self.product] * 6 + [self.matrix_vector, self.factorization, self.stencil] * 2
+        kinds += [self.recurrence, self.recurrence, self.elementwise, self.elementwise, self.window]
+        body = "\n".join(self.pick(*kinds)() for _ in range(self.pick(1, 1, 1, 1, 2)))
+        qualifier = self.pick("", "", "restrict ")
+        shape = "T *{}{}" if self.is_flat else "T (*{}{})[ld]"
+        arrays = [f"{shape.format(qualifier, name)} = {name}_;" for name in MATRICES]
+        arrays += [f"T *{qualifier}{name} = {name}_;" for name in VECTORS]
+        return f"""#define T {self.type}
+#define ROOT {"sqrtf" if self.type == "float" else "sqrt"}
+double KERNEL({self.seed})(int n, int m, int p, int ld, void *a_, void *b_, void *c_, void *x_, void *y_) {{
+{" ".join(arrays)}
+T total = 0, alpha = x[0];
+{body}
+return total;
+}}
+#undef T
+#undef ROOT
+"""
+
+    def entry(self) -> str:
+        """Its row in the driver's table."""
+        return f"{{{self.seed}, plain{self.seed}, ours{self.seed}, {TYPES[self.type]}, {int(self.is_real)}}},"

@@ -1,0 +1,67 @@
+/* Runs both builds of each kernel at several sizes, and compares all their memory.
+ *
+ * Each array lies between two pages that cannot be touched, against one or the other in turn. */
+#include "kernels.h"
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+
+enum { ARRAYS = 5, PAGE = 1 << 16, ROOM = 2 * PAGE };
+static const int shapes[][3] = {{70, 67, 37}, {33, 72, 65}, {64, 32, 48}, {13, 9, 17},
+                                {1, 40, 2},   {25, 1, 8},   {3, 4, 1},    {0, 5, 5}};
+static long taken;
+
+void polypack_taken(void) { taken++; }
+
+static char *fenced(void) {
+  char *start = mmap(0, ROOM + 2 * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  mprotect(start + PAGE, ROOM, PROT_READ | PROT_WRITE);
+  return start + PAGE;
+}
+
+static void fill(char *start, size_t count, const struct entry *entry, uint64_t state) {
+  for (size_t i = 0; i < count; i++) {
+    state = state * 6364136223846793005u + 1442695040888963407u;
+    uint64_t bits = state ^ state >> 31;
+    double real = (state >> 40) / 16777216.0 + 0.001;
+    float narrow = real;
+    const void *value = !entry->is_real ? (void *)&bits : entry->element_bytes == 4 ? (void *)&narrow : &real;
+    memcpy(start + i * entry->element_bytes, value, entry->element_bytes);
+  }
+}
+
+static int agree(const struct entry *entry, const int *shape, int round) {
+  static char *rooms[2][ARRAYS];
+  int ld = 0;
+  for (int i = 0; i < 3; i++)
+    ld = shape[i] + 3 > ld ? shape[i] + 3 : ld;
+  size_t bytes[ARRAYS];
+  char *at[2][ARRAYS];
+  double results[2];
+  for (int build = 0; build < 2; build++) {
+    for (int i = 0; i < ARRAYS; i++) {
+      size_t count = i < 3 ? ld * ld : ld;
+      bytes[i] = count * entry->element_bytes;
+      rooms[build][i] = rooms[build][i] ? rooms[build][i] : fenced();
+      at[build][i] = rooms[build][i] + (round % 2 ? ROOM - bytes[i] : 0);
+      fill(at[build][i], count, entry, 1 + i + 7 * round);
+    }
+    char **p = at[build];
+    results[build] = (build ? entry->ours : entry->plain)(shape[0], shape[1], shape[2], ld, p[0], p[1], p[2], p[3], p[4]);
+  }
+  int same = !memcmp(results, results + 1, sizeof *results);
+  for (int i = 0; i < ARRAYS; i++)
+    same &= !memcmp(at[0][i], at[1][i], bytes[i]);
+  return same;
+}
+
+int main(void) {
+  setvbuf(stdout, 0, _IOLBF, 0);
+  for (const struct entry *entry = entries; entry->plain; entry++) {
+    int same = 1;
+    taken = 0;
+    for (size_t round = 0; round < sizeof shapes / sizeof *shapes; round++)
+      same &= agree(entry, shapes[round], round + entry->seed % 2);
+    printf("%ld %s %d\n", entry->seed, same ? "same" : "differs", taken > 0);
+  }
+}

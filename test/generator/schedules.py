@@ -1,0 +1,96 @@
+#!/usr/bin/env python3
+"""Compares seeded random kernels, built with `schedule=always`, with their unoptimized builds.
+
+The LLVM version, the optimization level, the vectors and the cache sizes go round with the seed.
+Tiny caches make cache tiles smaller than the arrays.
+"""
+
+import argparse
+import os
+import re
+import sys
+import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+sys.path.insert(0, str(HERE.parent))
+
+from kernels import Kernel
+from toolchain import Build, run
+
+BATCH = 10
+NATIVE = ["-march=native"] if os.uname().machine == "x86_64" else []
+TARGETS = [NATIVE, [], NATIVE, [*NATIVE, "-mprefer-vector-width=256"], ["-ffp-contract=off", *NATIVE]]
+# What the IR of a kernel's rewritten loops shows, as a pattern.
+FEATURES = {"vector tiles": r"(?:load|store) <\d+ x", "partial tiles": r"llvm\.masked\.|select <"}
+
+
+def source(seeds: range) -> str:
+    return '#include "kernels.h"\n' + "".join(Kernel(seed).text() for seed in seeds)
+
+
+def build_for(batch: int, versions: list[str]) -> Build:
+    flags = [f"-I{HERE}", f"-O{(2, 3, 3, 1)[batch // 2 % 4]}", *TARGETS[batch % 5], *["-g"] * (batch % 7 == 0)]
+    flags += ["-fsanitize=address"] * (batch % 9 == 4)
+    options = "schedule=always" + ";cache=2K+8K+1M" * (batch % 3 == 0) + ";linearize=off" * (batch % 13 == 12)
+    return Build(versions[batch % len(versions)], tuple(flags), options)
+
+
+def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[str], list[str]]:
+    """How many kernels reached each kind of code, and what went wrong."""
+    build, stem = build_for(seeds.start // BATCH, versions), scratch / str(seeds.start)
+    ours, plain, reference = (stem.with_suffix(suffix) for suffix in (".c", ".plain.c", ".plain.o"))
+    declarations = "".join(f"kernel ours{seed};\n" for seed in seeds)
+    table = "\n".join(Kernel(seed).entry() for seed in seeds)
+    ours.write_text(f"#define KERNEL(seed) ours##seed\n{source(seeds)}")
+    plain.write_text(
+        f"#define KERNEL(seed) plain##seed\n{source(seeds)}{declarations}"
+        f"const struct entry entries[] = {{\n{table}\n{{0}}}};\n"
+    )
+    counts: Counter[str] = Counter()
+    try:
+        same_arithmetic = [flag for flag in build.flags if flag.startswith(("-I", "-m", "-ffp"))]
+        run(f"clang-{build.llvm}", "-w", "-c", *same_arithmetic, plain, "-o", reference)
+        ir = build.instrumented(ours, stem, reference, scratch / "driver.o")
+        lines = [line.split() for line in run(stem).splitlines()]
+    except RuntimeError as error:
+        return counts, [f"seeds {seeds} with {build}: {error}"]
+    finally:
+        for file in (stem, ours, plain, reference, stem.with_suffix(".o")):
+            file.unlink(missing_ok=True)
+    for seed, _, _ in (line for line in lines if line[2] == "1"):
+        code = "".join(re.findall(rf"^define [^\n]*@ours{seed}\.polypack.*?^}}", ir, re.M | re.S))
+        counts.update(["reordered", *(name for name, pattern in FEATURES.items() if re.search(pattern, code))])
+    return counts, [f"seed {seed} differs with {build}" for seed, verdict, _ in lines if verdict != "same"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--programs", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--llvm", nargs="+", default=["19", "22"])
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--show", action="store_true", help="print the kernels instead")
+    args = parser.parse_args()
+    seeds = range(args.first, args.first + args.programs)
+    if args.show:
+        print(f"#define KERNEL(seed) ours##seed\n{source(seeds)}")
+        return 0
+    counts: Counter[str] = Counter()
+    faults = 0
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(args.jobs) as pool:
+        scratch = Path(folder)
+        run(f"clang-{args.llvm[0]}", "-O2", "-c", HERE / "kernels_driver.c", "-o", scratch / "driver.o")
+        batches = [seeds[start : start + BATCH] for start in range(0, len(seeds), BATCH)]
+        for reached, found in pool.map(lambda batch: compare(batch, args.llvm, scratch), batches):
+            counts, faults = counts + reached, faults + len(found)
+            print(*found, sep="\n", end="\n" if found else "", flush=True)
+    shares = ", ".join(f"{name} {counts[name] / len(seeds):.0%}" for name in ["reordered", *FEATURES])
+    print(f"{len(seeds)} kernels, {faults} faults; {shares}")
+    return 1 if faults or 2 * counts["reordered"] <= len(seeds) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
