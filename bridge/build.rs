@@ -26,7 +26,7 @@ fn main() {
     }
     build
         .files(
-            ["plugin", "analyses", "values", "names", "edits", "jam", "outline", "vectors"]
+            ["plugin", "analyses", "values", "names", "edits", "outline", "vectors"]
                 .map(|name| format!("cpp/{name}.cpp")),
         )
         .compile("bridge");

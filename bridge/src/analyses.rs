@@ -184,14 +184,6 @@ impl<'c> Analyses<'c> {
         assert!(parsed, "LLVM does not know the pipeline {pipeline}");
     }
 
-    /// Takes a loop's `tag` off, and runs so many of its iterations side by side if it has the shape
-    /// for that. They must not depend on each other through memory. It keeps the analyses of
-    /// loops current, and no others.
-    pub fn jam(&self, header: Block<'c>, tag: &str, count: u32) -> bool {
-        // SAFETY: the block heads a loop.
-        unsafe { ffi::polypack_jam(self.manager, self.header(header), tag.into(), count) }
-    }
-
     /// Whether anyone will see remarks, so that their text is worth working out.
     pub fn wants_remarks(&self) -> bool {
         // SAFETY: the function is live.

@@ -72,7 +72,6 @@ unsafe extern "C" {
     pub fn polypack_declare_flag();
     pub fn polypack_register(builder: *mut c_void, entry: extern "C" fn(&RawInvocation) -> bool);
     pub fn polypack_run_passes(manager: Manager, function: Value, pipeline: Text) -> bool;
-    pub fn polypack_jam(manager: Manager, header: Block, tag: Text, count: u32) -> bool;
     pub fn polypack_wants_remarks(function: Value) -> bool;
     pub fn polypack_wants_analysis_remarks(function: Value) -> bool;
     pub fn polypack_remark(function: Value, at: Value, kind: u32, name: Text, message: Text);

@@ -3,9 +3,7 @@
 //! Each rewritten region keeps its original and gains a guard and a second version. The passes that
 //! follow, the register allocator above all, take more than linear time in a function's size.
 
-use polypack_bridge::instructions;
 use polypack_model::{Check, Mode, Options, Refusal};
-use polypack_recognize::{Flow, Region};
 
 /// The instructions that any function may gain: enough for some ten products of matrices.
 const INSTRUCTIONS: usize = 4000;
@@ -18,7 +16,8 @@ pub struct CodeAllowance {
 
 impl CodeAllowance {
     pub fn new(options: &Options) -> CodeAllowance {
-        let is_forced = [options.linearize, options.hints].contains(&Mode::Always)
+        let is_forced = [options.schedule(), options.linearize, options.hints]
+            .contains(&Mode::Always)
             || options.check == Check::Model;
         CodeAllowance { left: INSTRUCTIONS * if is_forced { FORCED_FACTOR } else { 1 } }
     }
@@ -32,9 +31,4 @@ impl CodeAllowance {
         self.left = self.left.saturating_sub(instructions);
         Ok(())
     }
-}
-
-/// The instructions in a region, which a second version repeats.
-pub fn size_of_region(flow: &Flow, region: &Region) -> usize {
-    region.blocks.iter().map(|&block| instructions(flow.blocks[block]).count()).sum()
 }

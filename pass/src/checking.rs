@@ -2,7 +2,7 @@
 
 use crate::allowance::CodeAllowance;
 use crate::contained;
-use crate::packing::MOST_SIBLINGS;
+use crate::regions::MOST_SIBLINGS;
 use crate::remarks::{self, Remark, loop_place};
 use itertools::Itertools;
 use polypack_bridge::RemarkKind;

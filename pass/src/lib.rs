@@ -4,13 +4,13 @@ mod allowance;
 mod checking;
 mod dump;
 mod exempt;
-mod hinting;
+mod explain;
 mod options;
-mod packing;
+mod planning;
 mod print;
+mod regions;
 mod remarks;
-mod reordering;
-mod scheduling;
+mod reuse;
 mod shrinking;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
@@ -102,14 +102,10 @@ fn run_on_function<'c>(
         }
         None => {
             let flow = Flow::of(analyses);
-            let reordered =
-                options.schedule() != Mode::Off && reordering::reorder_function(&flow, options);
-            let flow = if reordered { Flow::of(analyses) } else { flow };
-            let packed = options.linearize != Mode::Off && packing::pack_function(&flow, options);
-            let flow = if packed { Flow::of(analyses) } else { flow };
-            return (options.hints != Mode::Off && hinting::hint_function(&flow, options))
-                | packed
-                | reordered;
+            if options.hints != Mode::Off {
+                reuse::annotate_function(&flow, options);
+            }
+            return regions::rewrite_function(&flow, options);
         }
     }
     false

@@ -1,34 +1,44 @@
 //! `print<polypack>`: each nest's model and plan, on standard error.
 
-use crate::packing::plan_region;
+use crate::planning::{Planned, Planner};
 use crate::{caches, contained};
 use polypack_locality::{Unit, show_layout, show_reuse};
-use polypack_model::{Nest, Options, Refusal};
-use polypack_plan::{Verdict, show_copy};
+use polypack_model::{ArrayId, Nest, Options, Refusal};
 use polypack_presburger::Budget;
-use polypack_recognize::{Flow, Region};
+use polypack_recognize::{Flow, Region, model_region};
 
 pub fn function(flow: &Flow, options: &Options) {
     eprintln!("polypack: function {}", flow.analyses.function.get_name().to_string_lossy());
     flow.visit_nests(|header| {
         let described = contained(|| {
-            let budget = Budget::new(options.budget);
-            let (model, verdict) = plan_region(
-                flow,
-                &Region::around(flow, &[header])?,
-                true,
-                options,
-                &caches(flow.analyses, options),
-                &budget,
-            )?;
-            let unmodelled = model
-                .unmodelled
-                .iter()
-                .map(|access| Refusal::NotAffine { line: access.line() }.to_string());
-            Ok(describe(&model.nest, &verdict, caches(flow.analyses, options).line, options)?
-                .into_iter()
-                .chain(unmodelled)
-                .collect::<Vec<_>>())
+            let region = Region::around(flow, &[header])?;
+            let (model, planned, unpacked, refusal) =
+                match Planner::new(flow, options).plan(&region, true) {
+                    Ok(attempt) => (attempt.model, attempt.planned, attempt.unpacked, None),
+                    Err(why) => (
+                        model_region(flow, &region, true, &Budget::new(options.budget))?,
+                        None,
+                        Vec::new(),
+                        Some(why),
+                    ),
+                };
+            let line = caches(flow.analyses, options).line;
+            let mut lines = describe(&model.nest, planned.as_ref(), &unpacked, line, options)?;
+            lines.extend(
+                model
+                    .unmodelled
+                    .iter()
+                    .map(|access| Refusal::NotAffine { line: access.line() }.to_string()),
+            );
+            lines.extend(refusal.map(|why| format!("no plan: {why}")));
+            lines.extend(
+                planned
+                    .map(|planned| describe_plan(&planned, options))
+                    .transpose()?
+                    .into_iter()
+                    .flatten(),
+            );
+            Ok(lines)
         });
         eprintln!("  nest at line {}", flow.line(header));
         match &described {
@@ -41,7 +51,8 @@ pub fn function(flow: &Flow, options: &Options) {
 
 fn describe(
     nest: &Nest,
-    verdict: &Verdict,
+    planned: Option<&Planned>,
+    unpacked: &[(ArrayId, Refusal)],
     line: u64,
     options: &Options,
 ) -> Result<Vec<String>, Refusal> {
@@ -65,19 +76,36 @@ fn describe(
             }
         }
         lines.push(format!("  footprint: {}", nest.show_footprint(number, budget)?));
-        for copy in
-            verdict.plan.iter().flat_map(|plan| &plan.copies).filter(|copy| copy.array == number)
-        {
-            lines.push(format!("  {}", show_copy(nest, copy, budget)));
+        let copies = planned.iter().flat_map(|planned| &planned.chosen.packed);
+        for copy in copies.filter(|copy| copy.packing.array == number) {
+            lines.push(format!("  {}", copy.show(nest, budget)));
             lines.push(format!("  layout: {}", show_layout(nest, &copy.layout, budget)?));
         }
-        lines.extend(
-            verdict
-                .refused
-                .iter()
-                .filter(|(array, _)| *array == number)
-                .map(|(_, refusal)| format!("  not packed: {refusal}")),
-        );
+        let refusals = unpacked.iter().filter(|(array, _)| *array == number);
+        lines.extend(refusals.map(|(_, refusal)| format!("  not packed: {refusal}")));
     }
+    Ok(lines)
+}
+
+/// The statements after normalization, and the plan's loops as C.
+fn describe_plan(
+    Planned { chosen, guard, code, .. }: &Planned,
+    options: &Options,
+) -> Result<Vec<String>, Refusal> {
+    let (scop, budget) = (&chosen.scop, Budget::new(options.budget));
+    let mut lines = vec!["statements:".into()];
+    for statement in &scop.statements {
+        lines.push(format!("  {}", scop.show_statement(statement, &budget)?));
+    }
+    lines.push(format!(
+        "plan: {}",
+        chosen.show_schedule().unwrap_or("the loops keep their order".into())
+    ));
+    lines.push(format!("  used if {}", scop.nest.show_test(&guard.pays)));
+    lines.extend(
+        polypack_codegen::print(scop, &chosen.plan, code)
+            .into_iter()
+            .map(|line| format!("  {line}")),
+    );
     Ok(lines)
 }

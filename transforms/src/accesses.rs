@@ -2,11 +2,8 @@
 
 use crate::Built;
 use crate::emit::Emitter;
-use polypack_bridge::inkwell::types::BasicTypeEnum;
 use polypack_bridge::inkwell::values::{IntValue, PointerValue};
-use polypack_bridge::{
-    Block, Opcode, Value, align_loop, split_predecessors, successors, terminator,
-};
+use polypack_bridge::{Opcode, Value, align_loop};
 use polypack_model::{Expr, Variable};
 use polypack_recognize::{Extent, Site};
 use std::collections::hash_map::Entry;
@@ -45,23 +42,6 @@ pub fn align(access: Value, alignment: u64) {
     access.instruction().set_alignment(alignment as u32).expect("it is a load or a store");
 }
 
-/// Moves a store to just after its loop, given the loop's last branch and its header.
-pub fn sink<'c>(
-    emitter: &mut Emitter<'c>,
-    store: Value<'c>,
-    loop_end: Value<'c>,
-    header: Block<'c>,
-) {
-    let latch = loop_end.block().expect("it is an instruction");
-    let exit = successors(latch)
-        .into_iter()
-        .find(|&next| next != header)
-        .expect("the branch leaves the loop");
-    emitter.move_before(terminator(split_predecessors(exit, &[latch])));
-    store.instruction().remove_from_basic_block();
-    emitter.builder.insert_instruction(&store.instruction(), None);
-}
-
 /// Starts the innermost loops around some sites on a cache line, given what becomes of their branches.
 /// A short loop that happens to straddle two can take nearly twice as long.
 pub fn align_loops<'s, 'c: 's>(
@@ -85,17 +65,6 @@ pub fn alignment_of(site: &Site) -> u64 {
     } else {
         1
     }
-}
-
-/// The type in which to move the elements of some sites: pointers as such, all else as bits.
-pub fn element_type<'s, 'c: 's>(
-    emitter: &Emitter<'c>,
-    sites: impl IntoIterator<Item = &'s Site<'c>>,
-    bytes: u64,
-) -> BasicTypeEnum<'c> {
-    let pointer =
-        sites.into_iter().filter_map(Site::scalar_type).find(|moved| moved.is_pointer_type());
-    pointer.unwrap_or(emitter.integer_type(8 * bytes).into())
 }
 
 /// The loops that have replaced bulk operations.

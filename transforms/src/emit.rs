@@ -3,14 +3,14 @@
 //! All integers have 64 bits and no operation carries a wrap flag, so nothing here gives poison.
 
 use crate::Built;
+use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::builder::Builder;
 use polypack_bridge::inkwell::context::ContextRef;
 use polypack_bridge::inkwell::intrinsics::Intrinsic;
 use polypack_bridge::inkwell::types::{BasicTypeEnum, IntType};
 use polypack_bridge::inkwell::values::{
-    BasicMetadataValueEnum, BasicValueEnum, FloatValue, FunctionValue, IntValue, PointerValue,
+    BasicMetadataValueEnum, BasicValueEnum, FunctionValue, IntValue, PointerValue,
 };
-use polypack_bridge::inkwell::{FloatPredicate, IntPredicate};
 use polypack_bridge::{Analyses, Block, Value, advance};
 use polypack_model::{Expr, Test, Variable};
 use polypack_presburger::Int;
@@ -198,43 +198,6 @@ impl<'c> Emitter<'c> {
             }
             Test::Any(tests) => {
                 self.fold(tests, Self::test, |this, a, b| this.builder.build_or(a, b, ""))
-            }
-        }
-    }
-
-    /// Whether an estimate is above zero; its sums and products are done in floating point.
-    pub fn is_positive(&mut self, estimate: &Expr) -> Built<IntValue<'c>> {
-        let value = self.real(estimate)?;
-        self.builder.build_float_compare(
-            FloatPredicate::OGT,
-            value,
-            self.context.f64_type().const_zero(),
-            "",
-        )
-    }
-
-    fn real(&mut self, expr: &Expr) -> Built<FloatValue<'c>> {
-        let double = self.context.f64_type();
-        match expr {
-            Expr::Constant(value) => Ok(double.const_float(value.to_f64())),
-            Expr::Sum(parts) => {
-                self.fold(parts, Self::real, |this, a, b| this.builder.build_float_add(a, b, ""))
-            }
-            Expr::Product(parts) => {
-                self.fold(parts, Self::real, |this, a, b| this.builder.build_float_mul(a, b, ""))
-            }
-            Expr::Exact(inner, divisor) => {
-                let value = self.real(inner)?;
-                self.builder.build_float_mul(value, double.const_float(1.0 / divisor.to_f64()), "")
-            }
-            Expr::Select(parts) => {
-                let (test, then, otherwise) =
-                    (self.test(&parts.0)?, self.real(&parts.1)?, self.real(&parts.2)?);
-                Ok(self.builder.build_select(test, then, otherwise, "")?.into_float_value())
-            }
-            whole => {
-                let value = self.integer(whole)?;
-                self.builder.build_signed_int_to_float(value, double, "")
             }
         }
     }

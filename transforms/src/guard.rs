@@ -3,12 +3,9 @@
 use crate::Built;
 use crate::buffer::errno_address;
 use crate::emit::Emitter;
-use crate::version::Version;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::{BasicValueEnum, IntValue, PointerValue};
-use polypack_bridge::{
-    Analyses, Block, Value, drop_promises, freeze, instructions, replace_uses, terminator,
-};
+use polypack_bridge::{Analyses, Block, Value, drop_promises, freeze, instructions, terminator};
 use polypack_model::{ArrayId, Assumptions};
 use polypack_plan::Span;
 use polypack_recognize::{LoopSite, Model, Site, Source, Step};
@@ -137,15 +134,6 @@ impl<'a, 'c> Guard<'a, 'c> {
     /// An atom's value, if the guard has needed it so far.
     pub fn evaluated(&self, atom: usize) -> Option<BasicValueEnum<'c>> {
         self.atoms.get(&atom).copied()
-    }
-
-    /// Lets the second version use the values that the guard has loaded.
-    pub fn replace_hoisted_loads(&self, version: &Version<'c>) {
-        for (load, atom) in &self.model.hoisted {
-            if let Some(&value) = self.atoms.get(atom) {
-                replace_uses(version.copy_of(*load), value.into(), &|_| true);
-            }
-        }
     }
 
     /// The region may never look at an atom, so it may be poison.

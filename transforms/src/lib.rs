@@ -1,4 +1,4 @@
-//! From plans to LLVM IR: guards, copies and addresses.
+//! From plans to LLVM IR: guards, loops, vectors and buffers.
 //!
 //! This crate is internal to polypack and may change in any release.
 
@@ -10,24 +10,21 @@ mod check_model;
 mod control;
 mod emit;
 mod guard;
-mod hints;
-mod interleave;
 mod outlined;
-mod pack;
+mod reuse;
 mod shrink;
 mod target;
-mod version;
 
 pub use buffer::errno_function;
 pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
-pub use hints::{annotate, has_streaming_stores, hint, is_target};
-pub use interleave::{WAYS, interleave};
 pub use outlined::{Rewrite, needs_heap, rewrite};
-pub use pack::pack;
+pub use reuse::annotate;
 pub use shrink::{SHRUNK, initial_values, shrink};
-pub use target::{has_exact_floats, machine};
-pub use version::DONE;
+pub use target::{has_exact_floats, has_streaming_stores, is_target, machine};
+
+/// The tag of loops that have been rewritten or emitted, so that a later run leaves them alone.
+pub const DONE: &str = "polypack.done";
 
 /// What building IR gives. A failure is a fault in polypack.
 pub type Built<T> = Result<T, polypack_bridge::inkwell::builder::BuilderError>;

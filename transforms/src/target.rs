@@ -1,6 +1,5 @@
 //! What a function's target offers to a plan.
 
-use crate::is_target;
 use polypack_bridge::Analyses;
 use polypack_bridge::inkwell::attributes::AttributeLoc;
 use polypack_locality::machine::Machine;
@@ -17,8 +16,7 @@ pub fn machine(analyses: Analyses, caches: Caches) -> Machine {
         vector_bytes = WIDEST_VECTOR_BYTES;
     }
     // The vectors of 32-bit ARM flush small numbers to zero, which its scalars do not.
-    let is_exact = ["x86_64", "aarch64", "arm64"].iter().any(|name| is_target(analyses, name))
-        || is_32_bit_x86(analyses) && has_exact_floats(analyses);
+    let is_exact = is_64_bit(analyses) || is_32_bit_x86(analyses) && has_exact_floats(analyses);
     Machine {
         vector_bytes: if is_exact && vector_registers > 0 {
             vector_bytes.min(WIDEST_VECTOR_BYTES)
@@ -30,6 +28,20 @@ pub fn machine(analyses: Analyses, caches: Caches) -> Machine {
             || !is_target(analyses, "x86_64") && !is_32_bit_x86(analyses),
         caches,
     }
+}
+
+pub fn is_target(analyses: Analyses, architecture: &str) -> bool {
+    analyses.module.get_triple().as_str().to_bytes().starts_with(architecture.as_bytes())
+}
+
+/// Whether the target has streaming stores, and a fence for them, in its base instruction set.
+pub fn has_streaming_stores(analyses: Analyses) -> bool {
+    is_64_bit(analyses)
+}
+
+/// Whether it is x86-64 or AArch64.
+fn is_64_bit(analyses: Analyses) -> bool {
+    ["x86_64", "aarch64", "arm64"].iter().any(|name| is_target(analyses, name))
 }
 
 /// Whether a floating-point value is the same in a register as in memory. On the x87 it is not, so

@@ -12,9 +12,9 @@
 //! count as going to the location behind it.
 
 use crate::sites::{Flat, Scope, Site, image, stays_below, uncovered};
-use crate::{Verdict, Violation};
+use crate::{Verdict, Violation, counted};
 use itertools::Itertools;
-use polypack_model::plan::{Buffer, Plan};
+use polypack_model::plan::{BoxLayout, Buffer, Layout, Plan};
 use polypack_model::{BufferId, Memory, PairSpace, Scop, Touch, can_differ};
 use polypack_presburger::Budget;
 use polypack_presburger::kernel::{Affine, ZPolytope};
@@ -95,7 +95,12 @@ impl Checker<'_> {
             self.scope.sites.contains(&each.site)
                 && element.memory == self.buffer.memory
                 && element.value_type.bytes == self.buffer.value_type.bytes
-                && self.known + element.subscripts.len() == self.buffer.layout.floors.dims()
+                && match &self.buffer.layout {
+                    Layout::Box(layout) => {
+                        self.known + element.subscripts.len() == layout.floors.dims()
+                    }
+                    Layout::Counted { .. } => self.buffer.depth == 0,
+                }
         };
         self.require(own.iter().all(belongs), "is used outside its scope, or for something else")?;
         let (copies, served): (Vec<Use>, Vec<Use>) =
@@ -110,7 +115,22 @@ impl Checker<'_> {
         // The copies cover all elements in use, as is shown next.
         self.check_places(&copies)?;
         self.check_copies(&copies, &served, backing)?;
-        self.check_isolation(&served, all, backing)?;
+        // Mirrors that get the values when they are copied out are behind the buffer too.
+        let mut outward = copies
+            .iter()
+            .filter(|copy| !copy.touch.writes)
+            .map(|copy| &self.sites[copy.site].part.mirrors);
+        let mirrors = outward.clone().next().cloned().unwrap_or_default();
+        self.require(outward.all_equal(), "feeds a mirror only in part")?;
+        for behind in mirrors.iter().map(|&mirror| Some(mirror)).chain([backing]) {
+            self.check_isolation(&served, all, behind)?;
+        }
+        let writes = served.iter().filter(|each| each.touch.writes).cartesian_product(&mirrors);
+        all.extend(writes.map(|(write, &mirror)| Use {
+            location: Some(mirror),
+            is_mirrored: true,
+            ..*write
+        }));
         all.retain(|each| {
             !copies.iter().any(|copy| copy.site == each.site)
                 && !(each.is_mirrored && each.location == here)
@@ -123,7 +143,22 @@ impl Checker<'_> {
 
     /// Different elements have different places, inside the buffer.
     fn check_places(&self, uses: &[Use]) -> Verdict {
-        let layout = &self.buffer.layout;
+        match &self.buffer.layout {
+            Layout::Box(layout) => self.check_box(layout, uses),
+            Layout::Counted { places } => {
+                let is_sound = counted::holds_for_small_sizes(
+                    self.scop,
+                    self.sites,
+                    self.scope,
+                    places,
+                    self.budget,
+                )?;
+                self.require(is_sound, "gives two elements one place")
+            }
+        }
+    }
+
+    fn check_box(&self, layout: &BoxLayout, uses: &[Use]) -> Verdict {
         let mut placed = Vec::new();
         for each in uses.iter().unique_by(|each| (each.domain, &each.touch.element.subscripts)) {
             let (mut domain, subscripts) = (each.domain.clone(), &each.touch.element.subscripts);

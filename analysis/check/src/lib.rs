@@ -19,6 +19,7 @@
 #![forbid(unsafe_code)]
 
 mod buffers;
+mod counted;
 mod instances;
 mod order;
 mod sites;

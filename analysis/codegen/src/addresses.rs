@@ -5,10 +5,10 @@
 
 use crate::{Action, Address, Allocation, Base, Lanes, Run, Step, Style};
 use itertools::Itertools;
-use polypack_model::plan::{Buffer, Part, Plan, Work};
+use polypack_model::plan::{BoxLayout, Buffer, Layout, Part, Plan, Work};
 use polypack_model::{BufferId, Element, Expr, Memory, Scop, Variable};
 use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Result};
+use polypack_presburger::{Budget, Error, Result};
 
 /// A part ready to run, but for its lanes.
 pub struct Placed {
@@ -24,15 +24,17 @@ impl Placed {
         let names = Expr::variables(parameters, dims - parameters);
         let mut placer =
             Placer { scop, plan, domain: instances.domain, names, moves_evenly: true, budget };
-        let touches = instances.touches.iter().zip(&part.locations);
-        let addresses = touches
-            .map(|(touch, &location)| placer.address(&touch.element, location))
-            .try_collect()?;
-        let target =
-            instances.touches.iter().find(|touch| touch.writes).map(|touch| &touch.element);
-        let mirrors = part.mirrors.iter().zip(target.into_iter().cycle());
+        let mut address = |touch: usize, location: Option<BufferId>| match location
+            .and_then(|buffer| Some((buffer, part.index_in(touch, buffer)?)))
+        {
+            Some((buffer, index)) => Ok(placer.indexed(buffer, index)),
+            None => placer.address(&instances.touches[touch].element, location),
+        };
+        let touches = part.locations.iter().enumerate();
+        let addresses = touches.map(|(touch, &location)| address(touch, location)).try_collect()?;
+        let target = instances.touches.iter().position(|touch| touch.writes).unwrap_or(0);
         let mirrors =
-            mirrors.map(|(&mirror, target)| placer.address(target, Some(mirror))).try_collect()?;
+            part.mirrors.iter().map(|&mirror| address(target, Some(mirror))).try_collect()?;
         let action = match &part.work {
             Work::Copy(element) => Action::Copy(element.value_type),
             Work::Statement(id, counters) => {
@@ -73,8 +75,12 @@ impl Placer<'_> {
         match (location, element.memory) {
             (Some(id), _) => {
                 let buffer = &self.plan.buffers[id];
-                let (coordinates, _) =
-                    buffer.layout.place(&mut self.domain.floors, &element.subscripts);
+                let Layout::Box(layout) = &buffer.layout else {
+                    return Err(Error::Invalid(
+                        "an access to a counted layout has no index".into(),
+                    ));
+                };
+                let (coordinates, _) = layout.place(&mut self.domain.floors, &element.subscripts);
                 self.linear(
                     Base::Buffer(id),
                     0.into(),
@@ -98,6 +104,15 @@ impl Placer<'_> {
             }
             (None, memory) => self.linear(Base::Memory(memory), 0.into(), &[], &[]),
         }
+    }
+
+    fn indexed(&mut self, buffer: BufferId, index: &Expr) -> Address {
+        let offset = index.clone() * Expr::bytes(self.plan.buffers[buffer].value_type.slot_bytes());
+        let step = (self.names.len() - self.scop.parameters())
+            .checked_sub(1)
+            .and_then(|depth| offset.slope(depth));
+        self.moves_evenly &= step.is_some();
+        Address { base: Base::Buffer(buffer), offset, step: step.unwrap_or(0.into()) }
     }
 
     /// The address `start + Σ strides[d] · forms[d]`.
@@ -158,10 +173,14 @@ impl Placer<'_> {
 
 /// The bytes of the whole buffer, then the bytes between neighbours along each axis.
 fn strides(scop: &Scop, buffer: &Buffer) -> Vec<Expr> {
-    let floors = &buffer.layout.floors;
+    let slot = Expr::bytes(buffer.value_type.slot_bytes());
+    let BoxLayout { floors, axes } = match &buffer.layout {
+        Layout::Box(layout) => layout,
+        Layout::Counted { places } => return vec![Expr::max([places.clone(), 1.into()]) * slot],
+    };
     let names = Expr::variables(scop.parameters(), floors.dims() - scop.parameters());
-    let mut strides = vec![Expr::bytes(buffer.value_type.slot_bytes())];
-    for axis in buffer.layout.axes.iter().rev() {
+    let mut strides = vec![slot];
+    for axis in axes.iter().rev() {
         let extent = Expr::max([Expr::of_affine(&axis.extent, floors, &names), 1.into()]);
         strides.insert(0, strides[0].clone() * extent);
     }

@@ -6,6 +6,7 @@
 
 mod cost;
 mod layout;
+mod levels;
 pub mod machine;
 mod reuse;
 mod scan;
@@ -13,6 +14,7 @@ mod show;
 
 pub use cost::{CostModel, OVERHEAD, estimate_fits};
 pub use layout::{Axes, Index, Layout};
+pub use levels::cache_levels;
 pub use reuse::{Cells, Direction, Reuse, Trace, Unit};
 pub use scan::Scan;
 pub use show::{show_layout, show_reuse};

@@ -61,6 +61,8 @@ pub struct Part {
     pub locations: Vec<Option<BufferId>>,
     /// Buffers that also receive what it writes.
     pub mirrors: Vec<BufferId>,
+    /// For each touch that goes to a buffer with a counted layout, and each such buffer: the index.
+    pub indices: Vec<(usize, BufferId, Expr)>,
     pub hints: Vec<Hint>,
 }
 
@@ -77,8 +79,11 @@ pub enum Work {
 pub enum Hint {
     /// Ask for the line that lies so many bytes ahead. Unless it `stays`, it is used just once.
     Prefetch { touch: usize, bytes_ahead: Expr, stays: bool },
-    /// Write whole lines past the caches where the test holds at the start of the innermost loop.
-    Stream { is_far: crate::Test },
+    /// Write whole lines past the caches, but for the last so many iterations of the innermost
+    /// loop, which must be parallel. Their number is in terms of the outer loops.
+    Stream { cached_iterations: Expr },
+    /// While the loop streams, ask for the line that lies so many bytes ahead.
+    Feed { touch: usize, bytes_ahead: u64 },
 }
 
 /// Storage of the plan's own, for a temporary or for a copy of part of an array.
@@ -91,9 +96,17 @@ pub struct Buffer {
     pub layout: Layout,
 }
 
-/// An element's index is its rank in a box: the number of points that come before its coordinates.
+/// Either way, an element's index is the number of places that come before it in some order.
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub enum Layout {
+    /// Its rank in a box.
+    Box(BoxLayout),
+    /// A count of the engine's, for a copy of a whole array. The parts have the indices.
+    Counted { places: Expr },
+}
+
+#[derive(Clone, Debug)]
+pub struct BoxLayout {
     /// Over the parameters, the variables of the loops around the scope, then the subscripts.
     pub floors: Floors,
     /// The slowest first.
@@ -121,13 +134,24 @@ impl Part {
     pub fn whole(scop: &Scop, id: StatementId) -> Part {
         let statement = &scop.statements[id];
         let counters = Affine::columns(scop.parameters()..statement.domain.dims());
+        let locations = vec![None; scop.touches(statement).len()];
+        Part::new(Work::Statement(id, counters), statement.domain.clone(), locations)
+    }
+
+    pub fn new(work: Work, domain: ZPolytope, locations: Vec<Option<BufferId>>) -> Part {
         Part {
-            work: Work::Statement(id, counters),
-            domain: statement.domain.clone(),
-            locations: vec![None; scop.touches(statement).len()],
+            work,
+            domain,
+            locations,
             mirrors: Vec::new(),
+            indices: Vec::new(),
             hints: Vec::new(),
         }
+    }
+
+    /// The index of a touch's element in a buffer with a counted layout.
+    pub fn index_in(&self, touch: usize, buffer: BufferId) -> Option<&Expr> {
+        self.indices.iter().find(|each| (each.0, each.1) == (touch, buffer)).map(|each| &each.2)
     }
 
     pub fn statement(&self) -> Option<StatementId> {
@@ -187,7 +211,7 @@ impl Part {
     }
 }
 
-impl Layout {
+impl BoxLayout {
     /// The coordinates of an element and the extents, over `floors`, whose first variables are
     /// those of the scope.
     pub fn place(&self, floors: &mut Floors, subscripts: &[Affine]) -> (Vec<Affine>, Vec<Affine>) {

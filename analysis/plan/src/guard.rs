@@ -1,8 +1,7 @@
 //! What must be tested at run time before a plan may take the place of the original loops.
 
-use crate::pack::{Span, apart};
 use itertools::Itertools;
-use polypack_model::{ArrayId, Assumptions, Expr, Refusal, Scop, Test};
+use polypack_model::{ArrayId, Assumptions, Expr, Nest, Refusal, Scop, Test};
 use polypack_presburger::Budget;
 
 #[derive(Clone, Debug)]
@@ -13,6 +12,14 @@ pub struct Guard {
     pub assumptions: Assumptions,
     /// Pairs of spans that must not overlap.
     pub apart: Vec<(Span, Span)>,
+}
+
+/// The bytes `start..end` from a base.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Span {
+    pub base: usize,
+    pub start: Expr,
+    pub end: Expr,
 }
 
 impl Guard {
@@ -57,4 +64,48 @@ impl Guard {
             ends.clone().all(|end| end.magnitude(&|_| limit).is_finite()) && fits(limit)
         })
     }
+}
+
+/// The spans that must not overlap for some arrays to be safe from their neighbours. One whose own
+/// memory stays current, as its flag says, need only be safe from stores.
+pub fn apart(
+    nest: &Nest,
+    arrays: impl Iterator<Item = (ArrayId, bool)>,
+    assumptions: &mut Assumptions,
+    budget: &Budget,
+) -> Result<Vec<(Span, Span)>, Refusal> {
+    let mut pairs = Vec::new();
+    for (array, stays_current) in arrays {
+        for neighbour in nest.arrays[array]
+            .neighbours
+            .iter()
+            .filter(|neighbour| neighbour.writes || !stays_current)
+        {
+            let other = neighbour.array.ok_or(Refusal::UnstableBound { line: neighbour.line })?;
+            pairs.push((array.min(other), array.max(other)));
+        }
+    }
+    let mut spans = std::collections::HashMap::new();
+    for array in pairs.iter().flat_map(|&(a, b)| [a, b]).unique() {
+        spans.insert(array, span(nest, array, assumptions, budget)?);
+    }
+    Ok(pairs.iter().unique().map(|(a, b)| (spans[a].clone(), spans[b].clone())).collect())
+}
+
+/// The bytes that the accesses to `array` stay within, given strides that are not negative.
+fn span(
+    nest: &Nest,
+    array: ArrayId,
+    assumptions: &mut Assumptions,
+    budget: &Budget,
+) -> Result<Span, Refusal> {
+    let (lows, highs): (Vec<Expr>, Vec<Expr>) =
+        nest.subscript_ranges(&nest.accesses_to(array), budget)?.into_iter().unzip();
+    let (array, parameters) = (&nest.arrays[array], nest.parameters.len());
+    for stride in &array.strides {
+        assumptions.require(Test::AtLeastZero(Expr::of_parameters(stride, parameters)));
+    }
+    let start = array.offset_of(lows, parameters);
+    let end = array.offset_of(highs, parameters) + Expr::bytes(array.element_bytes);
+    Ok(Span { base: array.base, end: Expr::max([end, start.clone()]), start })
 }

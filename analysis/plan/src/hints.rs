@@ -1,289 +1,303 @@
-//! Cache hints: what is known, from reuse distances and bounds on them, not to come back in time.
+//! Cache hints, added to a finished plan.
+//!
+//! ```text
+//! for t:
+//!   for i: b[i] = f(a[i])      b[i] is next used after n - i more stores, at the least
+//!   for i: a[i] = f(b[i])
+//! ```
+//!
+//! A store bypasses the caches where its forward reuse distance exceeds the last of them. The
+//! distance is bounded from below by a *sweep*: the largest nest around the store that writes no
+//! element twice and does not otherwise touch the array. No line of it is used again before the
+//! sweep has ended, whatever comes next.
 
-use crate::Span;
-use crate::pack::apart;
+use crate::Goal;
 use itertools::Itertools;
 use polypack_counting::count;
 use polypack_counting::kernel::Polynomial;
-use polypack_locality::{CostModel, Direction, Trace, Unit, estimate_fits};
+use polypack_model::plan::{Execution, Hint, Instances, Node, Part, Plan, leaves, leaves_mut};
 use polypack_model::{
-    Access, AccessId, ArrayId, Assumptions, Caches, Expr, IndexVec, Mode, Nest, Options, Refusal,
-    Test, Variable, typical_point,
+    ArrayId, Effect, Element, Expr, Memory, Mode, PairSpace, Scop, Test, Variable, can_differ,
+    typical_point,
 };
-use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::kernel::Affine;
 use polypack_presburger::{Budget, Int, Result, Set};
 
-/// The bytes that are gathered before they are streamed out: whole lines of 64.
-const CHUNK_BYTES: u64 = 256;
+/// The bytes that one streaming store writes.
+const LINE_BYTES: u64 = 64;
+/// A sweep streams only if it is this many times the last cache, and each run of its innermost
+/// loop has so many bytes.
+const LEAST_CACHES: u64 = 2;
+const LEAST_RUN_BYTES: u64 = 2048;
 /// How many iterations ahead a strided load is prefetched, and how many bytes a contiguous one.
 const STEPS_AHEAD: i64 = 8;
 const BYTES_AHEAD: i64 = 512;
-/// How far ahead of a streamed chunk its inputs are fetched, and how many inputs at most.
+/// How far ahead the inputs of a streaming loop are fetched, and how many of them at most. A burst
+/// of streaming stores would otherwise hold up the loads behind it.
 const FEED_BYTES_AHEAD: u64 = 1024;
 const MOST_FEEDS: usize = 4;
-/// The operations allowed for one access's cache level.
-const LEVEL_WORK: u64 = 20_000;
+/// The length of loops in the question whether a sweep can ever be large.
+const LONG_LOOP: i64 = 1 << 28;
+/// The operations allowed for counting one sweep.
+const COUNTING_WORK: u64 = 50_000;
 
-/// A second version of a region, with hints, and the guard that leads to it.
-pub struct HintPlan {
-    pub streams: Vec<Stream>,
-    pub prefetches: Vec<Prefetch>,
-    pub assumptions: Assumptions,
-    /// An estimate, to be computed in floating point, that must be positive; `None` when forced.
-    pub excess: Option<Expr>,
-    pub apart: Vec<(Span, Span)>,
-}
-
-/// A store that fills whole lines, one after the other, which the region never touches again.
-pub struct Stream {
-    pub access: AccessId,
-    pub chunk_bytes: u64,
-    /// The bytes from the array's base, in the parameters and counters.
-    pub offset: Expr,
-    /// The iterations of the innermost loop, in the parameters and outer counters.
-    pub trips: Expr,
-    /// Where this holds, more than the last cache can hold is still to be touched.
-    pub is_far: Test,
-    /// Arrays that are read in step with the store, and the offset to prefetch with each chunk.
-    /// A burst of streaming stores would otherwise hold up the loads behind it.
-    pub feeds: Vec<(ArrayId, Expr)>,
-}
-
-pub struct Prefetch {
-    pub access: AccessId,
-    pub bytes_ahead: Expr,
-    /// If not, the line is to displace as little as it can.
-    pub stays: bool,
-}
-
-/// Plans hints for a region. Only the stores that `can_stream` accepts are considered for that.
-pub fn plan_hints(
-    nest: &Nest,
-    assumptions: &Assumptions,
-    unchanging: &[ArrayId],
-    can_stream: impl Fn(AccessId) -> bool,
-    options: &Options,
-    caches: &Caches,
+/// Adds hints to a plan. If there are any, returns the sizes at which they are worth a version of
+/// the loops.
+pub fn add_hints(
+    scop: &Scop,
+    plan: &mut Plan,
+    goal: Goal,
     budget: &Budget,
-) -> Result<Option<HintPlan>, Refusal> {
-    let (costs, forced) = (CostModel::new(nest, caches, budget), options.hints == Mode::Always);
-    let trace = Trace::of(nest, Unit::Element, Direction::Forward, budget);
-    let last_cache = caches.level(usize::MAX);
-    let (mut streams, mut excesses) = (Vec::new(), Vec::new());
-    let candidates = nest
-        .accesses
-        .indices()
-        .filter(|&access| can_stream(access) && fills_fresh_lines(nest, access));
-    for number in candidates.unique_by(|&access| nest.accesses[access].loops.last()) {
-        let access = &nest.accesses[number];
-        let element = Expr::bytes(nest.arrays[access.array].element_bytes);
-        let bytes = costs.count(&access.domain())? * element;
-        // Most of it must be far from the end, and in runs of many chunks.
-        let excess = bytes
-            - Expr::bytes(2 * last_cache)
-            - costs.runs(access)? * Expr::bytes(8 * CHUNK_BYTES);
-        // If no element is stored twice, those still to be stored bound the reuse distance from below.
-        if forced || can_be_positive(nest, &excess, budget)? && !trace.has_partner(number)? {
-            let far =
-                if forced { 0 } else { last_cache / fresh_bytes_beside(nest, number, &trace)? };
-            streams.push(stream(nest, number, far, budget)?);
-            excesses.push(excess);
+) -> Result<Option<Test>> {
+    let hinter = Hinter { scop, goal, budget };
+    let mut found = Vec::new();
+    if goal.can_stream {
+        hinter.find_streams(&plan.schedule, &mut Vec::new(), &mut 0, &mut found)?;
+    }
+    let (mut parts, mut tests) = (leaves_mut(&mut plan.schedule), Vec::new());
+    for Stream { part, hints, pays } in found {
+        parts[part].hints = hints;
+        tests.push(pays);
+    }
+    if goal.hints == Mode::Always {
+        for part in parts {
+            let prefetches = hinter.prefetches(part);
+            tests.extend(prefetches.first().map(|_| Test::All(Vec::new())));
+            part.hints.extend(prefetches);
         }
     }
-    let loads = nest.accesses.indices().filter(|&access| forced && !nest.accesses[access].writes);
-    let prefetches =
-        loads.filter_map(|access| prefetch(nest, access, &costs, caches)).collect_vec();
-    if streams.is_empty() && prefetches.is_empty() {
-        return Ok(None);
+    Ok((!tests.is_empty()).then_some(Test::Any(tests)))
+}
+
+struct Hinter<'h> {
+    scop: &'h Scop,
+    goal: Goal<'h>,
+    budget: &'h Budget,
+}
+
+struct Stream {
+    /// Its place among the leaves.
+    part: usize,
+    hints: Vec<Hint>,
+    pays: Test,
+}
+
+impl Hinter<'_> {
+    /// `around` has the enclosing loops, and `passed` counts the leaves before `nodes`.
+    fn find_streams<'n>(
+        &self,
+
+        nodes: &'n [Node],
+        around: &mut Vec<&'n Node>,
+        passed: &mut usize,
+        found: &mut Vec<Stream>,
+    ) -> Result<()> {
+        for node in nodes {
+            match node {
+                Node::Leaf(_) => *passed += 1,
+                Node::Scope(_, body) => self.find_streams(body, around, passed, found)?,
+                Node::Loop(each) => {
+                    around.push(node);
+                    if each.execution == Execution::Parallel && self.can_run_in_lines(&each.body) {
+                        for (part, place) in leaves(&each.body).into_iter().zip(*passed..) {
+                            let stream = self.budget.attempt(COUNTING_WORK, |budget| {
+                                Hinter { budget, ..*self }.stream(part, place, around)
+                            })?;
+                            // The lines of a second array would not be aligned with the first's.
+                            if let Some(stream) = stream.flatten() {
+                                found.push(stream);
+                                break;
+                            }
+                        }
+                    }
+                    self.find_streams(&each.body, around, passed, found)?;
+                    around.pop();
+                }
+            }
+        }
+        Ok(())
     }
-    let mut assumptions = assumptions.clone();
-    assumptions
-        .require(Test::of_polytope(&nest.context, &Expr::variables(nest.parameters.len(), 0)));
-    let streamed = streams.iter().map(|stream| (nest.accesses[stream.access].array, false));
-    let apart = apart(
-        nest,
-        streamed.chain(unchanging.iter().map(|&array| (array, true))),
-        &mut assumptions,
-        budget,
-    )?;
-    let excess = (!forced).then(|| Expr::sum(excesses));
-    let counter = nest.counter_bound(streams.iter().map(|stream| stream.access), budget)?;
-    assumptions.tighten_limit(|limit| {
-        let bound_of = |variable| {
-            if let Variable::Counter(_) = variable { counter.magnitude(&|_| limit) } else { limit }
+
+    /// Whether a loop's body can be applied to the elements of a whole line at once.
+    fn can_run_in_lines(&self, body: &[Node]) -> bool {
+        let is_plain = |node: &Node| {
+            let Node::Leaf(part) = node else { return false };
+            let statement = part.statement().map(|id| &self.scop.statements[id]);
+            part.indices.is_empty()
+                && part.instances(self.scop).domain.floors.is_empty()
+                && statement.is_some_and(|each| {
+                    each.condition.is_none()
+                        && self.scop.has_vector_form(each)
+                        && self.scop.effect(each) == Effect::None
+                })
         };
-        let bounds = apart.iter().flat_map(|(a, b)| [&a.start, &a.end, &b.start, &b.end]);
-        let feeds = streams.iter().flat_map(|stream| &stream.feeds).map(|(_, offset)| offset);
-        let mut exact = bounds
-            .chain(feeds)
-            .chain(streams.iter().flat_map(|stream| [&stream.offset, &stream.trips]));
-        exact.all(|value| value.magnitude(&bound_of).is_finite())
-            && excess.iter().all(|excess| estimate_fits(excess, limit))
-    })?;
-    Ok(Some(HintPlan { streams, prefetches, assumptions, excess, apart }))
-}
-
-/// Whether the access is a sure store, element after element, and the only one to its base.
-fn fills_fresh_lines(nest: &Nest, number: AccessId) -> bool {
-    let (access, array) = (&nest.accesses[number], &nest.arrays[nest.accesses[number].array]);
-    let is_alone =
-        nest.accesses.iter().filter(|other| nest.arrays[other.array].base == array.base).count()
-            == 1;
-    let is_whole =
-        array.regular && array.element_bytes.is_power_of_two() && array.element_bytes <= 64;
-    let is_contiguous =
-        nest.step_bytes(access) == Polynomial::constant(i128::from(array.element_bytes));
-    access.writes
-        && access.sure
-        && access.is_linear()
-        && is_alone
-        && is_whole
-        && is_contiguous
-        && array.neighbours.iter().all(|neighbour| neighbour.array.is_some())
-}
-
-/// The bytes that each iteration around a store surely touches for the last time.
-fn fresh_bytes_beside(nest: &Nest, store: AccessId, trace: &Trace) -> Result<u64> {
-    let is_beside = |&other: &AccessId| {
-        nest.accesses[other].sure
-            && nest.accesses[other].domain().pieces() == nest.accesses[store].domain().pieces()
-    };
-    let in_the_loop = nest
-        .accesses
-        .indices()
-        .filter(|&other| nest.accesses[other].loops == nest.accesses[store].loops);
-    let bytes = |other: AccessId| {
-        Ok(if trace.has_partner(other)? {
-            0
-        } else {
-            nest.arrays[nest.accesses[other].array].element_bytes
-        })
-    };
-    in_the_loop.filter(is_beside).map(bytes).sum()
-}
-
-fn can_be_positive(nest: &Nest, estimate: &Expr, budget: &Budget) -> Result<bool> {
-    let domains = nest
-        .accesses
-        .iter()
-        .flat_map(|access| access.element.branches())
-        .map(|branch| &branch.domain)
-        .collect_vec();
-    Ok(estimate.at(&typical_point(&nest.context, &domains, 1 << 28, budget)?, &[]).is_positive())
-}
-
-/// A stream that stops `far` iterations before the region ends.
-fn stream(nest: &Nest, number: AccessId, far: u64, budget: &Budget) -> Result<Stream> {
-    let (access, parameters) = (&nest.accesses[number], nest.parameters.len());
-    let known = access.element.inputs();
-    let names = Expr::variables(parameters, access.loops.len());
-    let (branch, domain) = (&access.element.branches()[0], access.domain());
-    let offset_of = |access: &Access| {
-        let branch = &access.element.branches()[0];
-        let subscripts =
-            branch.values.iter().map(|value| Expr::of_affine(value, &branch.domain.floors, &names));
-        nest.arrays[access.array].offset_of(subscripts, parameters)
-    };
-    let feeds = nest.accesses.iter().filter(|other| {
-        other.loops == access.loops
-            && !other.writes
-            && other.is_linear()
-            && nest.arrays[other.array].regular
-            && nest.step_bytes(other) == nest.step_bytes(access)
-            && is_swept_once(nest, other)
-    });
-    let feeds = feeds
-        .take(MOST_FEEDS)
-        .map(|load| (load.array, offset_of(load) + Expr::bytes(FEED_BYTES_AHEAD)));
-
-    let trips = Expr::of_piecewise(&count(&domain, known - 1, budget)?, &names);
-
-    let dims = 2 * known - parameters;
-    let other = [Affine::columns(0..parameters), Affine::columns(known..dims)].concat();
-    let later =
-        Set::lex_less(dims, &Affine::columns(parameters..known - 1), &other[parameters..known - 1])
-            .intersect(&domain.preimage(dims, &other), budget)?;
-    let in_later_runs =
-        count(&later.intersect(&domain.insert_dims(known, dims - known), budget)?, known, budget)?
-            .gist(&branch.domain, budget)?;
-    let left =
-        Expr::of_piecewise(&in_later_runs, &names) + trips.clone() - names[known - 1].clone();
-    Ok(Stream {
-        access: number,
-        chunk_bytes: if far == 0 { 64 } else { CHUNK_BYTES },
-        offset: offset_of(access),
-        feeds: feeds.collect(),
-        trips,
-        is_far: left.at_least(Expr::bytes(far)),
-    })
-}
-
-fn is_swept_once(nest: &Nest, access: &Access) -> bool {
-    nest.accesses_to(access.array).len() == 1
-        && (nest.parameters.len()..access.element.inputs())
-            .all(|counter| access.moves_with(counter))
-}
-
-/// For a load that takes a new line with each step, or that sweeps an array just once.
-fn prefetch(nest: &Nest, number: AccessId, costs: &CostModel, caches: &Caches) -> Option<Prefetch> {
-    let access = &nest.accesses[number];
-    let step = Expr::of_parameters(&nest.step_bytes(access), nest.parameters.len());
-    let stride = costs.stride(access).to_i64().filter(|&stride| stride > 0)?;
-
-    match stride >= caches.line as i64 {
-        true => Some(Prefetch { access: number, bytes_ahead: step * STEPS_AHEAD, stays: true }),
-        false => is_swept_once(nest, access).then(|| Prefetch {
-            access: number,
-            bytes_ahead: step * (BYTES_AHEAD / stride),
-            stays: false,
-        }),
+        body.iter().all(is_plain) && leaves(body).iter().map(|part| &part.domain).all_equal()
     }
-}
 
-/// For each access, the first cache, counted from 1, that still holds its line at the next use;
-/// 0 if none does or there is no next use. It is that of the middle iteration at typical sizes,
-/// and missing where it would take long to find.
-pub fn cache_levels(
-    nest: &Nest,
-    caches: &Caches,
-    budget: &Budget,
-) -> Result<IndexVec<AccessId, Option<usize>>> {
-    let level_of = |number: AccessId, budget: &Budget| {
-        let Some(branch) = nest.accesses[number].element.branches().first() else {
+    /// The bytes by which an element of an array moves with the innermost loop.
+    fn step(&self, instances: &Instances, element: &Element) -> Option<(ArrayId, Polynomial)> {
+        let Memory::Array(array) = element.memory else { return None };
+        let column = instances
+            .domain
+            .dims()
+            .checked_sub(1)
+            .filter(|&column| column >= self.scop.parameters())?;
+        let steps = element.subscripts.iter().zip(&self.scop.nest.arrays[array].strides);
+        let steps = steps.map(|(form, stride)| stride.scaled(form.coefficient(column), &Int::ONE));
+        Some((array, Polynomial::sum(&steps.collect_vec())))
+    }
+
+    fn stream(&self, part: &Part, place: usize, around: &[&Node]) -> Result<Option<Stream>> {
+        let instances = part.instances(self.scop);
+        let Some((store, reads)) = instances.touches.split_last() else { return Ok(None) };
+        let bytes = store.element.value_type.bytes;
+        let is_contiguous = |element: &Element| {
+            self.step(&instances, element).is_some_and(|(_, step)| {
+                step == Polynomial::constant(i128::from(element.value_type.bytes))
+            })
+        };
+        if !is_contiguous(&store.element)
+            || part.locations.iter().any(Option::is_some)
+            || bytes >= LINE_BYTES
+        {
             return Ok(None);
+        }
+        let Some(outer) = self.loops_outside_sweep(&instances, around)? else { return Ok(None) };
+        let (parameters, domain) = (self.scop.parameters(), &instances.domain);
+        let is_swept = |element: &Element| {
+            (parameters + outer..domain.dims())
+                .all(|column| element.subscripts.iter().any(|form| form.uses(column)))
         };
-        let Some(point) = middle(&branch.domain, &nest.typical, budget)? else {
-            return Ok(None);
-        };
-        let distance = Trace::of(nest, Unit::Block(caches.line), Direction::Forward, budget)
-            .distance_at(number, &point)?;
-        let holds = |size: &u64| {
-            distance.as_ref().is_some_and(|lines| *lines < i128::from(size / caches.line).into())
-        };
-        Ok(Some(caches.levels.iter().position(holds).map_or(0, |level| level + 1)))
-    };
-    nest.accesses
-        .indices()
-        .map(|number| Ok(budget.attempt(LEVEL_WORK, |budget| level_of(number, budget))?.flatten()))
-        .collect()
-}
+        let feeds = reads
+            .iter()
+            .enumerate()
+            .filter(|(_, read)| is_contiguous(&read.element) && is_swept(&read.element));
+        let feeds = feeds.unique_by(|(_, read)| read.element.memory).take(MOST_FEEDS).collect_vec();
+        let mut hints = feeds
+            .iter()
+            .map(|&(touch, _)| Hint::Feed { touch, bytes_ahead: FEED_BYTES_AHEAD })
+            .collect_vec();
+        if self.goal.hints == Mode::Always {
+            hints.push(Hint::Stream { cached_iterations: 0.into() });
+            return Ok(Some(Stream { part: place, hints, pays: Test::All(Vec::new()) }));
+        }
 
-/// A point of `domain` that starts with `parameters` and has each counter half way along.
-fn middle(domain: &ZPolytope, parameters: &[Int], budget: &Budget) -> Result<Option<Vec<Int>>> {
-    let mut slice = domain.clone();
-    for column in 0..domain.dims() {
-        let (variable, mut simplex) =
-            (Affine::column(column), slice.system.simplex(&slice.floors, budget)?);
-        let ends = if simplex.is_empty() {
-            None
-        } else {
-            simplex.minimum(&variable)?.zip(simplex.minimum(&-&variable)?)
-        };
-        let halfway = ends.map(|(low, high)| (low.ceil() - high.ceil()).div_floor(&2.into()));
-        slice
-            .system
-            .equalities
-            .extend(parameters.get(column).cloned().or(halfway).map(|value| variable - value));
+        let (points, cache) =
+            (Set::from(domain.clone()), self.goal.machine.caches.level(usize::MAX));
+        let runs = points.project_out(domain.dims() - 1..domain.dims(), self.budget)?;
+        let needed = Expr::bytes(LEAST_CACHES * cache)
+            + self.count(&runs, parameters + outer)? * Expr::bytes(LEAST_RUN_BYTES);
+        let pays = (self.count(&points, parameters + outer)? * Expr::bytes(bytes)).at_least(needed);
+        let largest = typical_point(&self.scop.nest.context, &[domain], LONG_LOOP, self.budget)?;
+        if matches!(pays.innermost(), Some(Variable::Counter(_))) || !pays.holds_at(&largest, &[]) {
+            return Ok(None);
+        }
+        // The end of a sweep, which fits into the cache with its inputs, is stored as usual.
+        let fresh_bytes =
+            bytes + feeds.iter().map(|(_, read)| read.element.value_type.bytes).sum::<u64>();
+        let cached = Expr::bytes(cache / fresh_bytes) - self.in_later_runs(&points, outer)?;
+        // A sweep that is not worth it is cached whole.
+        hints.push(Hint::Stream {
+            cached_iterations: Expr::select(
+                pays.clone(),
+                cached,
+                Expr::bytes(LEAST_CACHES * cache),
+            ),
+        });
+        Ok(Some(Stream { part: place, hints, pays }))
     }
-    slice.sample(budget)
+
+    /// The number of the loops `around` a store that lie outside its sweep; `None` if all do.
+    fn loops_outside_sweep(&self, store: &Instances, around: &[&Node]) -> Result<Option<usize>> {
+        let (element, parameters) =
+            (&store.touches[store.touches.len() - 1].element, self.scop.parameters());
+        let base_of = |memory| match memory {
+            Memory::Array(array) => Some(self.scop.nest.arrays[array].base),
+            _ => None,
+        };
+        for (depth, &nest) in around.iter().enumerate() {
+            let touches = leaves(std::slice::from_ref(nest))
+                .into_iter()
+                .flat_map(|part| part.instances(self.scop).touches);
+            if touches
+                .filter(|touch| base_of(touch.element.memory) == base_of(element.memory))
+                .count()
+                > 1
+            {
+                continue;
+            }
+            let space = PairSpace::new(&store.domain, &store.domain, parameters + depth);
+            let variables = Affine::columns(parameters + depth..store.domain.dims());
+            match space.meeting(&element.subscripts, &element.subscripts) {
+                Some(pairs)
+                    if can_differ(
+                        &pairs,
+                        &space.differences(&variables, &variables),
+                        self.budget,
+                    )? => {}
+                _ => return Ok(Some(depth)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// The points of a set as a function of its first `known` variables, where it has any.
+    fn count(&self, set: &Set, known: usize) -> Result<Expr> {
+        let parameters = self.scop.parameters();
+        let somewhere = set.project_out(known..set.dims(), self.budget)?.envelope(self.budget)?;
+        let points = count(set, known, self.budget)?.gist(&somewhere, self.budget)?;
+        Ok(Expr::of_piecewise(&points, &Expr::variables(parameters, known - parameters)))
+    }
+
+    /// The stores of a sweep that come after one run of its innermost loop.
+    fn in_later_runs(&self, points: &Set, outer: usize) -> Result<Expr> {
+        let (first, known) = (self.scop.parameters() + outer, points.dims() - 1);
+        if first == known {
+            return Ok(0.into());
+        }
+        let dims = known + points.dims() - first;
+        let other = [Affine::columns(0..first), Affine::columns(known..dims)].concat();
+        let later = Set::lex_less(dims, &Affine::columns(first..known), &other[first..known]);
+        let runs = points.project_out(known..known + 1, self.budget)?;
+        let later = later
+            .intersect(&points.preimage(dims, &other), self.budget)?
+            .intersect(&runs.insert_dims(known, dims - known), self.budget)?;
+        let stores =
+            count(&later, known, self.budget)?.gist(&runs.envelope(self.budget)?, self.budget)?;
+        Ok(Expr::of_piecewise(
+            &stores,
+            &Expr::variables(self.scop.parameters(), known - self.scop.parameters()),
+        ))
+    }
+
+    /// For the loads that take a new line with each step, or that sweep an array just once.
+    fn prefetches(&self, part: &Part) -> Vec<Hint> {
+        let (instances, nest) = (part.instances(self.scop), &self.scop.nest);
+        let prefetch = |(touch, read): (usize, &polypack_model::Touch)| {
+            let (array, step) = self.step(&instances, &read.element)?;
+            let stride = nest.typically(&step).abs().to_i64().filter(|&stride| stride > 0)?;
+            let step = Expr::of_parameters(&step, nest.parameters.len());
+            if stride >= self.goal.machine.caches.line as i64 {
+                return Some(Hint::Prefetch {
+                    touch,
+                    bytes_ahead: step * STEPS_AHEAD,
+                    stays: true,
+                });
+            }
+            let moves = |column| read.element.subscripts.iter().any(|form| form.uses(column));
+            let is_swept_once = nest.accesses_to(array).len() == 1
+                && (nest.parameters.len()..instances.domain.dims()).all(moves);
+            is_swept_once.then(|| Hint::Prefetch {
+                touch,
+                bytes_ahead: step * (BYTES_AHEAD / stride),
+                stays: false,
+            })
+        };
+        let reads = instances
+            .touches
+            .iter()
+            .enumerate()
+            .filter(|(at, touch)| !touch.writes && part.locations[*at].is_none());
+        if part.statement().is_some() { reads.filter_map(prefetch).collect() } else { Vec::new() }
+    }
 }

@@ -1,22 +1,23 @@
 //! Plans: what the pass does to a nest, as plain values. Nothing here knows of LLVM.
 //!
-//! This crate is internal to polypack and may change in any release.
+//! [`choose`] gives the stages in order. This crate is internal to polypack and may change in any
+//! release.
 
 #![forbid(unsafe_code)]
 
+mod choose;
 mod guard;
 mod hints;
 mod normalize;
-mod pack;
 mod schedule;
 mod show;
 mod shrink;
 mod storage;
+mod words;
 
-pub use guard::Guard;
-pub use hints::{HintPlan, Prefetch, Stream, cache_levels, plan_hints};
+pub use choose::{Chosen, Goal, Verdict, choose};
+pub use guard::{Guard, Span, apart};
 pub use normalize::{normalize, privatize_arrays};
-pub use pack::{Copy, Plan, Redirect, Span, Transfer, Verdict, apart, plan_packing};
-pub use schedule::{Candidate, Cut, Goal, Scheduled, schedule};
-pub use show::{show_copy, show_plan};
+pub use show::show_plan;
 pub use shrink::{Move, PART_ALIGNMENT, Part, ShrinkPlan, plan_shrinking};
+pub use storage::{Packed, Packing};

@@ -31,7 +31,7 @@ pub use names::Names;
 pub use private::{Object, PrivateModel, Storage, Usage, model_private, unless_overflowed};
 pub use region::{Entry, Outline, Region};
 pub use replay::Step;
-pub use screen::{has_streaming_loop, has_strided_access, reason_to_dismiss};
+pub use screen::{has_streaming_loop, has_strided_access, has_waiting_loop, reason_to_dismiss};
 pub use site::{LoopSite, Site};
 pub use statements::{Computation, LiveOut, Recipe};
 pub use understood::{EXEMPT, claims_base_pointer, is_marker, unknown_in_declaration};

@@ -84,6 +84,21 @@ pub fn has_streaming_loop(flow: &Flow, header: usize) -> bool {
     })
 }
 
+/// Whether a loop of one block carries a floating-point value whose order of arithmetic is fixed,
+/// and also stores results, which might run in vectors without it.
+pub fn has_waiting_loop(flow: &Flow, header: usize) -> bool {
+    let all = || instructions(flow.blocks[header]);
+    let is_sum = |phi: Value| {
+        let is_in_order =
+            |next: Value| next.block() == phi.block() && !next.effects().may_reassociate;
+        phi.try_basic().is_some_and(|value| value.is_float_value())
+            && phi.operands().into_iter().any(is_in_order)
+    };
+    flow.body(header).len() == 1
+        && all().take_while(|each| each.opcode() == Some(Opcode::LLVMPHI)).any(is_sum)
+        && all().any(|each| each.opcode() == Some(Opcode::LLVMStore))
+}
+
 /// Each load and store of a block in a loop, with its step and its size in bytes.
 fn steps_in<'c>(flow: &Flow<'c>, block: usize) -> Vec<(Value<'c>, Option<i64>, u64)> {
     let analyses = flow.analyses;

@@ -32,7 +32,7 @@ pub fn write<'c>(
     let shrinkings =
         if rewrites { plan_module(functions, exemptions, options) } else { Vec::new() };
     for &analyses in wanted {
-        let packs = rewrites && exemptions.reason(analyses.function).is_none();
+        let packs = exemptions.reason(analyses.function).is_none();
         Recorder::new(&Flow::of(analyses), &shrinkings, packs, options).add_to(&mut dump);
     }
     let text = serde_json::to_string_pretty(&dump).map_err(|error| error.to_string())?;

@@ -1,17 +1,19 @@
 //! The stored models of one function, with what the pass plans for them.
 
 use crate::contained;
-use crate::packing::{Choice, MOST_SIBLINGS, Outcome, plan_function};
+use crate::planning::Planned;
+use crate::regions::{Choice, MOST_SIBLINGS, Outcome, plan_function};
 use crate::remarks::loop_place;
 use crate::shrinking::Shrinking;
 use itertools::Itertools;
 use polypack_bridge::RemarkKind;
 use polypack_locality::Layout;
+use polypack_model::Order;
 use polypack_model::dump::{
     CopyRecord, Dump, MoveRecord, NestRecord, RewriteRecord, UnmodelledRecord,
 };
 use polypack_model::{AccessId, Expr, Nest, Options, Refusal, Test};
-use polypack_plan::show_copy;
+use polypack_plan::Packing;
 use polypack_presburger::{Budget, Set};
 use polypack_recognize::{Extent, Flow, Model, Names, Region, Site, Source, model_region};
 use polypack_transforms::DONE;
@@ -174,29 +176,37 @@ impl<'r, 'c> Recorder<'r, 'c> {
         RewriteRecord { applies: Test::All(tests.collect()), copies: copies.collect(), parameters }
     }
 
+    /// The copies of whole arrays that a plan makes, as if its loops kept their order.
     fn packed(&mut self, model: &Model<'c>, choice: &Choice<'c>) -> RewriteRecord {
-        let (nest, plan) = (&choice.model.nest, &choice.plan);
-        let copies = plan.copies.iter().map(|copy| {
-            let moves = copy.redirects.iter().filter_map(|each| {
-                let made = &nest.accesses[each.access];
-                let access = find(model, &choice.model.sites[each.access], made.loops.len())?;
-                let layout = (&copy.layout, &copy.footprint);
-                let record = move_record(nest, each.access, &each.index, layout, &self.budget());
-                Some(MoveRecord { access, is_second: copy.is_mirror && made.writes, ..record })
+        let Choice { model: own, planned: Planned { chosen, guard, .. }, .. } = choice;
+        let (nest, budget) = (&chosen.scop.nest, self.budget());
+        let copies = chosen.packed.iter().map(|copy| {
+            let Packing { array, direction, is_mirror, .. } = &copy.packing;
+            let moves = nest.accesses_to(*array).into_iter().filter_map(|id| {
+                let made = &nest.accesses[id];
+                let serves_all = !is_mirror || self.options.order == Order::FirstTouch;
+                if !made.writes && !serves_all && made.axis() != *direction {
+                    return None;
+                }
+                let access = find(model, &own.sites[id], made.loops.len())?;
+                let index =
+                    copy.layout.index(&made.element, nest.parameters.len(), &budget).ok()?;
+                let record =
+                    move_record(nest, id, &index.value, (&copy.layout, &copy.footprint), &budget);
+                Some(MoveRecord { access, is_second: *is_mirror && made.writes, ..record })
             });
             CopyRecord {
-                remark: show_copy(nest, copy, &self.budget()),
+                remark: copy.show(nest, &budget),
                 slot_bytes: copy.slot_bytes,
                 moves: moves.collect(),
             }
         });
-        let pays = plan.gain.iter().map(|gain| gain.clone().at_least(1));
-        let tests = pays.chain([plan.worth_a_look.clone()]).chain(plan.assumptions.tests.clone());
+        let tests = [guard.pays.clone()].into_iter().chain(guard.assumptions.tests.clone());
         let copies = copies.collect();
         RewriteRecord {
             applies: Test::All(tests.collect()),
             copies,
-            parameters: self.names.of_parameters(&choice.model),
+            parameters: self.names.of_parameters(own),
         }
     }
 }

@@ -43,6 +43,8 @@ pub struct Frame<'r, 'c> {
     pub accesses: Vec<(Value<'c>, Base)>,
     /// If there are square roots: where to note that one had a negative operand.
     pub domain_error: Option<PointerValue<'c>>,
+    /// Whether some store bypasses the caches.
+    pub has_streamed: bool,
 }
 
 impl Argument {
@@ -125,6 +127,7 @@ impl<'r, 'c> Frame<'r, 'c> {
             inputs: HashMap::new(),
             accesses: Vec::new(),
             domain_error: None,
+            has_streamed: false,
         };
         for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
             match argument {
@@ -153,6 +156,9 @@ impl<'r, 'c> Frame<'r, 'c> {
 
         frame.steps(&mut emitter, &rewrite.code.body)?;
 
+        if frame.has_streamed {
+            super::streaming::fence(&emitter)?;
+        }
         if let Some(block) = block {
             let signature = context.void_type().fn_type(&[block.get_type().into()], false);
             keeping_errno(&emitter, || call_library(&emitter, "free", signature, &[block.into()]))?;

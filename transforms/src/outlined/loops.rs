@@ -50,19 +50,16 @@ impl<'c> Frame<'_, 'c> {
             return Ok(());
         }
         let range = [emitter.integer(&each.first)?, emitter.integer(&each.last)?];
+        if self.emit_streaming(emitter, each, range)? {
+            return Ok(());
+        }
         match &each.steady {
             None => self.emit_loop(emitter, each, range, &each.body, each.style),
             Some(steady) => self.emit_with_steady(emitter, each, steady, range),
         }
     }
 
-    /// A loop in up to three stretches. The first and the last share their code:
-    ///
-    /// ```text
-    /// for stretch in 0..=1:
-    ///   for i in the iterations before, or after, the steady ones: the general body
-    ///   if stretch = 0: for i in the steady iterations: the faster body
-    /// ```
+    /// A loop whose steady iterations have a loop of their own.
     fn emit_with_steady(
         &mut self,
         emitter: &mut Emitter<'c>,
@@ -94,20 +91,47 @@ impl<'c> Frame<'_, 'c> {
             self.emit_loop(emitter, each, [low, high], &steady.body, each.style)?;
             return self.emit_loop(emitter, each, [after, last], &each.body, edges);
         }
-        let stretches = emitter.counted_loop(emitter.constant(0), one, |emitter| {
-            let stretch = emitter.counters.pop().expect("the loop has a counter");
-            let builder = &emitter.builder;
-            let is_first =
-                builder.build_int_compare(IntPredicate::EQ, stretch, emitter.constant(0), "")?;
-            let from = builder.build_select(is_first, first, after, "")?.into_int_value();
-            let to = builder.build_select(is_first, before, last, "")?.into_int_value();
-            self.emit_loop(emitter, each, [from, to], &each.body, edges)?;
-            emitter.when(is_first, |emitter| {
-                self.emit_loop(emitter, each, [low, high], &steady.body, each.style)
+        self.around_a_stretch(
+            emitter,
+            each,
+            edges,
+            [first, before, after, last],
+            |this, emitter| this.emit_loop(emitter, each, [low, high], &steady.body, each.style),
+        )
+    }
+
+    /// A loop's body for `first..=before`, then `middle`, then the same code for `after..=last`.
+    ///
+    /// ```text
+    /// for stretch in 0..=1:
+    ///   for i in the iterations before, or after: the body
+    ///   if stretch = 0: the middle
+    /// ```
+    pub fn around_a_stretch(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        each: &For,
+        edges: Style,
+        [first, before, after, last]: [IntValue<'c>; 4],
+        middle: impl FnOnce(&mut Self, &mut Emitter<'c>) -> Built<()>,
+    ) -> Built<()> {
+        let stretches =
+            emitter.counted_loop(emitter.constant(0), emitter.constant(1), |emitter| {
+                let stretch = emitter.counters.pop().expect("the loop has a counter");
+                let builder = &emitter.builder;
+                let is_first = builder.build_int_compare(
+                    IntPredicate::EQ,
+                    stretch,
+                    emitter.constant(0),
+                    "",
+                )?;
+                let from = builder.build_select(is_first, first, after, "")?.into_int_value();
+                let to = builder.build_select(is_first, before, last, "")?.into_int_value();
+                self.emit_loop(emitter, each, [from, to], &each.body, edges)?;
+                emitter.when(is_first, |emitter| middle(self, emitter))?;
+                emitter.counters.push(stretch);
+                Ok(())
             })?;
-            emitter.counters.push(stretch);
-            Ok(())
-        })?;
         finish_loop(stretches);
         Ok(())
     }

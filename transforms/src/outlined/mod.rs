@@ -16,6 +16,7 @@ mod frame;
 mod loops;
 mod memory;
 mod statements;
+mod streaming;
 
 use crate::guard::Guard;
 use crate::{Built, Counters};
@@ -24,7 +25,7 @@ pub use frame::needs_heap;
 use frame::{Argument, Frame};
 use polypack_bridge::inkwell::values::BasicMetadataValueEnum;
 use polypack_bridge::{Analyses, Value, instructions, locate};
-use polypack_codegen::Code;
+use polypack_codegen::{Code, Step};
 use polypack_model::{IndexVec, OutputId, Scop};
 use polypack_recognize::{Computation, Model};
 
@@ -79,6 +80,10 @@ pub fn rewrite<'c>(
     has_run.basic().set_name("polypack.ran");
     if needs_heap(code) {
         guard.require(has_run.basic().into_int_value())?;
+    }
+    let has_hints =
+        code.steps().any(|step| matches!(step, Step::Run(run) if !run.hints.is_empty()));
+    if needs_heap(code) || has_hints {
         crate::buffer::admit_new_effects(analyses.function);
     }
     let mut results = IndexVec::new();

@@ -12,6 +12,7 @@ use polypack_bridge::inkwell::values::{IntValue, VectorValue};
 use polypack_bridge::inkwell::{FloatPredicate, IntPredicate};
 use polypack_bridge::{Value, build_like, drop_promises, locate, splat};
 use polypack_codegen::{Action, Address, Run};
+use polypack_model::plan::Hint;
 use polypack_model::{Expr, OperationClass, OperationId, Term};
 use polypack_recognize::Recipe;
 
@@ -56,6 +57,11 @@ impl<'c> Lanewise<'c> {
 
 impl<'c> Frame<'_, 'c> {
     pub fn run(&mut self, emitter: &mut Emitter<'c>, run: &Run) -> Built<()> {
+        for hint in &run.hints {
+            if let Hint::Prefetch { touch, bytes_ahead, stays } = hint {
+                self.prefetch(emitter, &run.addresses[*touch], bytes_ahead, *stays)?;
+            }
+        }
         let Some(lanes) = &run.lanes else {
             return self.run_in(emitter, run, Active { count: 1, mask: None });
         };
@@ -70,7 +76,12 @@ impl<'c> Frame<'_, 'c> {
         Ok(())
     }
 
-    fn run_in(&mut self, emitter: &mut Emitter<'c>, run: &Run, active: Active<'c>) -> Built<()> {
+    pub fn run_in(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        run: &Run,
+        active: Active<'c>,
+    ) -> Built<()> {
         let (id, counters) = match &run.action {
             Action::Statement(id, counters) => (*id, counters),
             Action::Copy(value_type) => {

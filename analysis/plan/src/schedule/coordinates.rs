@@ -30,6 +30,7 @@ pub fn first_drafts(scop: &Scop, budget: &Budget) -> Result<(Vec<Draft>, Sizes)>
             levels: levels.map(|(&source, &trips)| Level::plain(Some(source), trips)).collect(),
             coordinates: Vec::new(),
             variant: 0,
+            packed: Vec::new(),
         });
     }
     let variable_loops =

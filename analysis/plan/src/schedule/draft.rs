@@ -5,7 +5,7 @@ use itertools::Itertools;
 use polypack_model::plan::{Execution, Loop, Node, Part};
 use polypack_model::{Element, LoopId, Memory, Scop, Touch};
 use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Result};
+use polypack_presburger::{Budget, Int, Result};
 
 /// The first `depth` levels are loops that have been placed; the others wait for their place.
 #[derive(Clone, Debug)]
@@ -17,7 +17,13 @@ pub struct Draft {
     pub coordinates: Vec<Affine>,
     /// Where the statements of a loop were split alike, which of the pieces this is; else 0.
     pub variant: usize,
+    /// The elements that are accessed in a copy of their whole array, each with the step in its
+    /// subscripts along which that copy is contiguous.
+    pub packed: Vec<(Element, Vec<Int>)>,
 }
+
+/// The elements in a row of a copy, as far as prices go.
+const TYPICAL_ROW: f64 = 1000.0;
 
 pub type Tree = Vec<Node<Draft>>;
 
@@ -118,10 +124,28 @@ impl Draft {
         let Memory::Array(array) = element.memory else {
             return if self.moves(element, level) { element.value_type.bytes as f64 } else { 0.0 };
         };
+        if let Some(direction) = self.direction_of(element) {
+            let motion = self.motion(element, level);
+            let steps = motion.iter().zip(direction).find(|(_, unit)| !unit.is_zero());
+            let steps = steps.map_or(Int::ZERO, |(own, unit)| own.div_floor(unit));
+            let is_along = motion.iter().zip(direction).all(|(own, unit)| *own == unit * &steps);
+            return element.value_type.bytes as f64
+                * if is_along { steps.abs().to_f64() } else { TYPICAL_ROW };
+        }
         let step = |(form, stride): (&Affine, _)| {
             form.coefficient(self.column(level)).to_f64() * scop.nest.typically(stride).to_f64()
         };
         element.subscripts.iter().zip(&scop.nest.arrays[array].strides).map(step).sum::<f64>().abs()
+    }
+
+    /// How an element's subscripts change with a level.
+    pub fn motion(&self, element: &Element, level: usize) -> Vec<Int> {
+        element.subscripts.iter().map(|form| form.coefficient(self.column(level)).clone()).collect()
+    }
+
+    /// For an element in a copy of its whole array, the step along which that is contiguous.
+    pub fn direction_of(&self, element: &Element) -> Option<&[Int]> {
+        self.packed.iter().find(|(known, _)| known == element).map(|(_, direction)| &direction[..])
     }
 
     /// Whether consecutive values of a level touch elements that are apart in memory.
@@ -132,6 +156,7 @@ impl Draft {
     /// The same instances over `dims` variables, given the image of each old one.
     fn substitute(&mut self, dims: usize, variables: Vec<Affine>) {
         self.coordinates.iter_mut().for_each(|form| *form = form.compose(&variables));
+        self.packed.iter_mut().for_each(|(element, _)| *element = element.compose(&variables));
         self.part.substitute(dims, variables);
     }
 

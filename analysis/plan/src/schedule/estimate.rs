@@ -220,7 +220,7 @@ impl Profile {
                 access(
                     if touch.writes { Unit::Store } else { Unit::Load },
                     &touch.element,
-                    location.is_some(),
+                    location.is_some() && draft.direction_of(&touch.element).is_none(),
                 )
             })
             .collect_vec();

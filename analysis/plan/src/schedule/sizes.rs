@@ -22,7 +22,7 @@ const TYPICAL_ITERATIONS: f64 = 1e9;
 /// The operations allowed for counting one domain.
 const COUNTING_WORK: u64 = 20_000;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Sizes {
     pub forms: IndexVec<SizeId, Affine>,
     pub typical: Shape,

@@ -16,6 +16,8 @@ use polypack_model::{BufferId, Element, Memory, Scop};
 pub struct Stream {
     memory: Memory,
     buffer: Option<BufferId>,
+    /// Whether it goes through a buffer from end to end, whatever its strides in the array.
+    is_dense: bool,
     /// In bytes, for each level.
     strides: Vec<f64>,
     bytes: f64,
@@ -32,7 +34,14 @@ impl Stream {
         let strides =
             (0..draft.levels.len()).map(|level| draft.stride(scop, element, level)).collect();
         let (memory, bytes) = (element.memory, element.value_type.bytes as f64);
-        matches!(memory, Memory::Array(_)).then_some(Stream { memory, buffer, strides, bytes })
+        let is_dense = buffer.is_some() && draft.direction_of(element).is_none();
+        matches!(memory, Memory::Array(_)).then_some(Stream {
+            memory,
+            buffer,
+            is_dense,
+            strides,
+            bytes,
+        })
     }
 
     /// The lines that the levels from `depth` on touch.
@@ -41,7 +50,7 @@ impl Stream {
         let (mut span, mut rows) = (self.bytes, 1.0);
         for level in moving.sorted_by(|&a, &b| self.strides[a].total_cmp(&self.strides[b])) {
             let (stride, trips) = (self.strides[level], levels[level].trips.at(shape));
-            if self.buffer.is_some() {
+            if self.is_dense {
                 span *= trips;
             } else if stride <= span.max(line) {
                 span += stride * (trips - 1.0);
@@ -65,7 +74,7 @@ impl Stream {
                 }
             }
         }
-        if self.buffer.is_some() { f64::INFINITY } else { (span / line).max(1.0) }
+        if self.is_dense { f64::INFINITY } else { (span / line).max(1.0) }
     }
 }
 
@@ -117,7 +126,7 @@ impl Cache<'_> {
                         each.strides[..(depth + 1).min(each.strides.len())].to_vec()
                     };
                     (other.memory, other.buffer) == (stream.memory, stream.buffer)
-                        && (stream.buffer.is_some() || depth == 0 || outer(other) == outer(stream))
+                        && (stream.is_dense || depth == 0 || outer(other) == outer(stream))
                 };
                 match found.iter_mut().find(|(_, other, _)| is_alike(other)) {
                     Some(known) if known.2 < lines => *known = (part, stream, lines),

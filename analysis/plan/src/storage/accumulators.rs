@@ -12,7 +12,7 @@
 use super::{Storage, Use};
 use crate::schedule::draft::{Draft, Tree};
 use polypack_model::Memory;
-use polypack_model::plan::{Execution, Loop, Node};
+use polypack_model::plan::{BoxLayout, Execution, Layout, Loop, Node};
 use polypack_presburger::Result;
 
 impl Storage<'_> {
@@ -50,7 +50,9 @@ impl Storage<'_> {
         let (draft, element) = (each.draft, &each.touch.element);
         let is_local = |buffer: polypack_model::BufferId| {
             let buffer = &self.buffers.borrow()[buffer];
-            buffer.depth >= depth || buffer.layout.axes.iter().all(|axis| axis.extent.is_constant())
+            let is_small =
+                |layout: &BoxLayout| layout.axes.iter().all(|axis| axis.extent.is_constant());
+            matches!(&buffer.layout, Layout::Box(layout) if buffer.depth >= depth || is_small(layout))
         };
         let is_still =
             |level: usize| draft.levels[level].role.is_in_tile() || !draft.moves(element, level);

@@ -8,7 +8,7 @@ use super::{Storage, Use, footprint, graph_of, redirect};
 use crate::schedule::draft::{Draft, Level, Role, Tree};
 use crate::schedule::sizes::Trips;
 use itertools::Itertools;
-use polypack_model::plan::{Buffer, Execution, Loop, Node, Part, Work};
+use polypack_model::plan::{Buffer, Execution, Loop, Node, Part, Work, leaves_mut};
 use polypack_model::{BufferId, Element};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Result, Set};
@@ -29,7 +29,18 @@ pub struct Buffering {
 impl Buffering {
     pub fn around(self, mut node: Tree) -> Node<Draft> {
         redirect(&mut node, &self.places, self.buffer);
-        Node::Scope(self.buffer, [self.before, node, self.after].concat())
+        // A mirror gets a value when the array does.
+        let (mut after, mut drafts) = (self.after, leaves_mut(&mut node));
+        for &(leaf, touch) in &self.places {
+            let part = &mut drafts[leaf].part;
+            if touch + 1 == part.locations.len() && !part.mirrors.is_empty() {
+                let mirrors = std::mem::take(&mut part.mirrors);
+                leaves_mut(&mut after)
+                    .into_iter()
+                    .for_each(|copy| copy.part.mirrors = mirrors.clone());
+            }
+        }
+        Node::Scope(self.buffer, [self.before, node, after].concat())
     }
 }
 
@@ -38,10 +49,12 @@ impl Storage<'_> {
     pub(super) fn buffering(&self, served: &[Use], depth: usize) -> Result<Option<Buffering>> {
         let known = self.scop.parameters() + depth;
         let Element { memory, value_type, .. } = served[0].touch.element;
-        if served
-            .iter()
-            .any(|each| !each.touch.is_must || each.touch.element.value_type != value_type)
-        {
+        if served.iter().any(|each| {
+            let has_mirrors = each.touch.writes && !each.draft.part.mirrors.is_empty();
+            !each.touch.is_must
+                || each.touch.element.value_type != value_type
+                || has_mirrors && each.place.1 + 1 < each.draft.part.locations.len()
+        }) {
             return Ok(None);
         }
         let Some(frame) = self.frame(served, depth)? else { return Ok(None) };
@@ -133,19 +146,10 @@ impl Storage<'_> {
                 moving.map_or(Trips::fixed(1.0), |level| level.trips.stretched(length(side)));
             Level::plain(moving.and_then(|level| level.source), trips)
         };
+        let domain = ZPolytope::mapped(&elements.floors, &elements.system, elements.dims(), images);
         let mut draft = Draft {
-            part: Part {
-                work: Work::Copy(element.clone()),
-                domain: ZPolytope::mapped(
-                    &elements.floors,
-                    &elements.system,
-                    elements.dims(),
-                    images,
-                ),
-                locations: locations.into(),
-                mirrors: Vec::new(),
-                hints: Vec::new(),
-            },
+            part: Part::new(Work::Copy(element.clone()), domain, locations.into()),
+            packed: Vec::new(),
             levels: like.draft.levels[..depth]
                 .iter()
                 .cloned()
@@ -193,7 +197,7 @@ fn is_same_footprint(reads: &[&Use], writes: &[&Use]) -> bool {
 
 /// Makes lanes of the last level, which has `length` values and is laid out in tiles of `tile`.
 /// The level `across`, along which the array is contiguous, becomes the rows of a square.
-fn vectorize(
+pub(super) fn vectorize(
     draft: &mut Draft,
     tile: Option<u32>,
     length: Option<i64>,
@@ -226,7 +230,7 @@ fn vectorize(
 }
 
 /// The perfect nest around a copy, which has no dependence on itself.
-fn loops_around(mut draft: Draft, depth: usize) -> Node<Draft> {
+pub(super) fn loops_around(mut draft: Draft, depth: usize) -> Node<Draft> {
     let Some(next) = draft.next_level(depth) else { return Node::Leaf(draft) };
     draft.hoist(next, depth);
     let is_innermost = depth + 1 == draft.levels.len();

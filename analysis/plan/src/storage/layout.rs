@@ -13,7 +13,7 @@
 
 use super::{Storage, Use, graph_of};
 use itertools::Itertools;
-use polypack_model::plan::{Axis, Layout};
+use polypack_model::plan::{Axis, BoxLayout, Layout};
 use polypack_presburger::kernel::{Affine, Floors};
 use polypack_presburger::{Int, Result};
 
@@ -197,6 +197,6 @@ impl Frame {
             ));
         }
         axes.retain(|axis| axis.extent != Affine::constant(1));
-        Layout { floors, axes }
+        Layout::Box(BoxLayout { floors, axes })
     }
 }

@@ -1,11 +1,13 @@
-//! Deriving the storage from a schedule: panels, places for temporaries, and accumulators.
+//! Deriving the storage from a schedule: copies of arrays, panels, places for temporaries, and
+//! accumulators.
 //!
-//! All three are buffers with a scope in the tree of loops. A buffer holds the elements that one
+//! All are buffers with a scope in the tree of loops. A buffer holds the elements that one
 //! run of its scope touches, in the order in which it first touches them.
 
 mod accumulators;
 mod copies;
 mod layout;
+mod packing;
 mod panels;
 mod temporaries;
 
@@ -17,6 +19,9 @@ use polypack_model::{BufferId, Element, IndexVec, PairSpace, Scop, Touch, graph_
 use polypack_presburger::kernel::ZPolytope;
 use polypack_presburger::{Budget, Result};
 use std::cell::RefCell;
+
+pub use packing::{Packed, Packing, Transfers, touches_of};
+pub use panels::panels_in;
 
 /// The buffers of all candidates so far.
 pub type Buffers = RefCell<IndexVec<BufferId, Buffer>>;
@@ -43,11 +48,14 @@ struct Use<'d> {
 
 impl Storage<'_> {
     /// The plan for a schedule whose panels have been chosen, if each temporary finds a place.
-    pub fn finish(&self, tree: Tree) -> Result<Option<Plan>> {
+    pub fn finish(&self, tree: Tree, packed: &[Packed]) -> Result<Option<Plan>> {
         let Some(tree) = self.place_temporaries(tree)? else { return Ok(None) };
         let tree = self.add_accumulators(tree, 0)?;
         let mut plan = Plan::default();
         plan.schedule = tree.into_iter().map(|node| node.map(&mut |draft| draft.part)).collect();
+        for part in leaves_mut(&mut plan.schedule) {
+            packed.iter().try_for_each(|copy| copy.add_indices(self.scop, part, self.budget))?;
+        }
         keep_used_buffers(&mut plan.schedule, &self.buffers.borrow(), &mut plan.buffers);
         Ok(Some(plan))
     }
@@ -90,11 +98,11 @@ impl Storage<'_> {
         let mut done = 0;
         while let Some(member) = served.get(done).cloned() {
             for other in all {
-                let is_rival = other.location == member.location
+                let is_rival = (other.location == member.location || is_mirrored(&member, other))
                     && other.touch.shares_written_memory_with(&member.touch)
                     && !served.iter().any(|known| known.place == other.place);
                 if is_rival && self.can_meet(&member, other, depth)? {
-                    if !is_fit(other) {
+                    if other.location != member.location || !is_fit(other) {
                         return Ok(None);
                     }
                     served.push(other.clone());
@@ -104,6 +112,15 @@ impl Storage<'_> {
         }
         Ok(Some(served))
     }
+}
+
+/// Whether one of two uses writes to a mirror that the other reads.
+fn is_mirrored(first: &Use, second: &Use) -> bool {
+    let feeds = |writer: &Use, reader: &Use| {
+        writer.touch.writes
+            && reader.location.is_some_and(|each| writer.draft.part.mirrors.contains(&each))
+    };
+    feeds(first, second) || feeds(second, first)
 }
 
 /// Sends the touches at some places under `nodes` to a buffer.
@@ -133,8 +150,16 @@ fn keep_used_buffers(
     let mut old = IndexVec::new();
     renumber_scopes(schedule, &mut old);
     kept.extend(old.iter().map(|&buffer| all[buffer].clone()));
-    for location in leaves_mut(schedule).into_iter().flat_map(|part| &mut part.locations) {
-        *location = location.and_then(|buffer| old.position(|&known| known == buffer));
+    let renumbered =
+        |buffer: &mut BufferId| *buffer = old.position(|known| known == buffer).unwrap_or(*buffer);
+    for part in leaves_mut(schedule) {
+        let indexed = part.indices.iter_mut().map(|(_, buffer, _)| buffer);
+        part.locations
+            .iter_mut()
+            .flatten()
+            .chain(&mut part.mirrors)
+            .chain(indexed)
+            .for_each(renumbered);
     }
 }
 

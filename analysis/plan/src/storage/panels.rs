@@ -12,8 +12,8 @@
 
 use super::{Storage, Use};
 use crate::schedule::draft::{Draft, Tree};
-use polypack_model::Memory;
-use polypack_model::plan::{Loop, Node};
+use polypack_model::plan::{Buffer, Layout, Loop, Node};
+use polypack_model::{ArrayId, BufferId, IndexVec, Memory};
 use polypack_presburger::Result;
 
 /// A copy is made for a loop that is expected to use it at least so many times.
@@ -79,6 +79,21 @@ impl Storage<'_> {
             && reuses(depth)
             && (bytes <= self.machine.capacity(1) || !(depth + 1..inner).any(reuses))
     }
+}
+
+/// The arrays that have panels in a tree that has no accumulators yet.
+pub fn panels_in(tree: &[Node<Draft>], buffers: &IndexVec<BufferId, Buffer>) -> Vec<ArrayId> {
+    let mut arrays = Vec::new();
+    for node in tree {
+        if let Node::Scope(buffer, _) = node
+            && let Buffer { memory: Memory::Array(array), layout: Layout::Box(_), .. } =
+                buffers[*buffer]
+        {
+            arrays.push(array);
+        }
+        arrays.extend(panels_in(node.children(), buffers));
+    }
+    arrays
 }
 
 fn has_statement(node: &Node<Draft>) -> bool {

@@ -1,0 +1,89 @@
+//! From a SCoP to a plan: normalize, schedule, derive the storage, add the hints.
+
+use crate::hints::add_hints;
+use crate::normalize::{normalize, privatize_arrays};
+use crate::schedule::{Candidate, schedule, unchanged};
+use crate::storage::Packed;
+use polypack_locality::machine::Machine;
+use polypack_model::plan::Plan;
+use polypack_model::{ArrayId, LoopId, Mode, Order, Refusal, Scop, Test};
+use polypack_presburger::{Budget, Result};
+
+/// What a plan may do, and for which machine.
+#[derive(Clone, Copy)]
+pub struct Goal<'g> {
+    pub machine: &'g Machine,
+    /// Whether loops are reordered.
+    pub schedule: Mode,
+    /// Whether arrays are copied, whole or in panels.
+    pub linearize: Mode,
+    pub hints: Mode,
+    pub order: Order,
+    /// Whether the target has stores that bypass the caches.
+    pub can_stream: bool,
+}
+
+#[derive(Default)]
+pub struct Verdict {
+    /// `None` if the loops are best as they are.
+    pub chosen: Option<Chosen>,
+    /// Why arrays are not packed, as far as that was considered.
+    pub unpacked: Vec<(ArrayId, Refusal)>,
+    /// Whether a part of the region gains, though too little for the whole.
+    pub has_promising_part: bool,
+}
+
+/// A plan, and the story that remarks tell of it.
+pub struct Chosen {
+    /// The normalized SCoP that the plan is for.
+    pub scop: Scop,
+    pub plan: Plan,
+    /// What was done to which of the program's loops.
+    pub decisions: Vec<(LoopId, Candidate)>,
+    pub panels: Vec<ArrayId>,
+    pub packed: Vec<Packed>,
+    /// The sizes at which to use it.
+    pub pays: Test,
+    /// The estimated speed-up and saving, at typical sizes.
+    pub gain: f64,
+    pub saved_cycles: f64,
+}
+
+impl Goal<'_> {
+    pub(crate) fn is_forced(&self) -> bool {
+        [self.schedule, self.linearize].contains(&Mode::Always)
+    }
+}
+
+pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
+    normalize(&mut scop, budget)?;
+    if log::log_enabled!(log::Level::Debug) {
+        for statement in &scop.statements {
+            log::debug!("{}", scop.show_statement(statement, &Budget::default())?);
+        }
+    }
+    let mut verdict = Verdict::default();
+    if goal.schedule != Mode::Off
+        && let Some(private) =
+            budget.attempt(budget.left() / 4, |budget| privatize_arrays(&scop, budget))?.flatten()
+    {
+        verdict = schedule(&private, &scop, goal, budget)?;
+    }
+    if verdict.chosen.is_none() && (goal.schedule != Mode::Off || goal.linearize != Mode::Off) {
+        verdict = schedule(&scop, &scop, goal, budget)?;
+    }
+    if goal.hints == Mode::Off || verdict.has_promising_part {
+        return Ok(verdict);
+    }
+    match &mut verdict.chosen {
+        Some(chosen) => drop(add_hints(&chosen.scop, &mut chosen.plan, goal, budget)?),
+        None => verdict.chosen = hints_alone(&scop, goal, budget)?,
+    }
+    Ok(verdict)
+}
+
+/// The loops as they are, if hints make them faster.
+fn hints_alone(scop: &Scop, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
+    let Some(mut chosen) = unchanged(scop, goal, budget)? else { return Ok(None) };
+    Ok(add_hints(scop, &mut chosen.plan, goal, budget)?.map(|pays| Chosen { pays, ..chosen }))
+}

@@ -1,0 +1,156 @@
+//! The search for a schedule.
+//!
+//! It goes down the program's loops. At each it prices a few candidates for the loop and all inside
+//! it: tiles, an interchange, a wavefront, the distributed loops each on their own, and always the
+//! loop as it is. What a candidate does follows from the dependences and the subscripts alone.
+
+use super::arrange::by_loop;
+use super::draft::{Draft, Tree, serial_loop};
+use super::estimate::Estimate;
+use super::{Candidate, LEAST_GAIN, Planner};
+use itertools::Itertools;
+use polypack_model::{LoopId, Mode};
+use polypack_presburger::Result;
+
+/// Within this factor of what its arithmetic alone takes, a schedule ends the search.
+const NEAR_THE_LIMIT: f64 = 1.6;
+
+/// A schedule for some drafts.
+#[derive(Clone, Default)]
+pub struct Choice {
+    pub tree: Tree,
+    /// What was done, and to which of the program's loops.
+    pub decisions: Vec<(LoopId, Candidate)>,
+    /// At typical sizes.
+    pub cycles: f64,
+}
+
+impl Planner<'_> {
+    pub(super) fn priced(
+        &self,
+        tree: Tree,
+        decisions: Vec<(LoopId, Candidate)>,
+        depth: usize,
+    ) -> Choice {
+        let cycles =
+            Estimate::of(self.scop, self.machine, &tree, depth).cycles(&self.sizes.typical);
+        Choice { tree, decisions, cycles }
+    }
+
+    /// The best schedule for the body of `depth` loops.
+    pub(super) fn best(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
+        let mut all = Choice::default();
+        for group in by_loop(drafts, depth) {
+            all.append(match group[0].levels.len() == depth {
+                true => self.priced(self.as_written(group, depth)?, Vec::new(), depth),
+                false => self.best_with_distribution(group, depth)?,
+            });
+        }
+        Ok(all)
+    }
+
+    /// The best schedule for one loop, kept whole or distributed.
+    fn best_with_distribution(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
+        let is_innermost = drafts.iter().all(|draft| draft.levels.len() == depth + 1);
+        let components = match is_innermost || drafts.len() == 1 {
+            true => Vec::new(),
+            false => self.graph(&drafts, depth)?.components(&self.ties(&drafts, depth)),
+        };
+        if components.len() <= 1 {
+            return self.best_loop(drafts, depth);
+        }
+        let mut distributed = Choice::default();
+        for component in components {
+            let members = component.iter().map(|&member| drafts[member].clone()).collect_vec();
+            distributed.append(self.best_loop(members, depth)?);
+        }
+        let has_changed = !distributed.decisions.is_empty();
+        distributed.decisions.insert(0, (source_of(&drafts, depth), Candidate::Distribution));
+        if has_changed && self.is_near_the_limit(&distributed, depth) {
+            return Ok(distributed);
+        }
+        let whole = self.best_loop(drafts, depth)?;
+        Ok(if self.is_better(&distributed, &whole) { distributed } else { whole })
+    }
+
+    /// The best schedule for one loop that is not distributed.
+    fn best_loop(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
+        let source = source_of(&drafts, depth);
+        let line = self.scop.nest.loops[source].line;
+        let mut best = self.priced(self.as_written(drafts.clone(), depth)?, Vec::new(), depth);
+        if best.cycles < self.negligible {
+            return Ok(best);
+        }
+        log::debug!("line {line} as written: {:.3e} cycles", best.cycles);
+        for candidate in self.candidates(&drafts, depth) {
+            if self.is_near_the_limit(&best, depth) || self.is_out_of_time() {
+                return Ok(best);
+            }
+            let Some(tree) = self.build(&drafts, &candidate, depth)? else {
+                log::debug!("line {line} with {candidate:?}: a dependence forbids it");
+                continue;
+            };
+            let choice = self.priced(tree, vec![(source, candidate.clone())], depth);
+            log::debug!("line {line} with {candidate:?}: {:.3e} cycles", choice.cycles);
+            if self.is_better(&choice, &best) {
+                best = choice;
+            }
+        }
+        let has_inner_loop = drafts.iter().any(|draft| draft.levels.len() > depth + 1);
+        if has_inner_loop && !self.is_near_the_limit(&best, depth) && !self.is_out_of_time() {
+            let inner = self.best(drafts, depth + 1)?;
+            let kept = self.priced(vec![serial_loop(inner.tree, depth)], inner.decisions, depth);
+            if !kept.decisions.is_empty() && self.is_better(&kept, &best) {
+                best = kept;
+            }
+        }
+        Ok(best)
+    }
+
+    fn build(&self, drafts: &[Draft], candidate: &Candidate, depth: usize) -> Result<Option<Tree>> {
+        let tree = match candidate {
+            Candidate::Distribution => {
+                Some(self.arrange(drafts.to_vec(), depth)?).filter(|tree| tree.len() > 1)
+            }
+            Candidate::Tiling(tiling) => self.tile(drafts, tiling, depth)?,
+            Candidate::Wavefront(count) => self.wavefront(drafts, *count, depth)?,
+        };
+        match tree {
+            Some(tree) if self.goal.linearize != Mode::Off => {
+                self.storage().add_panels(tree, depth).map(Some)
+            }
+            tree => Ok(tree),
+        }
+    }
+
+    /// The loops as they are get the benefit of the doubt, unless a change is forced.
+    fn is_better(&self, new: &Choice, old: &Choice) -> bool {
+        match old.decisions.is_empty() {
+            true => self.goal.schedule == Mode::Always || LEAST_GAIN * new.cycles < old.cycles,
+            false => new.cycles < old.cycles,
+        }
+    }
+
+    pub(super) fn is_near_the_limit(&self, choice: &Choice, depth: usize) -> bool {
+        let least = Estimate::of(self.scop, self.machine, &choice.tree, depth)
+            .least_cycles(&self.sizes.typical);
+        choice.cycles <= NEAR_THE_LIMIT * least
+            && !(self.goal.schedule == Mode::Always && choice.decisions.is_empty())
+    }
+
+    fn is_out_of_time(&self) -> bool {
+        self.budget.left() < self.reserve
+    }
+}
+
+impl Choice {
+    fn append(&mut self, next: Choice) {
+        self.tree.extend(next.tree);
+        self.decisions.extend(next.decisions);
+        self.cycles += next.cycles;
+    }
+}
+
+fn source_of(drafts: &[Draft], depth: usize) -> LoopId {
+    drafts[0].levels[depth].source.expect("a statement's levels stem from loops")
+}

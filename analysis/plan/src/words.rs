@@ -1,0 +1,83 @@
+//! Plans in words, for remarks and `print<polypack>`.
+
+use crate::schedule::{Candidate, Cut, Tiling};
+use crate::{Chosen, Packed};
+use itertools::Itertools;
+use polypack_counting::count;
+use polypack_model::{LoopId, Nest};
+use polypack_presburger::Budget;
+
+impl Chosen {
+    /// Which loops moved, and why; `None` if none did.
+    pub fn show_schedule(&self) -> Option<String> {
+        let nest = &self.scop.nest;
+        let clauses = self
+            .decisions
+            .iter()
+            .map(|(source, candidate)| show_decision(nest, *source, candidate));
+        let clauses = clauses.unique().collect_vec();
+        (!clauses.is_empty())
+            .then(|| format!("{}; estimated {:.1} times as fast", clauses.join("; "), self.gain))
+    }
+}
+
+fn show_decision(nest: &Nest, source: LoopId, candidate: &Candidate) -> String {
+    let name = |source: LoopId| match nest.loops[source].line {
+        0 => "a loop".into(),
+        line => format!("the loop at line {line}"),
+    };
+    match candidate {
+        Candidate::Distribution => format!("distributed {}", name(source)),
+        Candidate::Wavefront(count) => {
+            format!(
+                "skewed the loops inside {}, so that {count} of its iterations advance together",
+                name(source)
+            )
+        }
+        Candidate::Tiling(Tiling { cuts, blocks, .. }) => {
+            let cut = |&(source, cut): &(LoopId, Cut)| match cut {
+                Cut::Rows(count) => {
+                    format!("runs {count} iterations of {} side by side", name(source))
+                }
+                Cut::Lanes(vectors, lanes) => format!(
+                    "runs {} iterations of {} in vector lanes",
+                    vectors * lanes,
+                    name(source)
+                ),
+                Cut::Sink(_) => {
+                    format!("moved {} innermost, where it walks along rows", name(source))
+                }
+            };
+            let mut blocks = blocks
+                .iter()
+                .map(|&(source, size)| format!("{size} iterations of {}", name(source)));
+            let blocks = Some(blocks.join(" by ")).filter(|text| !text.is_empty());
+            let blocks = blocks.map(|text| format!(", in cache tiles of {text}"));
+            cuts.iter().map(cut).join(" and ") + &blocks.unwrap_or_default()
+        }
+    }
+}
+
+impl Packed {
+    /// The sentence of its remark.
+    pub fn show(&self, nest: &Nest, budget: &Budget) -> String {
+        let array = &nest.arrays[self.packing.array];
+        let (verb, ending) = match (self.is_written, self.packing.is_mirror) {
+            (true, true) => ("mirrored", "; stores go to both"),
+            (true, false) => ("packed", ", and copied back"),
+            (false, _) => ("packed", ""),
+        };
+        let size = match &self.layout.exact_size {
+            Some(size) => nest.show_count(size, budget),
+            None => count(&self.footprint, nest.parameters.len(), budget).and_then(|size| {
+                Ok(format!("padded rows for {}", nest.show_count(&size, budget)?))
+            }),
+        };
+        let size = size.map(|size| format!(": {size} elements of {} bytes", array.element_bytes));
+        format!(
+            "{verb} '{}' in the order of its loops{}{ending}",
+            array.name,
+            size.unwrap_or_default()
+        )
+    }
+}

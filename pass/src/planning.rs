@@ -1,0 +1,108 @@
+//! Planning one region: from its statements to checked code, with the guard that leads to it.
+
+use crate::caches;
+use polypack_check::{Violation, check};
+use polypack_codegen::{Code, generate};
+use polypack_locality::machine::Machine;
+use polypack_model::{ArrayId, Expr, Mode, OperationClass, Options, Refusal};
+use polypack_plan::{Chosen, Goal, Guard, Verdict, choose};
+use polypack_presburger::Budget;
+use polypack_recognize::{Computation, Flow, Model, Region, model_statements};
+use polypack_transforms::{
+    errno_function, has_exact_floats, has_streaming_stores, machine, needs_heap,
+};
+
+/// The most extra memory that one region takes, in bytes.
+const MOST_BYTES: i64 = 1 << 30;
+
+pub struct Planner<'p, 'c> {
+    flow: &'p Flow<'c>,
+    options: &'p Options,
+    machine: Machine,
+}
+
+/// What became of a region that could be modelled.
+pub struct Attempt<'c> {
+    pub model: Model<'c>,
+    pub planned: Option<Planned<'c>>,
+    pub unpacked: Vec<(ArrayId, Refusal)>,
+    /// Whether a smaller region within it may do better.
+    pub has_promising_part: bool,
+}
+
+pub struct Planned<'c> {
+    pub computation: Computation<'c>,
+    pub chosen: Chosen,
+    pub guard: Guard,
+    pub code: Code,
+}
+
+impl<'p, 'c> Planner<'p, 'c> {
+    pub fn new(flow: &'p Flow<'c>, options: &'p Options) -> Self {
+        Planner { flow, options, machine: machine(flow.analyses, caches(flow.analyses, options)) }
+    }
+
+    /// Plans a region. Unless it `reorders`, the plan only gives hints.
+    pub fn plan(&self, region: &Region, reorders: bool) -> Result<Attempt<'c>, Refusal> {
+        let budget = Budget::new(self.options.budget);
+        let attempt = match self.plan_within(region, true, reorders, &budget) {
+            // The loops may have a model in which that load is data.
+            Err(unstable @ Refusal::UnstableBound { .. }) => {
+                let second = self.plan_within(region, false, reorders, &budget).ok();
+                second.filter(|attempt| attempt.planned.is_some()).ok_or(unstable)
+            }
+            attempt => attempt,
+        };
+        log::debug!("{} operations", self.options.budget - budget.left());
+        attempt
+    }
+
+    fn plan_within(
+        &self,
+        region: &Region,
+        hoists_loads: bool,
+        reorders: bool,
+        budget: &Budget,
+    ) -> Result<Attempt<'c>, Refusal> {
+        let (analyses, options) = (self.flow.analyses, self.options);
+        let (model, scop, computation) = model_statements(self.flow, region, hoists_loads, budget)?;
+        let is_float =
+            |class| !matches!(class, OperationClass::Simple | OperationClass::Associative(_));
+        if !has_exact_floats(analyses) && scop.operations.iter().any(|each| is_float(each.class)) {
+            return Err(Refusal::ExcessPrecision);
+        }
+        let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;
+        let has_allocator = errno_function(analyses).is_some();
+        let goal = Goal {
+            machine: &self.machine,
+            schedule: if reorders { options.schedule() } else { Mode::Off },
+            linearize: if reorders && has_allocator { options.linearize } else { Mode::Off },
+            hints: options.hints,
+            order: options.order,
+            can_stream: has_streaming_stores(analyses),
+        };
+        let Verdict { chosen, unpacked, has_promising_part } = choose(scop, goal, budget)?;
+        let Some(chosen) = chosen else {
+            return Ok(Attempt { model, planned: None, unpacked, has_promising_part });
+        };
+
+        let Chosen { scop, plan, .. } = &chosen;
+        check(scop, plan, budget).map_err(|violation| match violation {
+            Violation::Undecided(error) => error.into(),
+            violation => Refusal::Internal(format!("the checker rejects the plan: {violation}")),
+        })?;
+        let code = generate(scop, plan, budget)?;
+        let needs_errno = model.atoms.contains(&polypack_recognize::Source::Errno);
+        if (needs_heap(&code) || needs_errno) && !has_allocator {
+            return Err(Refusal::NoAllocator);
+        }
+        let bytes = Expr::sum(code.buffers.iter().map(|each| each.bytes.clone()));
+        guard.pays = chosen.pays.clone();
+        guard.assumptions.require(Expr::from(MOST_BYTES).at_least(bytes));
+        guard.complete(scop, |limit| code.fits(limit))?;
+        log::debug!("the plan is used if {}", scop.nest.show_test(&guard.pays));
+        log::trace!("\n{}", polypack_codegen::print(scop, plan, &code).join("\n"));
+        let planned = Some(Planned { computation, chosen, guard, code });
+        Ok(Attempt { model, planned, unpacked, has_promising_part })
+    }
+}

@@ -1,0 +1,258 @@
+//! Choosing the regions of a function to rewrite.
+//!
+//! Each outermost nest is planned on its own, and if it cannot be, the nests inside it are. Nests
+//! in a row that walk across their arrays are also planned as one region, to share a copy.
+
+use crate::allowance::CodeAllowance;
+use crate::planning::{Attempt, Planned, Planner};
+use crate::remarks::{self, Remark, loop_place};
+use crate::{contained, explain};
+use itertools::Itertools;
+use polypack_bridge::RemarkKind;
+use polypack_model::{Mode, Options, Refusal};
+use polypack_recognize::{
+    Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
+};
+use polypack_transforms::{Counters, DONE, Rewrite, rewrite};
+
+/// The most sibling loops that are modelled together. It keeps compile time linear in their number.
+pub const MOST_SIBLINGS: usize = 8;
+
+/// About what a guard comes to, and each step of a plan's code, in instructions.
+const INSTRUCTIONS_PER_GUARD: usize = 100;
+const INSTRUCTIONS_PER_STEP: usize = 5;
+
+/// What tidies up the guards.
+const CLEAN_UP: &str = "early-cse,instsimplify,simplifycfg";
+
+pub struct Choice<'c> {
+    region: Region,
+    pub model: Model<'c>,
+    pub planned: Planned<'c>,
+}
+
+#[derive(Default)]
+pub struct Outcome<'c> {
+    pub chosen: Vec<Choice<'c>>,
+    pub remarks: Vec<Remark<'c>>,
+    /// The regions in which nothing more is to be tried.
+    settled: Vec<Region>,
+    /// Whether some array would gain from a copy if it were used more often.
+    lacks_reuse: bool,
+}
+
+/// Plans all of a function's regions, then rewrites them. Returns whether there were any.
+pub fn rewrite_function(flow: &Flow, options: &Options) -> bool {
+    let analyses = flow.analyses;
+    let Outcome { chosen, mut remarks, .. } =
+        plan_function(flow, options, analyses.wants_remarks());
+    if analyses.wants_remarks() && (options.schedule(), options.linearize) != (Mode::Off, Mode::Off)
+    {
+        let is_rewritten = |header| chosen.iter().any(|each| each.region.blocks.contains(&header));
+        remarks.extend(remarks::for_silent_nests(flow, &remarks, is_rewritten));
+    }
+    remarks::emit(analyses, &remarks);
+    let mut counters = Counters::default();
+    for choice in &chosen {
+        counters.add_outer(analyses, &choice.model).expect("counters can be built");
+    }
+    for Choice { model, planned: Planned { computation, chosen, guard, code }, .. } in
+        chosen.iter().rev()
+    {
+        let region = Rewrite { model, scop: &chosen.scop, computation, guard, code };
+        rewrite(analyses, region, &counters).expect("a plan can be built");
+    }
+    if !chosen.is_empty() {
+        analyses.run_passes(CLEAN_UP);
+    }
+    !chosen.is_empty()
+}
+
+/// The regions to rewrite, in order, and if it `explains`, the remarks.
+pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> Outcome<'c> {
+    let search = Search { flow, options, planner: Planner::new(flow, options), explains };
+    let mut outcome = search.among(&flow.children(None));
+    let mut allowance = CodeAllowance::new(options);
+    outcome
+        .chosen
+        .sort_by(|a, b| b.planned.chosen.saved_cycles.total_cmp(&a.planned.chosen.saved_cycles));
+    outcome.chosen.retain(|Choice { region, planned, .. }| {
+        let added = INSTRUCTIONS_PER_GUARD + INSTRUCTIONS_PER_STEP * planned.code.steps().count();
+        let Err(refusal) = allowance.spend(added) else { return true };
+        let is_within = |at| flow.home(at).is_some_and(|block| region.blocks.contains(&block));
+        outcome.remarks.retain(|each| each.kind != RemarkKind::Passed || !is_within(each.at));
+        outcome.remarks.push(left_alone(flow, region.headers(flow)[0], "TooMuchCode", &refusal));
+        false
+    });
+    outcome.chosen.sort_by_key(|choice| choice.region.start());
+    outcome
+}
+
+fn left_alone<'c>(
+    flow: &Flow<'c>,
+    header: usize,
+    name: &'static str,
+    refusal: &Refusal,
+) -> Remark<'c> {
+    let text = format!("loop left as it is: {refusal}");
+    Remark { kind: RemarkKind::Missed, name, at: loop_place(flow, header), text }
+}
+
+impl<'c> Outcome<'c> {
+    fn saved_cycles(&self) -> f64 {
+        self.chosen.iter().map(|choice| choice.planned.chosen.saved_cycles).sum()
+    }
+
+    fn packs(&self) -> bool {
+        self.chosen.iter().any(|choice| !choice.planned.chosen.packed.is_empty())
+    }
+
+    /// Takes on another's regions, unless one overlaps one of these.
+    fn absorb(&mut self, other: Outcome<'c>) {
+        let mut pairs = itertools::iproduct!(&self.chosen, &other.chosen);
+        if !pairs.any(|(mine, theirs)| mine.region.overlaps(&theirs.region)) {
+            self.chosen.extend(other.chosen);
+            self.remarks.extend(other.remarks);
+            self.settled.extend(other.settled);
+            self.lacks_reuse |= other.lacks_reuse;
+        }
+    }
+
+    /// Where loops share a guard, the region around one takes in all that follow it.
+    fn settles(&self, header: usize) -> bool {
+        let mut regions =
+            self.settled.iter().chain(self.chosen.iter().map(|choice| &choice.region));
+        regions.any(|region| region.blocks.contains(&header))
+    }
+}
+
+struct Search<'s, 'c> {
+    flow: &'s Flow<'c>,
+    options: &'s Options,
+    planner: Planner<'s, 'c>,
+    explains: bool,
+}
+
+impl<'c> Search<'_, 'c> {
+    /// Whether another order or layout might help a loop. This look is all that most loops get.
+    fn may_be_reordered(&self, header: usize) -> bool {
+        let (flow, modes) = (self.flow, [self.options.schedule(), self.options.linearize]);
+        let is_nest = !flow.children(Some(header)).is_empty();
+        modes.contains(&Mode::Always)
+            || modes[0] == Mode::Auto && (is_nest || has_waiting_loop(flow, header))
+            || modes[1] == Mode::Auto && has_strided_access(flow, header, 2)
+    }
+
+    fn may_get_hints(&self, header: usize) -> bool {
+        self.options.hints == Mode::Always
+            || self.options.hints == Mode::Auto && has_streaming_loop(self.flow, header)
+    }
+
+    /// The best regions in some loops that have one parent.
+    fn among(&self, siblings: &[usize]) -> Outcome<'c> {
+        let flow = self.flow;
+        let is_new = |&header: &usize| !flow.analyses.loop_has_tag(flow.blocks[header], DONE);
+        let is_promising =
+            |&header: &usize| self.may_be_reordered(header) || self.may_get_hints(header);
+        let promising = siblings.iter().copied().filter(is_new).filter(is_promising).collect_vec();
+        let mut outcome = Outcome::default();
+        let mut rest = &promising[..];
+        while !rest.is_empty() {
+            // A call between two loops is found far sooner than the region around them.
+            let pairs = rest.iter().take(MOST_SIBLINGS).tuple_windows();
+            let count =
+                1 + pairs.take_while(|&(&a, &b)| flow.is_quiet(flow.body(a).end..b)).count();
+            outcome.absorb(self.in_a_row(&rest[..count]));
+            rest = &rest[count..];
+            rest = &rest[rest.iter().take_while(|&&header| outcome.settles(header)).count()..];
+        }
+        outcome
+    }
+
+    /// The better of a region for each loop, and one around those that might share a copy.
+    fn in_a_row(&self, headers: &[usize]) -> Outcome<'c> {
+        let (mut apart, mut sharing) = (Outcome::default(), Vec::new());
+        for &header in headers {
+            if !apart.settles(header) {
+                let own = self.around(header);
+                sharing.extend(
+                    (own.packs() || own.lacks_reuse && own.chosen.is_empty()).then_some(header),
+                );
+                apart.absorb(own);
+            }
+        }
+        if let [first, .., last] = sharing[..]
+            && (first, last) == (headers[0], headers[headers.len() - 1])
+        {
+            let (together, _) = self.attempt(headers);
+            if together.packs()
+                && (self.options.linearize == Mode::Always
+                    || together.saved_cycles() >= apart.saved_cycles())
+            {
+                return together;
+            }
+        }
+        apart
+    }
+
+    /// The region around a loop, or else the best regions within it.
+    fn around(&self, header: usize) -> Outcome<'c> {
+        let (whole, is_final) = self.attempt(&[header]);
+        if is_final {
+            return whole;
+        }
+        let mut parts = self.among(&self.flow.children(Some(header)));
+        parts.remarks.splice(0..0, whole.remarks);
+        parts
+    }
+
+    /// The outcome for exactly this region, and whether smaller ones cannot do better.
+    fn attempt(&self, headers: &[usize]) -> (Outcome<'c>, bool) {
+        let (flow, reorders) =
+            (self.flow, headers.iter().any(|&header| self.may_be_reordered(header)));
+        log::debug!("region at line {}", flow.line(headers[0]));
+        let attempt = contained(|| {
+            let region = Region::around(flow, headers)?;
+            // A loop that is emitted or has been rewritten must not be copied again.
+            if region
+                .headers(flow)
+                .iter()
+                .any(|&inner| flow.analyses.loop_has_tag(flow.blocks[inner], DONE))
+            {
+                return Err(Refusal::Unstructured);
+            }
+            let attempt = self.planner.plan(&region, reorders)?;
+            let remarks = if self.explains {
+                explain::remarks(flow, &attempt, headers[0], self.options)
+            } else {
+                Vec::new()
+            };
+            Ok((region, attempt, remarks))
+        });
+        match attempt {
+            Ok((region, Attempt { model, planned, unpacked, has_promising_part }, remarks)) => {
+                let is_final = planned.is_some()
+                    || !has_promising_part && unpacked.iter().all(|(_, why)| why.is_about_cost());
+                let outcome = Outcome {
+                    remarks,
+                    settled: is_final.then(|| region.clone()).into_iter().collect(),
+                    lacks_reuse: unpacked.iter().any(|(_, why)| *why == Refusal::NoReuse),
+                    chosen: planned
+                        .map(|planned| Choice { region, model, planned })
+                        .into_iter()
+                        .collect(),
+                };
+                (outcome, is_final)
+            }
+            Err(refusal) => {
+                // A loop that was only looked at for hints is no news.
+                let is_news = reorders || matches!(refusal, Refusal::Internal(_));
+                let remarks = is_news
+                    .then(|| left_alone(flow, headers[0], "NotModelled", &refusal))
+                    .into_iter()
+                    .collect();
+                (Outcome { remarks, ..Outcome::default() }, false)
+            }
+        }
+    }
+}
