@@ -1,14 +1,14 @@
 //! How much code the rewrites may add to one function.
 //!
-//! Each rewritten region keeps its original and gains a guard and a second version. The passes that
-//! follow, the register allocator above all, take more than linear time in a function's size.
+//! Each rewritten region keeps its original, and gains a guard and a function with the new loops.
+//! Most of the time that a rewrite adds to the compile goes to the passes that follow.
 
 use polypack_model::{Check, Mode, Options, Refusal};
 
-/// The instructions that any function may gain: enough for some ten products of matrices.
-const INSTRUCTIONS: usize = 4000;
+/// The instructions that any function may gain: enough for some six products of matrices.
+const INSTRUCTIONS: usize = 5000;
 /// Forced rewrites and checks are for tests, where coverage matters more than compile time.
-const FORCED_FACTOR: usize = 10;
+const FORCED_FACTOR: usize = 4;
 
 pub struct CodeAllowance {
     left: usize,
@@ -23,7 +23,7 @@ impl CodeAllowance {
     }
 
     /// Takes so many instructions. The first rewrite to overdraw is the last to be allowed, so that
-    /// one large region is never refused. Ask for the rewrites that gain most first.
+    /// one large region is never refused.
     pub fn spend(&mut self, instructions: usize) -> Result<(), Refusal> {
         if self.left == 0 {
             return Err(Refusal::TooMuchCode);

@@ -6,9 +6,10 @@ use itertools::Itertools;
 use polypack_bridge::RemarkKind::{self, Analysis, Missed, Passed};
 use polypack_bridge::Value;
 use polypack_model::plan::{Hint, leaves};
-use polypack_model::{ArrayId, Memory, Options, Refusal};
+use polypack_model::{ArrayId, Memory, Mode, Options, Refusal};
 use polypack_plan::Chosen;
-use polypack_recognize::{Flow, Model};
+use polypack_recognize::{Flow, Model, has_strided_access};
+use polypack_transforms::errno_function;
 
 struct Explainer<'e, 'c> {
     model: &'e Model<'c>,
@@ -52,6 +53,18 @@ pub fn remarks<'c>(
             );
         }
         explainer.hints(chosen);
+    }
+    if options.linearize != Mode::Off
+        && errno_function(flow.analyses).is_none()
+        && has_strided_access(flow, header, 2)
+    {
+        let text = format!("no array is packed: {}", Refusal::NoAllocator);
+        explainer.remarks.push(Remark {
+            kind: Missed,
+            name: "NotPacked",
+            at: explainer.start,
+            text,
+        });
     }
     // Once the loops have another order, how they used to walk an array is no news.
     if chosen.is_none_or(|chosen| chosen.decisions.is_empty()) {

@@ -14,13 +14,14 @@ use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
 };
 use polypack_transforms::{Counters, DONE, Rewrite, rewrite};
+use std::cell::RefCell;
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
 pub const MOST_SIBLINGS: usize = 8;
 
 /// About what a guard comes to, and each step of a plan's code, in instructions.
 const INSTRUCTIONS_PER_GUARD: usize = 100;
-const INSTRUCTIONS_PER_STEP: usize = 5;
+const INSTRUCTIONS_PER_STEP: usize = 8;
 
 /// What tidies up the guards.
 const CLEAN_UP: &str = "early-cse,instsimplify,simplifycfg";
@@ -70,20 +71,11 @@ pub fn rewrite_function(flow: &Flow, options: &Options) -> bool {
 
 /// The regions to rewrite, in order, and if it `explains`, the remarks.
 pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> Outcome<'c> {
-    let search = Search { flow, options, planner: Planner::new(flow, options), explains };
+    let (planner, allowance) =
+        (Planner::new(flow, options), || RefCell::new(CodeAllowance::new(options)));
+    let search =
+        Search { flow, options, planner, explains, for_loops: allowance(), for_hints: allowance() };
     let mut outcome = search.among(&flow.children(None));
-    let mut allowance = CodeAllowance::new(options);
-    outcome
-        .chosen
-        .sort_by(|a, b| b.planned.chosen.saved_cycles.total_cmp(&a.planned.chosen.saved_cycles));
-    outcome.chosen.retain(|Choice { region, planned, .. }| {
-        let added = INSTRUCTIONS_PER_GUARD + INSTRUCTIONS_PER_STEP * planned.code.steps().count();
-        let Err(refusal) = allowance.spend(added) else { return true };
-        let is_within = |at| flow.home(at).is_some_and(|block| region.blocks.contains(&block));
-        outcome.remarks.retain(|each| each.kind != RemarkKind::Passed || !is_within(each.at));
-        outcome.remarks.push(left_alone(flow, region.headers(flow)[0], "TooMuchCode", &refusal));
-        false
-    });
     outcome.chosen.sort_by_key(|choice| choice.region.start());
     outcome
 }
@@ -131,6 +123,9 @@ struct Search<'s, 'c> {
     options: &'s Options,
     planner: Planner<'s, 'c>,
     explains: bool,
+    /// The code that plans may still add. Hints have their own, so that they cannot use it up.
+    for_loops: RefCell<CodeAllowance>,
+    for_hints: RefCell<CodeAllowance>,
 }
 
 impl<'c> Search<'_, 'c> {
@@ -221,7 +216,17 @@ impl<'c> Search<'_, 'c> {
             {
                 return Err(Refusal::Unstructured);
             }
-            let attempt = self.planner.plan(&region, reorders)?;
+            let has_room = |allowance: &RefCell<CodeAllowance>| allowance.borrow_mut().spend(0);
+            has_room(if reorders { &self.for_loops } else { &self.for_hints })?;
+            let mut attempt = self.planner.plan(&region, reorders)?;
+            if let Some(Planned { chosen, code, .. }) = &attempt.planned {
+                let is_hints = chosen.decisions.is_empty() && chosen.packed.is_empty();
+                let allowance = if is_hints { &self.for_hints } else { &self.for_loops };
+                let added = INSTRUCTIONS_PER_GUARD + INSTRUCTIONS_PER_STEP * code.steps().count();
+                if allowance.borrow_mut().spend(added).is_err() {
+                    attempt.planned = None;
+                }
+            }
             let remarks = if self.explains {
                 explain::remarks(flow, &attempt, headers[0], self.options)
             } else {
@@ -251,7 +256,7 @@ impl<'c> Search<'_, 'c> {
                     .then(|| left_alone(flow, headers[0], "NotModelled", &refusal))
                     .into_iter()
                     .collect();
-                (Outcome { remarks, ..Outcome::default() }, false)
+                (Outcome { remarks, ..Outcome::default() }, refusal == Refusal::TooMuchCode)
             }
         }
     }

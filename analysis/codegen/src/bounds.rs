@@ -107,7 +107,7 @@ impl Context {
     }
 
     /// Those inequalities of the parts that hold for all of them.
-    fn common(&self, parts: &[&Vec<Affine>], budget: &Budget) -> Result<Vec<Affine>> {
+    pub fn common(&self, parts: &[&Vec<Affine>], budget: &Budget) -> Result<Vec<Affine>> {
         if let [only] = parts {
             return Ok(only.to_vec());
         }

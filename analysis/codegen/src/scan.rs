@@ -104,6 +104,43 @@ impl Scanner<'_> {
         context: &Context,
         may_version: bool,
     ) -> Result<Vec<Step>> {
+        if let Node::Scope(_, body) = node {
+            // What all its loops need is tested once.
+            let needs = self.needs(body, context.depth, context)?;
+            if needs.is_empty() {
+                return Ok(Vec::new());
+            }
+            let common = context.common(&needs.iter().collect_vec(), self.budget)?;
+            if !common.is_empty() {
+                let then = self.versioned(node, &context.and(&common), may_version)?;
+                return Ok(vec![Step::If {
+                    test: context.test(common),
+                    then,
+                    otherwise: Vec::new(),
+                }]);
+            }
+        }
+        self.versioned(node, context, may_version)
+    }
+
+    /// For each part under some nodes that can run here, what is not yet known of its first `depth`
+    /// loops.
+    fn needs(
+        &self,
+        nodes: &[Node<Shadows>],
+        depth: usize,
+        context: &Context,
+    ) -> Result<Vec<Vec<Affine>>> {
+        let shadows = leaves(nodes).into_iter().map(|part| &part.by_depth[depth]).unique();
+        shadows.filter_map(|shadow| context.news(shadow, self.budget).transpose()).collect()
+    }
+
+    fn versioned(
+        &self,
+        node: &Node<Shadows>,
+        context: &Context,
+        may_version: bool,
+    ) -> Result<Vec<Step>> {
         let case = match node {
             Node::Leaf(part) => return self.leaf(part, context),
             _ if may_version => fast_case(node, context, self.budget)?,
@@ -139,11 +176,7 @@ impl Scanner<'_> {
         {
             return Ok(steps);
         }
-        let shadows =
-            leaves(&each.body).into_iter().map(|part| &part.by_depth[context.depth + 1]).unique();
-        let parts: Vec<Vec<Affine>> = shadows
-            .filter_map(|shadow| context.news(shadow, self.budget).transpose())
-            .try_collect()?;
+        let parts = self.needs(&each.body, context.depth + 1, context)?;
         if parts.is_empty() {
             return Ok(Vec::new());
         }
@@ -231,7 +264,14 @@ impl Scanner<'_> {
             let all = [&across[..], &range].concat();
             let (first, last) =
                 (Expr::max(context.ends(&all, 1)), Expr::min(context.ends(&all, -1)));
-            tests.push(last.clone().at_least(first.clone()));
+            // With unit coefficients the shadow is exact, so where it holds some lane is active.
+            let is_exact = across.iter().all(|form| form.coefficient(column).is_unit())
+                && part.part.domain.floors.is_empty();
+            if !is_exact
+                || context.news(&part.by_depth[context.depth], self.budget)? != Some(Vec::new())
+            {
+                tests.push(last.clone().at_least(first.clone()));
+            }
             active = Some((first, last));
         }
         Ok(Some(guarded(

@@ -38,9 +38,15 @@ pub enum Refusal {
     NotAffine { line: u32 },
     #[error("it is accessed with different widths or at overlapping offsets")]
     MixedWidths,
+    #[error("'{array}' is accessed with different widths or at overlapping offsets")]
+    Irregular { array: String },
+    #[error("the subscripts of '{array}' run past the end of a row, so two may be one element")]
+    Ambiguous { array: String },
     #[error("its subscripts run past the end of a row, so two of them may be one element")]
     RowsOverlap,
-    #[error("the access at line {line} has no bounds and may overlap it; `restrict` would help")]
+    #[error(
+        "the access at line {line} has no bounds and may overlap another; `restrict` would help"
+    )]
     MayOverlap { line: u32 },
     #[error(
         "a bound or pointer is loaded from memory that the store at line {line} may change; copying it to a local variable would help"
@@ -56,11 +62,6 @@ pub enum Refusal {
     InOrder,
     #[error("its elements are used too few times for a copy to pay")]
     NoReuse,
-    #[error(
-        "its elements are used too few times for a copy to pay; interchange the loops at lines {outer} and {inner} instead{}",
-        if *may_overlap { ", if the arrays never overlap" } else { "" }
-    )]
-    Interchange { outer: u32, inner: u32, may_overlap: bool },
     #[error("its address escapes or is compared at line {line}")]
     Escapes { line: u32 },
     #[error("its size or shape is not known wherever it is used")]
@@ -84,7 +85,7 @@ pub enum Refusal {
 impl Refusal {
     /// Whether the rewrite is possible but not worth it, so that no inner loop will do better.
     pub fn is_about_cost(&self) -> bool {
-        matches!(self, Refusal::InOrder | Refusal::NoReuse | Refusal::Interchange { .. })
+        matches!(self, Refusal::InOrder | Refusal::NoReuse)
     }
 }
 

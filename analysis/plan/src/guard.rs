@@ -40,11 +40,11 @@ impl Guard {
                 return Err(Refusal::MayOverlap { line: unbounded.line });
             }
             if !array.regular {
-                return Err(Refusal::MixedWidths);
+                return Err(Refusal::Irregular { array: array.name.clone() });
             }
             let rows_are_apart = nest.rows_are_apart(id, budget)?;
             if !rows_are_apart.holds_at(&nest.typical, &[]) {
-                return Err(Refusal::RowsOverlap);
+                return Err(Refusal::Ambiguous { array: array.name.clone() });
             }
             assumptions.require(rows_are_apart);
         }

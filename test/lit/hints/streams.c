@@ -1,5 +1,5 @@
 // REQUIRES: x86-64
-// RUN: export POLYPACK_OPTIONS=cache=1K,4K,16K
+// RUN: export POLYPACK_OPTIONS='cache=1K,4K,16K;schedule=off'
 // RUN: %compare %s -O1 | FileCheck %s
 // RUN: %compare %s -O3 | FileCheck %s
 // RUN: %remarks -O2 %s 2>&1 | FileCheck %s --check-prefix=REMARK
@@ -17,9 +17,9 @@ KERNEL void triangle(int n, unsigned char table[restrict n][3 * n], const unsign
       table[i][j] = row[j] + i; // REMARK-DAG: streams.c:[[@LINE]]:{{.*}} stores to 'table' bypass
 }
 
-// Each element is stored again in the next round.
+// Each element is stored again in the next round, which is soon enough only for a short array.
 KERNEL void rounds(int n, unsigned *restrict out, const unsigned *restrict in) {
-  for (int round = 0; round < n / 10000; round++)
+  for (int round = 0; round < n / 1000; round++)
     for (int i = 0; i < n; i++)
       out[i] = in[i + round];
 }
@@ -31,5 +31,6 @@ int main(void) {
   CHECKED(scale(SIZE(2000), PART(0), PART(1)));               // CHECK: scale: original
   CHECKED(scale(SIZE(50000), (float *)PART(0) + 1, PART(0))); // CHECK: scale: original
   CHECKED(triangle(SIZE(1000), PART(0), PART(3)));            // CHECK: triangle: rewritten
-  CHECKED(rounds(SIZE(50000), PART(0), PART(1)));             // CHECK: rounds: original
+  CHECKED(rounds(SIZE(50000), PART(0), PART(1)));             // CHECK: rounds: rewritten
+  CHECKED(rounds(SIZE(5000), PART(0), PART(1)));              // CHECK: rounds: original
 }

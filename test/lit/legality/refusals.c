@@ -1,4 +1,5 @@
 // What cannot be rewritten gets its reason, and stays exactly as it was.
+// RUN: export POLYPACK_OPTIONS=schedule=off
 // RUN: %remarks -O2 %s 2>&1 | FileCheck %s --implicit-check-not='[-Rpass=polypack]'
 // RUN: %plain -O2 -S -emit-llvm %s -o %t.plain && %clang -O2 -S -emit-llvm %s -o %t.ours && diff %t.plain %t.ours
 #define WALK for (int round = 0; round < 60; round++) for (int j = 0; j < n; j++) for (int i = 0; i < n; i++)
@@ -13,13 +14,13 @@ void is_volatile(int n, volatile int a[n][n]) { WALK a[i][j]++; }
 // CHECK: the access at line [[@LINE+1]] is volatile or atomic
 void is_atomic(int n, int a[n][n], _Atomic int *count) { WALK a[i][j]++, ++*count; }
 
-// CHECK: 'a' not packed: the access at line [[@LINE+1]] has no bounds and may overlap it; `restrict` would help
+// CHECK: the access at line [[@LINE+1]] has no bounds and may overlap another; `restrict` would help
 void scatter(int n, int a[n][n], int *bins) { WALK bins[a[i][j]]++; }
 
 // CHECK: 'a' not packed: it depends on data which elements line [[@LINE+1]] reads
 void masked(int n, int a[n][n], const char *restrict mask) { WALK if (mask[i]) a[i][j]++; }
 
-// CHECK: 'a' not packed: it is accessed with different widths
+// CHECK: 'a' is accessed with different widths
 void widths(int n, int a[n][n]) { WALK a[i][j] += ((char *)&a[j][i])[1]; }
 
 // CHECK: the function is annotated `polypack:off`

@@ -1,15 +1,16 @@
-// Advice is legal, an exemption survives inlining, and each nest that is left alone says why.
-// RUN: %remarks -O2 %s 2>&1 | FileCheck %s --implicit-check-not='[-Rpass=polypack]' --implicit-check-not=interchange
+// Only legal interchanges are made, an exemption survives inlining, and each nest that is left alone
+// says why.
+// RUN: %remarks -O2 %s 2>&1 | FileCheck %s --implicit-check-not='[-Rpass=polypack]'
 // RUN: %remarks -O2 -flto=thin %s 2>&1 | grep 'inlined from a function annotated'
 #define COLUMNS for (int j = 1; j < n - 1; j++) for (int i = 1; i < n - 1; i++)
 
-// CHECK: [[@LINE+1]]:{{.*}} interchange the loops at lines [[@LINE+1]] and [[@LINE+1]] instead [
+// CHECK: [[@LINE+1]]:{{.*}} moved the loop at line [[@LINE+1]] innermost{{.*}}
 void downwards(int n, int a[n][n]) { COLUMNS a[i][j] += a[i - 1][j]; }
 
-// CHECK: [[@LINE+1]]:{{.*}} interchange the loops {{.*}} instead [
+// CHECK: [[@LINE+1]]:{{.*}} moved the loop at line [[@LINE+1]] innermost{{.*}}
 int total(int n, int a[n][n]) { int sum = 0; COLUMNS sum += a[i][j]; return sum; }
 
-// CHECK: [[@LINE+1]]:{{.*}} interchange the loops {{.*}} instead, if the arrays never overlap
+// CHECK: [[@LINE+1]]:{{.*}} moved the loop at line [[@LINE+1]] innermost{{.*}}
 void two(int n, int a[n][n], int *b) { COLUMNS a[i][j] += b[j]; }
 
 // CHECK: [[@LINE+1]]:{{.*}} too few times for a copy to pay [

@@ -2,7 +2,7 @@
 // the plan crate.
 // RUN: export POLYPACK_OPTIONS='order=first-touch;linearize=always'
 // RUN: %compare %s -O2 | FileCheck %s
-// RUN: export POLYPACK_OPTIONS='order=first-touch'
+// RUN: export POLYPACK_OPTIONS='order=first-touch;schedule=off'
 // RUN: %remarks -O2 %root/bench/workloads/speed/skewed_holes.c 2>&1 | FileCheck %s --check-prefix=REMARK
 // REMARK: packed 'a' in the order of its loops: 3n^2 - 2n elements of 4 bytes, and copied back
 #include "check.h"

@@ -1,3 +1,4 @@
+// RUN: export POLYPACK_OPTIONS=schedule=off
 // RUN: %compare %s -O2 | FileCheck %s
 // RUN: %remarks -O2 %s 2>&1 | FileCheck %s --check-prefix=REMARK
 #include "check.h"
@@ -42,7 +43,7 @@ KERNEL void two_nests(int n, unsigned *restrict out, unsigned shared[n][n]) {
 }
 // RUN: %remarks -O2 %s 2>&1 | grep -c "packed 'shared'" | grep -x 1
 
-// REMARK-DAG: 'once' not packed: {{.*}} interchange the loops at lines [[@LINE+2]] and [[@LINE+3]]
+// REMARK-DAG: 'once' not packed: its elements are used too few times
 KERNEL void single_pass(int n, unsigned *restrict out, unsigned once[n][n]) {
   for (int j = 0; j < n; j++)
     for (int i = 0; i < n; i++)

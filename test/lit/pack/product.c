@@ -1,4 +1,5 @@
 // The guard takes the copy only where it is legal and pays.
+// RUN: export POLYPACK_OPTIONS=schedule=off
 // RUN: %compare %s -O1 | FileCheck %s
 // RUN: %compare %s -O3 | FileCheck %s
 // RUN: %remarks -O2 %s 2>&1 | FileCheck %s --check-prefix=REMARK
@@ -16,7 +17,7 @@ KERNEL void multiply(int n, unsigned *c, const unsigned *a, const unsigned *b) {
     }
 }
 // The packed inner loop is vectorized, and knows that the copy overlaps nothing.
-// IR-LABEL: define {{.*}} @multiply
+// IR-LABEL: define {{.*}} @multiply.polypack
 // IR: call {{.*}} @malloc
 // IR: load <4 x i32>, {{.*}} !alias.scope
 // IR: call void @free

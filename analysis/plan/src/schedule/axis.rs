@@ -119,11 +119,11 @@ fn origin(drafts: &[Draft], source: LoopId, depth: usize) -> Affine {
     let lower_bound = |draft: &Draft| {
         let column = draft.column(draft.level_of(source, depth)?);
         let bounds = draft.part.domain.system.half_spaces().into_iter();
-        let mut bounds = bounds.filter(|form| form.coefficient(column).is_one());
-        bounds.find_map(|form| {
-            let rest = form.without(column);
-            (rest.coefficients().len() <= draft.column(depth)).then(|| -&rest)
-        })
+        let bounds = bounds
+            .filter(|form| form.coefficient(column).is_one())
+            .map(|form| -&form.without(column));
+        let fixed = bounds.filter(|bound| bound.coefficients().len() <= draft.column(depth));
+        fixed.min_by_key(|bound| bound.terms().count())
     };
     let bounds = drafts.iter().filter_map(lower_bound).collect_vec();
     let parallel = bounds.iter().filter(|bound| bound.linear() == bounds[0].linear());

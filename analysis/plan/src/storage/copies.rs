@@ -168,7 +168,7 @@ impl Storage<'_> {
         });
         let last = sides.clone().last().filter(|&level| length(level - depth) != Some(1));
         for level in sides.clone() {
-            if let Some(count @ 2..=MOST_UNROLLED) = length(level - depth) {
+            if let Some(count @ 1..=MOST_UNROLLED) = length(level - depth) {
                 draft.levels[level].role = Role::Rows(count as u32);
             }
         }

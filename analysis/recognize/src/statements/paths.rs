@@ -124,7 +124,7 @@ impl<'c> Reader<'_, 'c> {
             if (other.writes || found.site.writes)
                 && may_overlap(self.flow.analyses, &found.site, base, other, ByType::No)
             {
-                return Err(Refusal::NotAffine { line: other.instruction.line() });
+                return Err(Refusal::MayOverlap { line: other.instruction.line() });
             }
         }
         Ok(())

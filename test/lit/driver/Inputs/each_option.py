@@ -14,6 +14,7 @@ DUMPS = Path(f"{scratch}.dumps")
 # For each option, a setting that changes what becomes of the program below.
 SETTINGS = {
     "linearize": "off",
+    "schedule": "off",
     "hints": "off",
     "order": "first-touch",
     "cache": "1K+2K+4K",
@@ -28,6 +29,11 @@ void multiply(int n, int *c, const int *a, const int *b) {
   for (int i = 0; i < n; i++)
     for (int j = 0; j < n; j++)
       for (int k = 0; k < n; k++) c[i * n + j] += a[i * n + k] * b[k * n + j];
+}
+void columns(int n, int *restrict out, const int *a) {
+  for (int round = 0; round < n; round++)
+    for (int j = 0; j < n; j++)
+      for (int i = 0; i < n; i++) out[0] = 3 * out[0] + a[i * n + j];
 }
 void scale(long n, int *restrict to, const int *from) { for (long i = 0; i < n; i++) to[i] = 3 * from[i]; }
 """
