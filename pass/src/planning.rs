@@ -4,13 +4,11 @@ use crate::caches;
 use polypack_check::{Violation, check};
 use polypack_codegen::{Code, generate};
 use polypack_locality::machine::Machine;
-use polypack_model::{ArrayId, Expr, Mode, OperationClass, Options, Refusal};
+use polypack_model::{ArrayId, Expr, Mode, Options, Refusal};
 use polypack_plan::{Chosen, Goal, Guard, Verdict, choose};
 use polypack_presburger::Budget;
 use polypack_recognize::{Computation, Flow, Model, Region, model_statements};
-use polypack_transforms::{
-    errno_function, has_exact_floats, has_streaming_stores, machine, needs_heap,
-};
+use polypack_transforms::{errno_function, has_streaming_stores, machine, needs_heap};
 
 /// The most extra memory that one region takes, in bytes.
 const MOST_BYTES: i64 = 1 << 30;
@@ -66,11 +64,6 @@ impl<'p, 'c> Planner<'p, 'c> {
     ) -> Result<Attempt<'c>, Refusal> {
         let (analyses, options) = (self.flow.analyses, self.options);
         let (model, scop, computation) = model_statements(self.flow, region, hoists_loads, budget)?;
-        let is_float =
-            |class| !matches!(class, OperationClass::Simple | OperationClass::Associative(_));
-        if !has_exact_floats(analyses) && scop.operations.iter().any(|each| is_float(each.class)) {
-            return Err(Refusal::ExcessPrecision);
-        }
         let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;
         let has_allocator = errno_function(analyses).is_some();
         let goal = Goal {

@@ -21,7 +21,7 @@ pub use guard::Counters;
 pub use outlined::{Rewrite, needs_heap, rewrite};
 pub use reuse::annotate;
 pub use shrink::{SHRUNK, initial_values, shrink};
-pub use target::{has_exact_floats, has_streaming_stores, is_target, machine};
+pub use target::{has_streaming_stores, is_target, machine};
 
 /// The tag of loops that have been rewritten or emitted, so that a later run leaves them alone.
 pub const DONE: &str = "polypack.done";

@@ -16,7 +16,7 @@ pub fn machine(analyses: Analyses, caches: Caches) -> Machine {
         vector_bytes = WIDEST_VECTOR_BYTES;
     }
     // The vectors of 32-bit ARM flush small numbers to zero, which its scalars do not.
-    let is_exact = is_64_bit(analyses) || is_32_bit_x86(analyses) && has_exact_floats(analyses);
+    let is_exact = is_64_bit(analyses) || is_32_bit_x86(analyses) && has_feature(analyses, "+sse2");
     Machine {
         vector_bytes: if is_exact && vector_registers > 0 {
             vector_bytes.min(WIDEST_VECTOR_BYTES)
@@ -42,12 +42,6 @@ pub fn has_streaming_stores(analyses: Analyses) -> bool {
 /// Whether it is x86-64 or AArch64.
 fn is_64_bit(analyses: Analyses) -> bool {
     ["x86_64", "aarch64", "arm64"].iter().any(|name| is_target(analyses, name))
-}
-
-/// Whether a floating-point value is the same in a register as in memory. On the x87 it is not, so
-/// there a result depends on when the compiler happens to store it.
-pub fn has_exact_floats(analyses: Analyses) -> bool {
-    !is_32_bit_x86(analyses) || has_feature(analyses, "+sse2")
 }
 
 fn is_32_bit_x86(analyses: Analyses) -> bool {

@@ -42,15 +42,42 @@ pub const ALLOCATION: f64 = 200.0;
 
 /// What a line costs more for missing the first cache, the second, and the last, when it is the
 /// next of a stream that the hardware prefetches.
-pub const STREAMED_LINE: [f64; 3] = [2.0, 1.0, 6.0];
+const STREAMED_LINE: [f64; 3] = [2.0, 1.0, 6.0];
 /// The same for a line on its own, such as each of a column's.
-pub const SCATTERED_LINE: [f64; 3] = [3.0, 6.0, 20.0];
+const SCATTERED_LINE: [f64; 3] = [3.0, 6.0, 20.0];
+/// The two caches of address translations: the pages that each holds, and what a miss costs.
+const PAGE_BYTES: f64 = 4096.0;
+const TRANSLATIONS: [(f64, f64); 2] = [(64.0, 1.5), (2048.0, 15.0)];
 /// The streams that the hardware follows at one time.
 pub const PREFETCHED_STREAMS: f64 = 32.0;
 /// The share of a cache that data can fill before conflicts evict some of it.
 pub const USABLE_CACHE: f64 = 0.75;
 
+/// A cache of lines or of pages.
+pub struct Tier {
+    pub block_bytes: f64,
+    pub capacity: f64,
+    /// The cycles for a miss within a stream, and for one on its own.
+    pub streamed: f64,
+    pub scattered: f64,
+}
+
 impl Machine {
+    pub fn tiers(&self) -> impl Iterator<Item = Tier> {
+        let lines = (0..self.caches.levels.len().min(STREAMED_LINE.len())).map(|level| Tier {
+            block_bytes: self.caches.line as f64,
+            capacity: self.capacity(level),
+            streamed: STREAMED_LINE[level],
+            scattered: SCATTERED_LINE[level],
+        });
+        lines.chain(TRANSLATIONS.map(|(pages, miss)| Tier {
+            block_bytes: PAGE_BYTES,
+            capacity: pages * PAGE_BYTES,
+            streamed: miss,
+            scattered: miss,
+        }))
+    }
+
     /// The elements of so many bytes that a vector holds, if that is more than one.
     pub fn lanes(&self, element_bytes: u64) -> Option<u32> {
         let lanes = self.vector_bytes / element_bytes.max(1);

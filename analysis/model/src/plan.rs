@@ -248,11 +248,17 @@ impl<Leaf> Node<Leaf> {
 
 /// The leaves under some nodes, in order.
 pub fn leaves<Leaf>(nodes: &[Node<Leaf>]) -> Vec<&Leaf> {
-    let under = |node| match node {
-        &Node::Leaf(ref leaf) => vec![leaf],
-        inner => leaves(inner.children()),
-    };
-    nodes.iter().flat_map(under).collect()
+    fn add<'n, Leaf>(nodes: &'n [Node<Leaf>], found: &mut Vec<&'n Leaf>) {
+        for node in nodes {
+            match node {
+                Node::Leaf(leaf) => found.push(leaf),
+                inner => add(inner.children(), found),
+            }
+        }
+    }
+    let mut found = Vec::new();
+    add(nodes, &mut found);
+    found
 }
 
 /// The same, to be changed.

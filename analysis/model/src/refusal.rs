@@ -45,7 +45,7 @@ pub enum Refusal {
     #[error("its subscripts run past the end of a row, so two of them may be one element")]
     RowsOverlap,
     #[error(
-        "the access at line {line} has no bounds and may overlap another; `restrict` would help"
+        "the address at line {line} is not an affine function of the loop counters, and may be in another array; `restrict` may help"
     )]
     MayOverlap { line: u32 },
     #[error(
@@ -70,8 +70,6 @@ pub enum Refusal {
     NothingToGain,
     #[error("its initial value cannot be rearranged")]
     Initializer,
-    #[error("on the x87, a result depends on when it is stored; `-msse2` would help")]
-    ExcessPrecision,
     #[error("its index arithmetic could overflow")]
     Overflow,
     #[error(

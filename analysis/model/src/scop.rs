@@ -163,20 +163,29 @@ impl Scop {
     /// The operator of a statement `x = x op y` that uses the old `x` for nothing else.
     pub fn reduction(&self, statement: &Statement) -> Option<Reduction> {
         let Term::Apply(root, _) = &statement.value else { return None };
-        let class = self.operations[*root].class;
-        let OperationClass::Associative(reduction) = class else { return None };
+        let reduction = match self.operations[*root].class {
+            OperationClass::Associative(reduction) => reduction,
+            OperationClass::Subtraction => Reduction::Add,
+            _ => return None,
+        };
         let uses = statement.reads().filter(|read| read.is_same_place(&statement.target)).count();
-        let is_reduction = uses == 1 && self.is_operand(&statement.target, class, &statement.value);
-        is_reduction.then_some(reduction)
+        (uses == 1 && self.is_operand(&statement.target, reduction, &statement.value))
+            .then_some(reduction)
     }
 
-    /// Whether only operations of one class lie between the root of `term` and a read of `element`.
-    fn is_operand(&self, element: &Element, class: OperationClass, term: &Term) -> bool {
+    /// Whether `term` only combines `element` with other values by one operator.
+    fn is_operand(&self, element: &Element, reduction: Reduction, term: &Term) -> bool {
         match term {
             Term::Read(read) => read == element,
-            Term::Apply(operation, operands) if self.operations[*operation].class == class => {
-                operands.iter().any(|operand| self.is_operand(element, class, operand))
-            }
+            Term::Apply(operation, operands) => match self.operations[*operation].class {
+                OperationClass::Associative(own) if own == reduction => {
+                    operands.iter().any(|operand| self.is_operand(element, reduction, operand))
+                }
+                OperationClass::Subtraction if reduction == Reduction::Add => {
+                    self.is_operand(element, reduction, &operands[0])
+                }
+                _ => false,
+            },
             _ => false,
         }
     }

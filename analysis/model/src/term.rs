@@ -62,6 +62,8 @@ pub struct Operation {
 pub enum OperationClass {
     /// Integer arithmetic whose result is the same in any order.
     Associative(Reduction),
+    /// An integer subtraction, which is part of a sum as far as its left operand goes.
+    Subtraction,
     /// Any other operation that takes about a cycle.
     Simple,
     /// Floating-point arithmetic, and conversions.

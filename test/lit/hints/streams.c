@@ -21,7 +21,7 @@ KERNEL void triangle(int n, unsigned char table[restrict n][3 * n], const unsign
 KERNEL void rounds(int n, unsigned *restrict out, const unsigned *restrict in) {
   for (int round = 0; round < n / 1000; round++)
     for (int i = 0; i < n; i++)
-      out[i] = in[i + round];
+      out[i] = in[i + round] + 1;
 }
 
 int main(void) {

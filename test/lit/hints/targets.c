@@ -1,7 +1,7 @@
 // RUN: %clang -O2 --target=x86_64-linux-gnu -S %s -o - | FileCheck %s --check-prefix=X86
 // RUN: %clang -O2 --target=aarch64-linux-gnu -S -emit-llvm %s -o - | llc | FileCheck %s --check-prefix=ARM
-// RUN: %clang -O2 --target=riscv64-linux-gnu -S -emit-llvm %s -o - | FileCheck %s --check-prefix=OTHER --implicit-check-not=nontemporal
-// RUN: env POLYPACK_OPTIONS=hints=off %clang -O2 -S -emit-llvm %s -o - | not grep -E 'nontemporal|polypack'
+// RUN: env POLYPACK_OPTIONS=schedule=off %clang -O2 --target=riscv64-linux-gnu -S -emit-llvm %s -o - | FileCheck %s --check-prefix=OTHER --implicit-check-not=nontemporal
+// RUN: env POLYPACK_OPTIONS='hints=off;schedule=off' %clang -O2 -S -emit-llvm %s -o - | not grep -E 'nontemporal|polypack'
 // RUN: env POLYPACK_OPTIONS='linearize=off;hints=always' %clang -O2 --target=x86_64-linux-gnu -S %s -o - | FileCheck %s --check-prefix=ALWAYS
 
 // X86-LABEL: scale:
@@ -12,14 +12,14 @@
 // ARM-LABEL: scale:
 // ARM-DAG: stnp q
 // ARM-DAG: dmb ish
-// ALWAYS-LABEL: scale:
+// ALWAYS-LABEL: scale.polypack:
 // ALWAYS: prefetchnta
 void scale(long n, double *restrict out, const double *restrict in) {
   for (long i = 0; i < n; i++)
     out[i] = in[i] * 3;
 }
 
-// ALWAYS-LABEL: column:
+// ALWAYS-LABEL: column.polypack:
 // ALWAYS: prefetcht0
 float column(long n, const float table[][1000]) {
   float sum = 0;

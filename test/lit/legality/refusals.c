@@ -14,7 +14,7 @@ void is_volatile(int n, volatile int a[n][n]) { WALK a[i][j]++; }
 // CHECK: the access at line [[@LINE+1]] is volatile or atomic
 void is_atomic(int n, int a[n][n], _Atomic int *count) { WALK a[i][j]++, ++*count; }
 
-// CHECK: the access at line [[@LINE+1]] has no bounds and may overlap another; `restrict` would help
+// CHECK: the address at line [[@LINE+1]] is not an affine function {{.*}} may be in another array; `restrict` may help
 void scatter(int n, int a[n][n], int *bins) { WALK bins[a[i][j]]++; }
 
 // CHECK: 'a' not packed: it depends on data which elements line [[@LINE+1]] reads

@@ -51,7 +51,7 @@ KERNEL void single_pass(int n, unsigned *restrict out, unsigned once[n][n]) {
 }
 
 int main(void) {
-  CHECKED(factor(SIZE(200), PART(0)));               // CHECK: factor: rewritten
+  CHECKED(factor(SIZE(400), PART(0)));               // CHECK: factor: rewritten
   CHECKED(triangle(SIZE(200), PART(0), PART(1)));    // CHECK: triangle: rewritten
   CHECKED(fields(SIZE(2000), PART(0), PART(1)));     // CHECK: fields: rewritten
   CHECKED(two_nests(SIZE(150), PART(0), PART(1)));   // CHECK: two_nests: rewritten

@@ -27,7 +27,7 @@ int main(void) {
   unsigned *b = PART(1);
   CHECKED(multiply(n, PART(0), PART(2), b));       // CHECK: multiply: rewritten
   CHECKED(multiply(SIZE(5), PART(0), PART(2), b)); // CHECK: multiply: original
-  CHECKED(multiply(n, PART(0), PART(0), b));       // CHECK: multiply: rewritten
+  CHECKED(multiply(n, PART(0), PART(0), b));       // CHECK: multiply: original
   CHECKED(multiply(n, b + n * n, PART(2), b));     // CHECK: multiply: rewritten
   CHECKED(multiply(n, b + n * n - 1, PART(3), b)); // CHECK: multiply: original
   CHECKED(multiply(n, b - n * n, PART(2), b));     // CHECK: multiply: rewritten

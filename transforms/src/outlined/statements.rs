@@ -210,7 +210,10 @@ impl<'c> Frame<'_, 'c> {
                 let copy =
                     build_like(builder, instruction, operands, lanes.map(|lanes| lanes.count));
                 // A reduction in another order has other partial sums, which may wrap.
-                if matches!(operation.class, OperationClass::Associative(_)) {
+                if matches!(
+                    operation.class,
+                    OperationClass::Associative(_) | OperationClass::Subtraction
+                ) {
                     drop_promises(copy);
                 }
                 Ok(if copy.try_basic().is_some() {

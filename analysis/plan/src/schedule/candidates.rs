@@ -150,10 +150,8 @@ impl Kernel<'_> {
     /// `wanted`, or the length of a loop that is known to be shorter.
     fn at_most(&self, level: usize, wanted: u32) -> u32 {
         let trips = self.draft.levels[level].trips;
-        match trips.size {
-            None => wanted.min(trips.whole(&self.planner.sizes.typical).ceil() as u32),
-            Some(_) => wanted,
-        }
+        let length = trips.whole(&self.planner.sizes.typical).ceil() as u32;
+        if trips.is_fixed() { wanted.min(length) } else { wanted }
     }
 
     /// The vectors that the innermost loop loads from arrays, for each vector of lanes.

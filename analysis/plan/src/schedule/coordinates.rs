@@ -34,7 +34,7 @@ pub fn first_drafts(scop: &Scop, budget: &Budget) -> Result<(Vec<Draft>, Sizes)>
         });
     }
     let variable_loops =
-        |draft: &Draft| draft.levels.iter().filter_map(|each| each.trips.size).count();
+        |draft: &Draft| draft.levels.iter().filter(|each| !each.trips.is_fixed()).count();
     sizes.fit_depth(drafts.iter().map(variable_loops).max().unwrap_or(0));
 
     let loops = scop.statements.iter().flat_map(|statement| statement.loops.iter().enumerate());

@@ -4,11 +4,12 @@
 //! direction. The copies that pay for the loops as they are then get a schedule of their own.
 
 use super::draft::{Draft, Tree};
+use super::estimate::runs;
 use super::search::Choice;
 use super::{LEAST_GAIN, Planner};
 use crate::storage::{Packed, Packing, Transfers, touches_of};
 use itertools::Itertools;
-use polypack_model::plan::Node;
+use polypack_model::plan::{Node, leaves};
 use polypack_model::{ArrayId, BufferId, Mode, Order, Refusal};
 use polypack_presburger::{Int, Result};
 
@@ -16,6 +17,9 @@ use polypack_presburger::{Int, Result};
 const MOST_DIRECTIONS: usize = 4;
 /// A schedule is expected to speed up the packed loops by at most this factor.
 const GAIN_OF_A_SCHEDULE: f64 = 3.0;
+
+/// A copy must fill fresh pages, so it pays only if each element is then used a few times.
+const LEAST_USES: f64 = 3.0;
 
 /// A copy with its loops, before it has a layout.
 struct Copy {
@@ -114,6 +118,15 @@ impl Planner<'_> {
                     (self.storage().buffer_for(&packing), self.sizes.clone(), drafts.clone());
                 let loops = self.storage().copy_loops(&packing, &transfers, buffer, &mut sizes)?;
                 self.sizes = sizes;
+                if !must_copy
+                    && self.uses_of(&packing, drafts)
+                        < LEAST_USES
+                            * self
+                                .iterations(leaves(&loops[0]))
+                                .max(self.iterations(leaves(&loops[1])))
+                {
+                    continue;
+                }
                 packing.redirect(self.scop, &mut redirected, buffer);
                 let tree = self.as_written(redirected.clone(), 0)?;
                 copies.push(Copy { packing, transfers, buffer, loops });
@@ -134,6 +147,16 @@ impl Planner<'_> {
             }
         }
         if copies.len() > known { Ok(()) } else { Err(refusal) }
+    }
+
+    fn iterations(&self, drafts: Vec<&Draft>) -> f64 {
+        drafts.iter().map(|draft| runs(&draft.levels, &self.sizes.typical)).sum()
+    }
+
+    /// The instances of the statements that would use a copy.
+    fn uses_of(&self, packing: &Packing, drafts: &[Draft]) -> f64 {
+        let statements = packing.touches(self.scop).into_iter().map(|(id, ..)| id).dedup();
+        self.iterations(statements.map(|id| &drafts[id.index()]).collect())
     }
 
     /// The copies of an array worth pricing: one for each direction in which an innermost loop

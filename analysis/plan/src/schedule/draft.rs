@@ -114,8 +114,30 @@ impl Draft {
 
     /// Whether an element of this part may change with a level.
     pub fn moves(&self, element: &Element, level: usize) -> bool {
-        let has_floors = |form: &Affine| form.coefficients().len() > self.part.domain.dims();
-        element.subscripts.iter().any(|form| form.uses(self.column(level)) || has_floors(form))
+        element
+            .subscripts
+            .iter()
+            .any(|form| self.rate(form, level) != 0.0 || self.is_in_a_floor(form, level))
+    }
+
+    /// How much a form grows with a level, on average.
+    fn rate(&self, form: &Affine, level: usize) -> f64 {
+        let of_column = |column: usize| match self.part.domain.floors.get(column) {
+            Some(floor) => self.rate(&floor.numerator, level) / floor.denominator.to_f64(),
+            None => f64::from(column == self.column(level)),
+        };
+        form.terms().map(|(column, factor)| factor.to_f64() * of_column(column)).sum()
+    }
+
+    /// Whether a form has a floor that depends on a level, or one that the domain does not know.
+    fn is_in_a_floor(&self, form: &Affine, level: usize) -> bool {
+        let floors = &self.part.domain.floors;
+        form.terms().filter(|(column, _)| *column >= floors.dims()).any(|(column, _)| {
+            floors.get(column).is_none_or(|floor| {
+                floor.numerator.uses(self.column(level))
+                    || self.is_in_a_floor(&floor.numerator, level)
+            })
+        })
     }
 
     /// The bytes by which an element moves with a level, at typical sizes. Temporaries and outputs
@@ -133,7 +155,7 @@ impl Draft {
                 * if is_along { steps.abs().to_f64() } else { TYPICAL_ROW };
         }
         let step = |(form, stride): (&Affine, _)| {
-            form.coefficient(self.column(level)).to_f64() * scop.nest.typically(stride).to_f64()
+            self.rate(form, level) * scop.nest.typically(stride).to_f64()
         };
         element.subscripts.iter().zip(&scop.nest.arrays[array].strides).map(step).sum::<f64>().abs()
     }
@@ -151,6 +173,7 @@ impl Draft {
     /// Whether consecutive values of a level touch elements that are apart in memory.
     pub fn is_strided(&self, scop: &Scop, element: &Element, level: usize) -> bool {
         self.stride(scop, element, level) > element.value_type.bytes as f64
+            || element.subscripts.iter().any(|form| self.is_in_a_floor(form, level))
     }
 
     /// The same instances over `dims` variables, given the image of each old one.

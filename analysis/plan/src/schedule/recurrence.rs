@@ -85,7 +85,9 @@ fn latency_from(scop: &Scop, statement: &Statement, touch: usize) -> f64 {
 
 fn latency(class: OperationClass) -> f64 {
     match class {
-        OperationClass::Associative(_) | OperationClass::Simple => machine::SIMPLE_LATENCY,
+        OperationClass::Associative(_) | OperationClass::Subtraction | OperationClass::Simple => {
+            machine::SIMPLE_LATENCY
+        }
         OperationClass::Float | OperationClass::RelaxedFloat => machine::FLOAT_LATENCY,
         OperationClass::Divide => machine::DIVIDE_LATENCY,
         OperationClass::Call => machine::CALL,

@@ -19,6 +19,8 @@ pub type Shape = IndexVec<SizeId, f64>;
 
 /// A deep nest is taken to have about so many iterations, which makes each of its loops short.
 const TYPICAL_ITERATIONS: f64 = 1e9;
+/// A length like `n + m` is a sum of up to so many sizes, rather than a size of its own.
+const MOST_TERMS: usize = 3;
 /// The operations allowed for counting one domain.
 const COUNTING_WORK: u64 = 20_000;
 
@@ -31,9 +33,8 @@ pub struct Sizes {
 /// The mean number of iterations of a loop, or of the strips that it was cut into.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Trips {
-    /// The original loop runs `scale * size + constant` times.
-    pub size: Option<SizeId>,
-    scale: f64,
+    /// The original loop runs so many times for each unit of some sizes, and `constant` more.
+    terms: [Option<(SizeId, f64)>; MOST_TERMS],
     constant: f64,
     /// The original iterations that one of these stands for.
     pub step: u32,
@@ -43,12 +44,17 @@ pub struct Trips {
 
 impl Trips {
     pub fn fixed(count: f64) -> Trips {
-        Trips { size: None, scale: 0.0, constant: count, step: 1, span: None }
+        Trips { terms: [None; MOST_TERMS], constant: count, step: 1, span: None }
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        self.terms[0].is_none()
     }
 
     /// The iterations of the original loop.
     pub fn whole(&self, shape: &Shape) -> f64 {
-        (self.size.map_or(0.0, |size| self.scale * shape[size]) + self.constant).max(1.0)
+        let terms = self.terms.iter().flatten().map(|&(size, scale)| scale * shape[size]);
+        (terms.sum::<f64>() + self.constant).max(1.0)
     }
 
     pub fn at(&self, shape: &Shape) -> f64 {
@@ -115,15 +121,31 @@ impl Sizes {
 
     fn trips_of(&mut self, width: &Estimate, typical: &[Int]) -> Trips {
         let (factors, constant) = (&width[..typical.len()], width[typical.len()]);
-        let sizable = factors.iter().map(|factor| factor.abs()).filter(|&factor| factor > 1e-6);
-        let Some(scale) = sizable.min_by(f64::total_cmp) else { return Trips::fixed(constant) };
-        let whole = factors.iter().map(|factor| Int::from((factor / scale).round() as i64));
-        let form = Affine::new(whole.collect(), Int::ZERO);
-        let size = self.forms.position(|known| *known == form).unwrap_or_else(|| {
+        let used = factors
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|(_, factor)| factor.abs() > 1e-6)
+            .collect_vec();
+        let mut trips = Trips::fixed(constant);
+        if used.len() <= MOST_TERMS && used.iter().all(|&(_, factor)| factor > 0.0) {
+            for (term, (parameter, factor)) in trips.terms.iter_mut().zip(used) {
+                *term = Some((self.size_of(Affine::column(parameter), typical), factor));
+            }
+        } else {
+            let scale = used.iter().map(|(_, factor)| factor.abs()).fold(f64::INFINITY, f64::min);
+            let whole = factors.iter().map(|factor| Int::from((factor / scale).round() as i64));
+            trips.terms[0] =
+                Some((self.size_of(Affine::new(whole.collect(), Int::ZERO), typical), scale));
+        }
+        trips
+    }
+
+    fn size_of(&mut self, form: Affine, typical: &[Int]) -> SizeId {
+        self.forms.position(|known| *known == form).unwrap_or_else(|| {
             self.typical.push(form.evaluate(typical).to_f64());
             self.forms.push(form)
-        });
-        Trips { size: Some(size), scale, constant, step: 1, span: None }
+        })
     }
 
     /// Lowers the typical sizes to what is plausible with so many of them multiplied together.

@@ -2,13 +2,13 @@
 //!
 //! For each cache, the outermost loop is found whose single iteration has a footprint that fits.
 //! That loop misses once on each line that it touches, each time it runs. A line is cheap if it
-//! continues a stream, and dear if it stands alone.
+//! continues a stream, and dear if it stands alone. Pages are counted in the same way.
 
 use super::draft::{Draft, Level};
 use super::estimate::{Profile, runs};
 use super::sizes::Shape;
 use itertools::Itertools;
-use polypack_locality::machine::{self, Machine};
+use polypack_locality::machine::{self, Machine, Tier};
 use polypack_model::plan::{Node, leaves};
 use polypack_model::{BufferId, Element, Memory, Scop};
 
@@ -20,6 +20,8 @@ pub struct Stream {
     is_dense: bool,
     /// In bytes, for each level.
     strides: Vec<f64>,
+    /// The levels that it moves with, the smallest stride first.
+    by_stride: Vec<usize>,
     bytes: f64,
 }
 
@@ -31,24 +33,26 @@ impl Stream {
         element: &Element,
         buffer: Option<BufferId>,
     ) -> Option<Stream> {
-        let strides =
+        let strides: Vec<f64> =
             (0..draft.levels.len()).map(|level| draft.stride(scop, element, level)).collect();
         let (memory, bytes) = (element.memory, element.value_type.bytes as f64);
+        let moving = (0..strides.len()).filter(|&level| strides[level] > 0.0);
+        let by_stride = moving.sorted_by(|&a, &b| strides[a].total_cmp(&strides[b])).collect();
         let is_dense = buffer.is_some() && draft.direction_of(element).is_none();
         matches!(memory, Memory::Array(_)).then_some(Stream {
             memory,
             buffer,
             is_dense,
             strides,
+            by_stride,
             bytes,
         })
     }
 
     /// The lines that the levels from `depth` on touch.
     fn lines(&self, levels: &[Level], depth: usize, line: f64, shape: &Shape) -> f64 {
-        let moving = (depth..levels.len()).filter(|&level| self.strides[level] > 0.0);
         let (mut span, mut rows) = (self.bytes, 1.0);
-        for level in moving.sorted_by(|&a, &b| self.strides[a].total_cmp(&self.strides[b])) {
+        for level in self.by_stride.iter().copied().filter(|&level| level >= depth) {
             let (stride, trips) = (self.strides[level], levels[level].trips.at(shape));
             if self.is_dense {
                 span *= trips;
@@ -86,8 +90,8 @@ pub fn traffic(
     depth: usize,
     shape: &Shape,
 ) -> f64 {
-    let of_cache = |cache: usize| {
-        let cache = Cache { machine, level: cache, shape };
+    let of_cache = |tier: Tier| {
+        let cache = Cache { tier, shape };
         let node = std::slice::from_ref(node);
         // Data that fits as a whole is taken to be there from the start.
         match (0..=depth).find(|&outer| cache.holds(all, outer)) {
@@ -96,18 +100,17 @@ pub fn traffic(
             None => cache.misses(node, depth),
         }
     };
-    (0..machine.caches.levels.len().min(machine::STREAMED_LINE.len())).map(of_cache).sum()
+    machine.tiers().map(of_cache).sum()
 }
 
 struct Cache<'c> {
-    machine: &'c Machine,
-    level: usize,
+    tier: Tier,
     shape: &'c Shape,
 }
 
 impl Cache<'_> {
     fn line(&self) -> f64 {
-        self.machine.caches.line as f64
+        self.tier.block_bytes
     }
 
     /// The different streams under some nodes, each with the lines of the levels from `depth` on.
@@ -122,11 +125,11 @@ impl Cache<'_> {
                 let lines = stream.lines(&part.levels, depth, self.line(), self.shape);
                 // Accesses that start out alike share their lines; the largest stands for them.
                 let is_alike = |other: &Stream| {
-                    let outer = |each: &Stream| {
-                        each.strides[..(depth + 1).min(each.strides.len())].to_vec()
-                    };
+                    let outer = (depth + 1).min(stream.strides.len());
                     (other.memory, other.buffer) == (stream.memory, stream.buffer)
-                        && (stream.is_dense || depth == 0 || outer(other) == outer(stream))
+                        && (stream.is_dense
+                            || depth == 0
+                            || other.strides.get(..outer) == stream.strides.get(..outer))
                 };
                 match found.iter_mut().find(|(_, other, _)| is_alike(other)) {
                     Some(known) if known.2 < lines => *known = (part, stream, lines),
@@ -140,13 +143,12 @@ impl Cache<'_> {
 
     fn holds(&self, nodes: &[Node<Profile>], depth: usize) -> bool {
         let lines: f64 = self.footprints(nodes, depth).iter().map(|(.., lines)| lines).sum();
-        lines * self.line() <= self.machine.capacity(self.level)
+        lines * self.line() <= self.tier.capacity
     }
 
     /// The cycles if each line is missed once in each run of the loop at `depth`.
     fn misses_once(&self, nodes: &[Node<Profile>], depth: usize) -> f64 {
-        let (streamed, scattered) =
-            (machine::STREAMED_LINE[self.level], machine::SCATTERED_LINE[self.level]);
+        let Tier { streamed, scattered, .. } = self.tier;
         let cycles = |(part, stream, lines): (&Profile, &Stream, f64)| {
             let jumps = 1.0 / stream.run_length(&part.levels, self.line(), self.shape);
             runs(&part.levels[..depth], self.shape)

@@ -64,7 +64,7 @@ pub struct Transfers {
 
 impl Packing {
     /// The touches of the SCoP that go to the copy, with their statements.
-    fn touches(&self, scop: &Scop) -> Vec<(StatementId, usize, Touch)> {
+    pub fn touches(&self, scop: &Scop) -> Vec<(StatementId, usize, Touch)> {
         let all = touches_of(scop, self.array).into_iter();
         all.filter(|(id, index, touch)| touch.writes || self.reads.contains(&(*id, *index)))
             .collect()

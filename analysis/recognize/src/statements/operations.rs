@@ -156,6 +156,7 @@ fn class_of(instruction: Value, name: &str, is_inline: bool) -> OperationClass {
     let is_function = instruction.opcode() == Some(LLVMCall) && !is_intrinsic;
     let reduction = match name {
         _ if is_function && !is_inline => return OperationClass::Call,
+        "sub" => return OperationClass::Subtraction,
         "add" => Reduction::Add,
         "mul" => Reduction::Multiply,
         "and" => Reduction::And,
