@@ -23,6 +23,9 @@ pub const MOST_SIBLINGS: usize = 8;
 const INSTRUCTIONS_PER_GUARD: usize = 100;
 const INSTRUCTIONS_PER_STEP: usize = 8;
 
+/// One copy is preferred to several if it saves this share of what they do.
+const ALMOST: f64 = 0.98;
+
 /// What tidies up the guards.
 const CLEAN_UP: &str = "early-cse,instsimplify,simplifycfg";
 
@@ -182,7 +185,7 @@ impl<'c> Search<'_, 'c> {
             let (together, _) = self.attempt(headers);
             if together.packs()
                 && (self.options.linearize == Mode::Always
-                    || together.saved_cycles() >= apart.saved_cycles())
+                    || together.saved_cycles() >= ALMOST * apart.saved_cycles())
             {
                 return together;
             }

@@ -308,7 +308,7 @@ fn transposition(each: &For, depth: usize) -> Option<Step> {
         (along, across) if across.step == element && from.step == element => (along, to.clone()),
         _ => return None,
     };
-    (is_square && each.steady.is_none()).then_some(Step::Transpose {
+    (is_square && each.steady.is_none() && run.mirrors.is_empty()).then_some(Step::Transpose {
         value_type: *value_type,
         side: *count,
         from,

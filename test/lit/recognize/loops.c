@@ -95,6 +95,6 @@ int main(void) {
   CHECKED(roots(2 * n, PART(0)));                     // CHECK: roots: rewritten
   CHECKED(flagged(n, SIZE(1), PART(0)));              // CHECK: flagged: rewritten
   CHECKED(flagged(n, SIZE(0), PART(0)));              // CHECK: flagged: rewritten
-  CHECKED(histogram(n, PART(0), PART(1)));            // CHECK: histogram: rewritten
+  CHECKED(histogram(SIZE(600), PART(0), PART(1)));            // CHECK: histogram: rewritten
   CHECKED(partly(n, PART(0)));                        // CHECK: partly: rewritten
 }

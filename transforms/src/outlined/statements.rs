@@ -86,7 +86,9 @@ impl<'c> Frame<'_, 'c> {
             Action::Statement(id, counters) => (*id, counters),
             Action::Copy(value_type) => {
                 let value = self.load(emitter, &run.addresses[0], *value_type, active)?;
-                return self.store(emitter, &run.addresses[1], *value_type, value, active);
+                let mut targets = run.addresses[1..].iter().chain(&run.mirrors);
+                return targets
+                    .try_for_each(|to| self.store(emitter, to, *value_type, value, active));
             }
         };
         let Frame { rewrite, .. } = *self;

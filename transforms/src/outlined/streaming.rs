@@ -11,6 +11,7 @@ use super::statements::Active;
 use crate::accesses::align;
 use crate::emit::Emitter;
 use crate::{Built, is_target};
+use itertools::Itertools;
 use polypack_bridge::finish_loop;
 use polypack_bridge::inkwell::values::IntValue;
 use polypack_bridge::inkwell::{AtomicOrdering, IntPredicate};
@@ -33,13 +34,14 @@ impl<'c> Frame<'_, 'c> {
             _ => None,
         });
         let runs: Vec<&Run> = runs.collect::<Option<_>>().unwrap_or_default();
-        let stream = runs.iter().find_map(|run| Some((run, cached_iterations(run)?)));
-        let Some((Run { action: Action::Statement(id, _), addresses, .. }, cached)) =
-            stream.map(|(run, cached)| (*run, cached))
+        // Only one store can be lined up with the cache lines.
+        let streams = runs.iter().filter_map(|&run| Some((run, cached_iterations(run)?)));
+        let Ok((Run { action: Action::Statement(id, _), addresses, mirrors, .. }, cached)) =
+            streams.exactly_one()
         else {
             return Ok(false);
         };
-        if each.style != Style::Parallel || each.steady.is_some() {
+        if each.style != Style::Parallel || each.steady.is_some() || !mirrors.is_empty() {
             return Ok(false);
         }
         let (target, bytes) = (
