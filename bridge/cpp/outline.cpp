@@ -19,7 +19,8 @@ Function *polypack_new_function(Function *parent, FunctionType *type, Text name)
   function->setSection(parent->getSection());
   if (DISubprogram *old = parent->getSubprogram()) {
     DIBuilder builder(module, /*AllowUnresolved=*/false, old->getUnit());
-    auto flags = DISubprogram::toSPFlags(/*IsLocalToUnit=*/true, /*IsDefinition=*/true, /*IsOptimized=*/true);
+    auto flags = DISubprogram::toSPFlags(/*IsLocalToUnit=*/true, /*IsDefinition=*/true,
+                                         /*IsOptimized=*/true);
     DISubprogram *fresh = builder.createFunction(
         old->getFile(), old->getName(), function->getName(), old->getFile(), old->getLine(),
         builder.createSubroutineType(builder.getOrCreateTypeArray({})), old->getScopeLine(),
@@ -45,7 +46,8 @@ void polypack_locate(IRBuilder<> *builder, Instruction *like) {
       DILocation::get(context, old ? old->getLine() : 0, old ? old->getColumn() : 0, inFile));
 }
 
-/// States that no iteration of the loop that a branch closes depends on another through these accesses.
+/// States that no iteration of the loop that a branch closes depends on another through these
+/// accesses.
 void polypack_mark_parallel(Instruction *backEdge, Instruction **accesses, size_t count) {
   LLVMContext &context = backEdge->getContext();
   MDNode *group = MDNode::getDistinct(context, {});
@@ -54,7 +56,8 @@ void polypack_mark_parallel(Instruction *backEdge, Instruction **accesses, size_
   SmallVector<Metadata *> parts{nullptr};
   if (MDNode *old = backEdge->getMetadata(LLVMContext::MD_loop))
     parts.append(old->op_begin() + 1, old->op_end());
-  parts.push_back(MDNode::get(context, {MDString::get(context, "llvm.loop.parallel_accesses"), group}));
+  parts.push_back(
+      MDNode::get(context, {MDString::get(context, "llvm.loop.parallel_accesses"), group}));
   MDNode *identity = MDNode::getDistinct(context, parts);
   identity->replaceOperandWith(0, identity);
   backEdge->setMetadata(LLVMContext::MD_loop, identity);
