@@ -53,12 +53,14 @@ check:
 	test/generator/compare.py shared --programs 300 --llvm $(BUILT)
 	test/generator/compare_wide.py --programs 120 --llvm $(BUILT)
 	test/generator/compare.py private --programs 200 --llvm $(BUILT)
+	test/generator/compare_tables.py --programs 150 --llvm $(BUILT)
 
 # The long run of generated programs, which `make test` only samples.
 campaign:
 	@scripts/setup install test $(WANTED)
 	@$(MAKE) --no-print-directory plugins LLVM="$(WANTED)"
 	test/generator/compare_wide.py --programs 5000 --llvm $(WANTED)
+	test/generator/compare_tables.py --programs 5000 --llvm $(WANTED)
 
 lint:
 	cargo fmt --all --check

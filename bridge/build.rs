@@ -26,7 +26,7 @@ fn main() {
     }
     build
         .files(
-            ["plugin", "analyses", "values", "names", "edits", "jam"]
+            ["plugin", "analyses", "values", "names", "tables", "edits", "jam"]
                 .map(|name| format!("cpp/{name}.cpp")),
         )
         .compile("bridge");

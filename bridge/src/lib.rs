@@ -11,6 +11,7 @@ mod edits;
 mod ffi;
 mod plugin;
 mod scev;
+mod tables;
 mod types;
 mod value;
 
@@ -23,5 +24,6 @@ pub use inkwell::llvm_sys::{
 };
 pub use plugin::{Invocation, Pass, PluginInfo, Stage};
 pub use scev::{Scev, ScevFacts, ScevKind};
+pub use tables::{AddressStep, expand_constant_users};
 pub use types::Type;
 pub use value::{Effects, Value, instructions, successors, terminator};

@@ -43,12 +43,7 @@ impl Pass for Polypack {
             }
         };
         let exemptions = exempt::Exemptions::of(invocation.module, &options);
-        let functions = invocation
-            .module
-            .get_functions()
-            .filter(|function| function.get_first_basic_block().is_some());
-        let functions: Vec<Analyses> =
-            functions.map(|function| invocation.analyses(function)).collect();
+        let functions = defined_functions(invocation);
         // The linker sees loops that have been dumped, and rewritten, already.
         if let Some(folder) = &options.dump
             && !matches!(invocation.stage, Stage::Link | Stage::Unoptimized)
@@ -59,8 +54,9 @@ impl Pass for Polypack {
         let rewrites = !matches!(invocation.stage, Stage::Print | Stage::Unoptimized);
         let mut changed = rewrites
             && options.linearize != Mode::Off
-            && options.check == Check::Off
             && shrinking::shrink_module(&functions, &exemptions, &options);
+        // Shrinking replaces the functions to which it gives more parameters.
+        let functions = if changed { defined_functions(invocation) } else { functions };
         // Each file's loops were rewritten when it was compiled; linking only makes more private.
         if invocation.stage != Stage::Link {
             for analyses in functions.into_iter().filter(|analyses| {
@@ -75,6 +71,12 @@ impl Pass for Polypack {
         }
         changed
     }
+}
+
+fn defined_functions<'c>(invocation: &Invocation<'c>) -> Vec<Analyses<'c>> {
+    let all = invocation.module.get_functions();
+    let defined = all.filter(|function| function.get_first_basic_block().is_some());
+    defined.map(|function| invocation.analyses(function)).collect()
 }
 
 fn run_on_function<'c>(

@@ -1,14 +1,17 @@
-//! Finding the private objects of a module, and shrinking those that gain by it.
+//! Finding the private arrays of a module, and shrinking those that gain by it.
 
 use crate::exempt::{Exemptions, FOR_SIZE, has_attribute, is_in_exempt_loop};
+use crate::remarks::text_budget;
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
+use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, RemarkKind, Value};
-use polypack_model::{Mode, Options, Refusal};
-use polypack_plan::{ShrinkPlan, plan_shrinking, show_plan};
+use polypack_check::check_window;
+use polypack_model::{Check, Mode, Options, Refusal};
+use polypack_plan::{ShrinkPlan, plan_shrinking, show_shrinking};
 use polypack_presburger::Budget;
-use polypack_recognize::{Extent, Object, PrivateModel, Usage, model_private};
-use polypack_transforms::{SHRUNK, initial_values, shrink};
+use polypack_recognize::{Object, PrivateModel, Usage, function_of, model_private};
+use polypack_transforms::{Private, SHRUNK, check_footprints, initial_value, shrink};
 
 /// Smaller objects are not worth the compile time, unless rewrites are forced.
 const LEAST_BYTES: u64 = 4096;
@@ -17,14 +20,14 @@ pub struct Shrinking<'c> {
     name: String,
     pub model: PrivateModel<'c>,
     pub plan: ShrinkPlan,
-    contents: Vec<Value<'c>>,
+    initial: Option<Value<'c>>,
 }
 
 impl Shrinking<'_> {
     pub fn remark(&self, options: &Options) -> String {
-        let sizes =
-            || Ok(show_plan(&self.model.private, &self.plan, &Budget::new(options.budget))?);
-        format!("shrank '{}' {}", self.name, contained(sizes).unwrap_or_default())
+        let text =
+            contained(|| Ok(show_shrinking(&self.model.table, &self.plan, &text_budget(options))));
+        format!("shrank '{}' {}", self.name, text.unwrap_or_default())
     }
 }
 
@@ -35,53 +38,62 @@ pub fn plan_module<'c>(
     options: &Options,
 ) -> Vec<Shrinking<'c>> {
     let planned = |object: Object<'c>| {
-        let (usage, ..) = used_in_loops(functions[0], &object, exemptions)?;
-        contained(|| plan(functions[0], &object, &usage, options)).ok()
+        let usage = editable_usage(functions[0], &object, exemptions)?;
+        contained(|| plan(functions[0], &object, &usage, exemptions, options)).ok()
     };
     large_objects(functions, options).into_iter().filter_map(planned).collect()
 }
 
-/// Returns whether any object was shrunk.
+/// Returns whether anything changed. Functions may then have been replaced by others.
+///
+/// Under `check=model` it shrinks nothing, and adds tests to the accesses that it would have moved.
 pub fn shrink_module<'c>(
     functions: &[Analyses<'c>],
     exemptions: &Exemptions<'_, 'c>,
     options: &Options,
 ) -> bool {
-    let Some(&any) = functions.first() else { return false };
+    let Some(&first) = functions.first() else { return false };
+    let entry = first.function.get_first_basic_block().expect("it has a body");
+    let analyses_of = |entry: polypack_bridge::Block<'c>| {
+        first.of(entry.get_parent().expect("it is in a function"))
+    };
     let mut edited = Vec::new();
     for object in large_objects(functions, options) {
-        let Some((usage, depth, deepest)) = used_in_loops(any, &object, exemptions) else {
-            continue;
-        };
-        match contained(|| plan(any, &object, &usage, options)) {
-            Ok(shrinking) => {
-                if at(any, deepest).wants_remarks() {
-                    let text = shrinking.remark(options);
-                    at(any, deepest).remark(RemarkKind::Passed, "Shrunk", Some(deepest), &text);
-                }
-                let (Shrinking { model, plan, contents, .. }, functions) =
-                    (shrinking, usage.functions());
-                shrink(any, &object, &usage, &model, &plan, &contents)
-                    .expect("a plan can be built");
-                functions.iter().for_each(|&function| any.of(function).run_passes(""));
-                edited.extend(functions);
-            }
-            // Most blocks that escape are no tables at all.
-            Err(Refusal::Escapes { .. }) if depth < 2 => {}
-            Err(Refusal::NothingToGain) => {}
+        let any = analyses_of(entry);
+        let Some(usage) = editable_usage(any, &object, exemptions) else { continue };
+        let shrinking = match contained(|| plan(any, &object, &usage, exemptions, options)) {
+            Ok(shrinking) => shrinking,
             Err(refusal) => {
-                let place =
-                    usage.escape.filter(|escape| escape.block().is_some()).unwrap_or(deepest);
-                at(any, place).remark(
-                    RemarkKind::Missed,
-                    "NotShrunk",
-                    Some(place),
-                    &format!("'{}' not shrunk: {refusal}", object.name()),
-                );
+                log::debug!("object {}: {refusal}", object.name());
+                explain(any, &object, &usage, &refusal);
+                continue;
             }
+        };
+        let private = Private {
+            object: &object,
+            usage: &usage,
+            model: &shrinking.model,
+            plan: &shrinking.plan,
+        };
+        if options.check == Check::Model {
+            edited.extend(check_footprints(any, private).expect("a test can be built"));
+            continue;
         }
+        if let Some(place) =
+            deepest_access(any, &usage).filter(|&place| at(any, place).wants_remarks())
+        {
+            at(any, place).remark(
+                RemarkKind::Passed,
+                "Shrunk",
+                Some(place),
+                &shrinking.remark(options),
+            );
+        }
+        edited.extend(shrink(any, private, shrinking.initial).expect("a plan can be built"));
     }
-    edited.iter().unique().for_each(|&function| any.of(function).run_passes(CLEAN_UP));
+    if options.check == Check::Off {
+        edited.iter().unique().for_each(|&entry| analyses_of(entry).run_passes(CLEAN_UP));
+    }
     !edited.is_empty()
 }
 
@@ -97,64 +109,91 @@ fn large_objects<'c>(functions: &[Analyses<'c>], options: &Options) -> Vec<Objec
     objects.filter(is_large).filter(|object| !is_shrunk(any, object.value)).collect()
 }
 
-/// An object's usage, and the depth of its deepest access with that access, unless it is in no loop
-/// or in a function that must stay as it is.
-fn used_in_loops<'c>(
+fn may_edit<'c>(function: FunctionValue<'c>, exemptions: &Exemptions<'_, 'c>) -> bool {
+    !exemptions.is_filtered_out(function)
+        && exemptions.reason(function).is_none_or(|reason| reason == FOR_SIZE)
+}
+
+/// An object's usage, unless it has no access or is used in code that must stay as it is.
+fn editable_usage<'c>(
     any: Analyses<'c>,
     object: &Object<'c>,
     exemptions: &Exemptions<'_, 'c>,
-) -> Option<(Usage<'c>, usize, Value<'c>)> {
+) -> Option<Usage<'c>> {
     let usage = Usage::of(object, any);
-    let is_off_limits = |&function: &_| {
-        exemptions.is_filtered_out(function)
-            || exemptions.reason(function).is_some_and(|reason| reason != FOR_SIZE)
-    };
-    if usage.functions().iter().any(is_off_limits)
-        || usage.accesses.iter().any(|&access| is_in_exempt_loop(at(any, access), access))
-    {
-        return None;
-    }
-    let depths = usage.accesses.iter().map(|&access| (depth_of(any, access), access));
-    let (depth, deepest) = depths.max_by_key(|(depth, _)| *depth)?;
-    (depth > 0).then_some((usage, depth, deepest))
+    let mut accesses = usage.accesses.iter().map(|access| access.instruction);
+    let is_editable = !usage.accesses.is_empty()
+        && usage.functions().into_iter().all(|function| may_edit(function, exemptions))
+        && !accesses.any(|access| is_in_exempt_loop(at(any, access), access));
+    is_editable.then_some(usage)
 }
 
 fn plan<'c>(
     any: Analyses<'c>,
     object: &Object<'c>,
     usage: &Usage<'c>,
+    exemptions: &Exemptions<'_, 'c>,
     options: &Options,
 ) -> Result<Shrinking<'c>, Refusal> {
     let budget = &Budget::new(options.budget);
-    if let Some(escape) = usage.escape {
-        return Err(Refusal::Escapes { line: escape.line() });
+    let model =
+        model_private(any, object, usage, &|function| may_edit(function, exemptions), budget)?;
+    let reading = options.budget - budget.left();
+    log::trace!("object {}: {}", object.name(), model.table);
+    let smallest = usage.functions().into_iter().all(|function| has_attribute(function, "optsize"));
+    let plan = plan_shrinking(&model.table, smallest, options, &caches(any, options), budget);
+    log::debug!(
+        "object {}: {reading} operations to read, {} in all",
+        object.name(),
+        options.budget - budget.left()
+    );
+    let plan = match (plan, &model.obstacle) {
+        (Err(Refusal::NothingToGain), Some(obstacle)) => return Err(obstacle.clone()),
+        (plan, _) => plan?,
+    };
+    if let Some(layout) = &plan.window
+        && let Some([first, second]) = check_window(&model.table, &layout.window, budget)?
+    {
+        return Err(Refusal::Internal(format!(
+            "the accesses at lines {first} and {second} share a place"
+        )));
     }
-    let model = model_private(any, object, usage, budget)?;
-    let smallest = model.values.iter().all(|(function, _)| has_attribute(*function, "optsize"));
-    let plan = plan_shrinking(&model.private, smallest, options, &caches(any, options), budget)?;
-    for each in plan.parts.iter().flat_map(|part| &part.moves) {
-        let site = &model.sites[each.access].0;
-        if !plan
-            .address_of(each)
-            .parameters()
-            .into_iter()
-            .all(|parameter| model.is_known_at(any, parameter, site.instruction))
-        {
-            return Err(Refusal::UnknownShape);
-        }
-        // A vector's lanes must stay next to each other.
-        if matches!(site.extent, Extent::Lanes(..)) && !each.is_steady {
-            return Err(Refusal::MixedWidths);
-        }
+    let initial =
+        initial_value(any, Private { object, usage, model: &model, plan: &plan }, budget)?;
+    Ok(Shrinking { name: object.name(), model, plan, initial })
+}
+
+/// Says why an object stays as it is, unless it hardly is an array.
+fn explain<'c>(any: Analyses<'c>, object: &Object<'c>, usage: &Usage<'c>, refusal: &Refusal) {
+    if !at(any, usage.accesses[0].instruction).wants_remarks() {
+        return;
     }
-    let contents = initial_values(any, object, &model, &plan, budget)?;
-    log::debug!("object {}: {} operations", object.name(), options.budget - budget.left());
-    Ok(Shrinking { name: object.name(), model, plan, contents })
+    let Some(deepest) = deepest_access(any, usage) else { return };
+    let is_table = match refusal {
+        Refusal::Escapes { .. } => {
+            depth_of(any, deepest) > usize::from(object.constant_bytes().is_none())
+        }
+        Refusal::NotInLoops => object.constant_bytes().is_some_and(|bytes| bytes >= LEAST_BYTES),
+        _ => true,
+    };
+    if is_table {
+        let place = usage.escape.filter(|escape| escape.block().is_some()).unwrap_or(deepest);
+        let text = format!("'{}' not shrunk: {refusal}", object.name());
+        at(any, place).remark(RemarkKind::Missed, "NotShrunk", Some(place), &text);
+    }
+}
+
+fn deepest_access<'c>(any: Analyses<'c>, usage: &Usage<'c>) -> Option<Value<'c>> {
+    usage
+        .accesses
+        .iter()
+        .map(|access| access.instruction)
+        .max_by_key(|&access| depth_of(any, access))
 }
 
 /// The analyses of an instruction's function.
 fn at<'c>(any: Analyses<'c>, instruction: Value<'c>) -> Analyses<'c> {
-    any.of(instruction.block().and_then(|block| block.get_parent()).expect("it is in a function"))
+    any.of(function_of(instruction).expect("it is in a function"))
 }
 
 /// The number of loops around an instruction, up to two.

@@ -24,13 +24,7 @@ pub fn errno_function(analyses: Analyses) -> Option<&'static str> {
     ];
     let (_, name) = systems.into_iter().find(|(system, _)| triple.contains(system))?;
     // A module with its own function of such a name may be the allocator itself.
-    let is_foreign = |name: &str| {
-        analyses.module.get_global(name).is_none()
-            && analyses
-                .module
-                .get_function(name)
-                .is_none_or(|known| known.count_basic_blocks() == 0)
-    };
+    let is_foreign = |name: &str| !analyses.module_defines(name);
     (["malloc", "free"].iter().all(|name| analyses.library_has(name) && is_foreign(name))
         && is_foreign(name))
     .then_some(name)
@@ -71,7 +65,7 @@ pub fn errno_address<'c>(emitter: &Emitter<'c>) -> Built<PointerValue<'c>> {
 
 /// Emits `work` between a save and a restore of `errno`. They are volatile because LLVM may
 /// believe that allocation leaves it alone.
-fn keeping_errno<'c, T>(emitter: &Emitter<'c>, work: impl FnOnce() -> Built<T>) -> Built<T> {
+pub fn keeping_errno<'c, T>(emitter: &Emitter<'c>, work: impl FnOnce() -> Built<T>) -> Built<T> {
     let errno = errno_address(emitter)?;
     let saved = emitter.builder.build_load(emitter.context.i32_type(), errno, "")?;
     let result = work()?;

@@ -22,7 +22,7 @@ pub use guard::Counters;
 pub use hints::{annotate, has_streaming_stores, hint, is_target};
 pub use interleave::{WAYS, interleave};
 pub use pack::pack;
-pub use shrink::{SHRUNK, initial_values, shrink};
+pub use shrink::{Private, SHRUNK, check_footprints, initial_value, shrink};
 pub use version::DONE;
 
 /// What building IR gives. A failure is a fault in polypack.

@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+mod algebra;
 mod assumptions;
 mod bounds;
 pub mod dump;
@@ -13,11 +14,11 @@ mod ids;
 mod nest;
 mod options;
 mod pairs;
-mod private;
 mod refusal;
 mod shape;
 mod show;
 mod strides;
+mod table;
 mod typical;
 
 pub use assumptions::Assumptions;
@@ -28,8 +29,8 @@ pub use index_vec::{Idx, IndexVec};
 pub use nest::{Access, Array, Loop, Neighbour, Nest, Trips};
 pub use options::{Caches, Check, Mode, Options, Order, parse_size};
 pub use pairs::{ordered, place, precedes};
-pub use private::PrivateNest;
 pub use refusal::Refusal;
 pub use shape::{Case, Reference, assemble};
 pub use show::show_function;
+pub use table::{Contents, Event, Filler, Operation, Reach, Table, TableAccess, Variation, Window};
 pub use typical::typical_point;

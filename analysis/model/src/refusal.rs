@@ -65,6 +65,22 @@ pub enum Refusal {
     UnknownShape,
     #[error("nearly all of it is used, in the order in which it is stored")]
     NothingToGain,
+    #[error(
+        "the subscript at line {line} may run past the end of its row; testing it against the row's length first would help"
+    )]
+    PastTheRow { line: u32 },
+    #[error(
+        "the address at line {line} cannot be written with subscripts; indexing from the array's start would help"
+    )]
+    NoSubscripts { line: u32 },
+    #[error(
+        "nothing keeps the access at line {line} out of the elements that the others leave unused; testing its subscripts first would help"
+    )]
+    FillsTheHoles { line: u32 },
+    #[error("it fits in the cache as it is, and a smaller layout would slow down line {line}")]
+    CostlyIndex { line: u32 },
+    #[error("it is not used in a loop")]
+    NotInLoops,
     #[error("its initial value cannot be rearranged")]
     Initializer,
     #[error("its index arithmetic could overflow")]

@@ -3,7 +3,7 @@
 use crate::{Access, ArrayId, Expr, Nest, Test};
 use itertools::Itertools;
 use polypack_counting::{Format, Piecewise};
-use polypack_presburger::kernel::{Printer, join_terms};
+use polypack_presburger::kernel::Printer;
 use polypack_presburger::{Budget, Result, Set, Space};
 
 impl Nest {
@@ -87,47 +87,17 @@ impl Nest {
     }
 
     pub fn show_expr(&self, expr: &Expr) -> String {
-        let all = |parts: &[Expr]| parts.iter().map(|part| self.show_expr(part)).collect_vec();
-        let operand = |part: &Expr| {
-            if matches!(part, Expr::Sum(_)) {
-                format!("({})", self.show_expr(part))
-            } else {
-                self.show_expr(part)
-            }
-        };
-        match expr {
-            Expr::Constant(value) => value.to_string(),
-            Expr::Variable(crate::Variable::Parameter(index)) => self.parameters[*index].clone(),
-            Expr::Variable(crate::Variable::Counter(depth)) => {
-                self.numbered("i", depth + 1).remove(*depth)
-            }
-            Expr::Sum(parts) => join_terms(all(parts).into_iter().rev()),
-            Expr::Product(parts) => {
-                let product = parts.iter().map(operand).join("*");
-                product.strip_prefix("-1*").map_or(product.clone(), |rest| format!("-{rest}"))
-            }
-            Expr::Floor(inner, divisor) => format!("floor({}/{divisor})", operand(inner)),
-            Expr::Exact(inner, divisor) => format!("{}/{divisor}", operand(inner)),
-            Expr::Min(parts) => format!("min({})", all(parts).join(", ")),
-            Expr::Max(parts) => format!("max({})", all(parts).join(", ")),
-            Expr::Select(parts) => format!(
-                "({} ? {} : {})",
-                self.show_test(&parts.0),
-                self.show_expr(&parts.1),
-                self.show_expr(&parts.2)
-            ),
-        }
+        expr.show(&|variable| self.name_of(variable))
     }
 
     pub fn show_test(&self, test: &Test) -> String {
-        match test {
-            Test::AtLeastZero(value) => format!("{} >= 0", self.show_expr(value)),
-            Test::Zero(value) => format!("{} = 0", self.show_expr(value)),
-            Test::All(tests) if tests.is_empty() => "true".into(),
-            Test::All(tests) => tests.iter().map(|test| self.show_test(test)).join(" and "),
-            Test::Any(tests) => {
-                format!("({})", tests.iter().map(|test| self.show_test(test)).join(" or "))
-            }
+        test.show(&|variable| self.name_of(variable))
+    }
+
+    fn name_of(&self, variable: crate::Variable) -> String {
+        match variable {
+            crate::Variable::Parameter(index) => self.parameters[index].clone(),
+            crate::Variable::Counter(depth) => self.numbered("i", depth + 1).remove(depth),
         }
     }
 }

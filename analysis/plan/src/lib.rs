@@ -11,5 +11,7 @@ mod shrink;
 
 pub use hints::{HintPlan, Prefetch, Stream, cache_levels, plan_hints};
 pub use pack::{Copy, Plan, Redirect, Span, Transfer, Verdict, apart, plan_packing};
-pub use show::{show_copy, show_plan};
-pub use shrink::{Move, PART_ALIGNMENT, Part, ShrinkPlan, plan_shrinking};
+pub use show::show_copy;
+pub use shrink::{
+    Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
+};

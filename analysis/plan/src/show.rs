@@ -1,12 +1,9 @@
 //! Plans in words, for remarks and `print<polypack>`.
 
-use crate::{Copy, Part, ShrinkPlan};
-use polypack_counting::kernel::{Polynomial, show_polynomial};
-use polypack_counting::{Piecewise, count};
-use polypack_locality::Layout;
-use polypack_model::{Nest, PrivateNest};
-use polypack_presburger::kernel::{Affine, Floors};
-use polypack_presburger::{Budget, Result};
+use crate::Copy;
+use polypack_counting::count;
+use polypack_model::Nest;
+use polypack_presburger::Budget;
 
 /// The sentence of the remark for a copy.
 pub fn show_copy(nest: &Nest, copy: &Copy, budget: &Budget) -> String {
@@ -24,28 +21,4 @@ pub fn show_copy(nest: &Nest, copy: &Copy, budget: &Budget) -> String {
     };
     let size = size.map(|size| format!(": {size} elements of {} bytes", array.element_bytes));
     format!("{verb} '{}' in the order of its loops{}{ending}", array.name, size.unwrap_or_default())
-}
-
-/// As in `from 800 to 440 bytes`.
-pub fn show_plan(private: &PrivateNest, plan: &ShrinkPlan, budget: &Budget) -> Result<String> {
-    let nest = &private.nest;
-    let after = match &plan.parts[..] {
-        [only @ Part { layout: Layout { exact_size: Some(size), .. }, .. }]
-            if private.shared > 0 =>
-        {
-            let wide =
-                size.substitute(nest.parameters.len(), Affine::columns(0..private.shared), budget)?;
-            let slot = Piecewise::everywhere(
-                Floors::new(wide.dims()),
-                Polynomial::constant(i128::from(only.slot_bytes)),
-            );
-            nest.show_count(&wide.multiply(&slot, budget)?, budget)?
-        }
-        _ => nest.show_expr(&plan.bytes),
-    };
-    let before = show_polynomial(&private.bytes, |column| nest.parameters[column].clone());
-    Ok(format!(
-        "from {before} to {after} bytes{}",
-        if plan.is_reordered { ", in the order of its loops" } else { "" }
-    ))
 }

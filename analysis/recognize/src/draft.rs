@@ -5,15 +5,12 @@ use crate::memory::{Extent, Use, position};
 use crate::reader::{Alternative, Reader};
 use crate::{LoopSite, Site};
 use itertools::Itertools;
-use polypack_counting::kernel::Polynomial;
 use polypack_model::{Case, IndexVec, Loop, LoopId, Reference};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Int, Result};
 
 /// Everything is over the parameters, then counters.
 pub struct Draft<'c> {
-    /// The value of each of the reader's probes.
-    pub probes: Vec<Polynomial>,
     pub loops: IndexVec<LoopId, Loop>,
     /// A reference's base is the number of its atom.
     pub references: Vec<Reference>,
@@ -35,7 +32,6 @@ impl<'c> Reader<'_, 'c> {
                 used.iter_mut().zip(needed).for_each(|(used, needed)| *used |= needed);
             }
         }
-        self.probes.iter().flat_map(Polynomial::columns).for_each(|column| used[column] = true);
         (0..self.atoms.len()).filter(|atom| used[self.depth + atom]).collect()
     }
 
@@ -81,9 +77,7 @@ impl<'c> Reader<'_, 'c> {
                 .iter()
                 .any(|found| found.site.position == each.position && each.extent != Extent::Errno)
         };
-        let probe = |value: &Polynomial| value.compose(&images(0), self.budget);
         let mut draft = Draft {
-            probes: self.probes.iter().map(probe).try_collect()?,
             loops: headers
                 .iter()
                 .map(|&header| Loop {

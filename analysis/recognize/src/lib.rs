@@ -27,7 +27,10 @@ pub use flow::Flow;
 pub use memory::Extent;
 pub use model::{Model, model_region};
 pub use names::Names;
-pub use private::{Object, PrivateModel, Storage, Usage, model_private, unless_overflowed};
+pub use private::{
+    Address, Life, Object, PrivateModel, RowEntry, Storage, Symbol, SymbolId, TableSite, Usage,
+    View, function_of, model_private,
+};
 pub use region::{Entry, Outline, Region};
 pub use replay::Step;
 pub use screen::{has_streaming_loop, has_strided_access, reason_to_dismiss};

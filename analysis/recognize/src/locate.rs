@@ -21,43 +21,15 @@ pub struct Located<'c> {
 }
 
 impl<'c> Reader<'_, 'c> {
-    /// Adds the product of some sizes, seen from `block`, to the probes, if it is fixed.
-    pub fn probe(&mut self, factors: &[Value<'c>], block: usize) -> Result<Option<usize>> {
-        let domain = self.domain(block)?;
-        let product = self.read(|reader| {
-            let mut product = Polynomial::constant(1);
-            for &factor in factors {
-                let values = reader.value(factor, block)?;
-                let values = reader.exact(
-                    values,
-                    factor.integer_bits().ok_or(Failure::NotAffine)?,
-                    false,
-                )?;
-                let value = values.into_iter().exactly_one().map_err(|_| Failure::NotAffine)?.value;
-                product = product.times(&value, reader.budget)?;
-            }
-            let is_fixed = product.columns().all(|column| reader.source_of(column).is_some());
-            is_fixed.then_some(product).ok_or(Failure::NotAffine)
-        })?;
-        Ok(product.map(|(product, obligations)| {
-            self.oblige(obligations, &domain.set);
-            self.probes.push(product);
-            self.probes.len() - 1
-        }))
-    }
-
     /// Those of the reader's uses whose addresses are affine, and the others. Those that can never
-    /// run are among neither, and nor is one that `is_left_out`.
-    pub fn locate_all(
-        &mut self,
-        is_left_out: impl Fn(&Use<'c>) -> bool,
-    ) -> Result<(Vec<Located<'c>>, Vec<Use<'c>>)> {
+    /// run are among neither.
+    pub fn locate_all(&mut self) -> Result<(Vec<Located<'c>>, Vec<Use<'c>>)> {
         let (mut located, mut opaque) = (Vec::<Located>::new(), Vec::new());
         let (scalars, bulk): (Vec<&Use>, Vec<&Use>) = self
             .uses
             .iter()
             .partition(|each| !matches!(each.extent, Extent::Bulk(_) | Extent::Move(_)));
-        for each in scalars.into_iter().chain(bulk).filter(|each| !is_left_out(each)) {
+        for each in scalars.into_iter().chain(bulk) {
             let domain = self.domain(each.block)?;
             if domain.set.pieces().is_empty() {
                 continue;

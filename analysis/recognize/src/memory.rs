@@ -87,6 +87,10 @@ pub fn uses_by<'c>(
             .filter(|&bytes| bytes > 0)
             .map_or(Extent::Unknown, Extent::Scalar)
     };
+    // Under `check=model` the tests of private arrays come first. They touch nothing of the program's.
+    if instruction.callee().is_some_and(|callee| callee.get_name() == c"polypack.expect") {
+        return Ok(Vec::new());
+    }
     if effects.ordered {
         return Err(Refusal::Ordered { line: line() });
     }

@@ -59,7 +59,7 @@ pub fn model_region<'c>(
             return Err(Refusal::Endless { line: flow.line(header) });
         }
     }
-    let (located, opaque) = reader.locate_all(|_| false)?;
+    let (located, opaque) = reader.locate_all()?;
     refuse_unknown_trips(&reader, &opaque)?;
     let parameters = reader.parameters(&located);
     if parameters.len() > MOST_PARAMETERS {

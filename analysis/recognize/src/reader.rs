@@ -65,8 +65,6 @@ pub struct Reader<'r, 'c> {
     /// Those of the expression being read, not yet tied to the iterations that evaluate it.
     pub pending: Vec<Obligation>,
     pub obligations: Vec<Obligation>,
-    /// Sizes, as polynomials in atoms, that the draft is to carry along.
-    pub probes: Vec<Polynomial>,
     /// The steps left for the expression being read.
     pub fuel: usize,
     /// The loads and phis being read, one within another.
@@ -106,7 +104,6 @@ impl<'r, 'c> Reader<'r, 'c> {
             unbounded: HashSet::new(),
             pending: Vec::new(),
             obligations: Vec::new(),
-            probes: Vec::new(),
             fuel: 0,
             open: Vec::new(),
         })

@@ -38,11 +38,6 @@ pub struct Outline<'c> {
 }
 
 impl Region {
-    pub(crate) fn whole(flow: &Flow) -> Result<Region, Refusal> {
-        Region { entry: Entry::Function, blocks: (0..flow.blocks.len()).collect(), depth: 0 }
-            .checked(flow)
-    }
-
     /// The smallest region around some loops that have one parent.
     pub fn around(flow: &Flow, headers: &[usize]) -> Result<Region, Refusal> {
         let (first, last) = (headers[0], headers[headers.len() - 1]);

@@ -1,6 +1,7 @@
 //! `dump=`: the models of a module's nests, as one JSON file.
 
 mod records;
+mod shrunk;
 
 use crate::exempt::Exemptions;
 use crate::shrinking::plan_module;

@@ -146,32 +146,13 @@ impl<'r, 'c> Recorder<'r, 'c> {
     }
 
     fn shrunk(&mut self, model: &Model<'c>, shrinking: &Shrinking<'c>) -> RewriteRecord {
-        let Shrinking { model: whole, plan, .. } = shrinking;
-        let nest = &whole.private.nest;
-        let values =
-            whole.values.iter().find(|(function, _)| *function == self.flow.analyses.function);
-        let name = |value: &Option<_>| {
-            value.map_or(String::new(), |value| self.names.of(&[Source::Outside(value)], 0))
+        let find = |address: polypack_recognize::Address<'c>, depth: usize| {
+            let at = (address.instruction, Some(address.operand));
+            let access = model.sites.position(|site| (site.instruction, site.operand) == at)?;
+            (model.nest.accesses[access].loops.len() == depth).then_some(access)
         };
-        let parameters = values.map_or(Vec::new(), |(_, values)| values.iter().map(name).collect());
-        let copies = plan.parts.iter().map(|part| {
-            let moves = part.moves.iter().filter_map(|each| {
-                let depth = nest.accesses[each.access].loops.len();
-                let access = find(model, &whole.sites[each.access].0, depth)?;
-                let layout = (&part.layout, &part.footprint);
-                Some(MoveRecord {
-                    access,
-                    ..move_record(nest, each.access, &each.index, layout, &self.budget())
-                })
-            });
-            CopyRecord {
-                remark: shrinking.remark(self.options),
-                slot_bytes: part.slot_bytes,
-                moves: moves.collect(),
-            }
-        });
-        let tests = plan.assumptions.iter().flat_map(|assumptions| assumptions.tests.clone());
-        RewriteRecord { applies: Test::All(tests.collect()), copies: copies.collect(), parameters }
+        let name = |value| self.names.of(&[Source::Outside(value)], 0);
+        super::shrunk::record(shrinking, find, name, self.options)
     }
 
     fn packed(&mut self, model: &Model<'c>, choice: &Choice<'c>) -> RewriteRecord {

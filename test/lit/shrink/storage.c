@@ -15,11 +15,12 @@ static unsigned seeded[200][200] = {{7, 1, 2}, {9, 3}, [199] = {5, [199] = 4}};
 KERNEL void initialized(void) { TRIANGLE(seeded, 200); }
 KERNEL void corner(void) { pool[0] = seeded[199][0]; }
 
-// CHECK-DAG: shrank 'local' from 40000 to {{20[0-9]+}} bytes
+// CHECK-DAG: shrank 'local' from 40000 to 20200 bytes
 KERNEL void on_the_stack(void) {
   unsigned local[100][100];
   memset(local, 1, sizeof local);
   TRIANGLE(local, 100);
+  pool[0] = local[50][1];
 }
 
 // CHECK-DAG: shrank 'variable' from 4n^2 to {{.*}}2n^2 + 2n
@@ -27,6 +28,7 @@ KERNEL void variable_length(int n) {
   unsigned variable[n][n];
   memset(variable, 0, sizeof variable);
   TRIANGLE(variable, n);
+  pool[0] = variable[n / 2][0];
 }
 
 KERNEL static void helper(int n, unsigned table[n][n]) { TRIANGLE(table, n); }
@@ -57,11 +59,11 @@ KERNEL void escaping(void) {
   fwrite(escapes, 1, SIZE(0), stdout);
 }
 
-// CHECK-DAG: 'indexed' not shrunk: the address at line [[@LINE+4]] is not an affine function
+// CHECK-DAG: 'indexed' not shrunk: nothing keeps the access at line [[@LINE+4]] out of
 static unsigned indexed[200][200];
 KERNEL void by_data(void) {
   TRIANGLE(indexed, 200);
-  for (int i = 0; i < 200; i++) pool[i] = indexed[i][pool[i] % 200];
+  for (int i = 0; i < 200; i++) pool[i] = indexed[i][pool[i] % 200]++;
 }
 
 int main(void) {

@@ -1,364 +1,283 @@
-//! The model of a private object: one nest with its accesses in all functions.
+//! The model of a private array: a set of elements around each access, in all functions.
 //!
-//! The parameters that its layout may depend on come first. Each function's own follow, confined
-//! to the ranges that they can have.
+//! It needs no model of the loops. Each address is read as a polynomial in symbols (`terms`), and
+//! the symbols are bounded by their definitions (`definitions`), by the branches and calls that
+//! lead to the access (`facts`), and by induction (`loops`, `invariants`). Whatever is not
+//! understood is a symbol without bounds, which makes the set larger and never wrong.
 
-mod origins;
+mod accesses;
+mod definitions;
+mod facts;
+mod formula;
+mod invariants;
+mod loops;
+mod merges;
+mod object;
+mod proofs;
+mod reach;
+mod relevance;
+mod scope;
+mod subscripts;
+mod symbols;
+mod terms;
 mod usage;
 
-pub use usage::{Object, Storage, Usage, unless_overflowed};
+pub use object::{Object, Storage, function_of};
+pub use reach::RowEntry;
+pub use scope::Life;
+pub use symbols::{Symbol, SymbolId, View};
+pub use usage::{Address, Usage};
 
-use crate::draft::Draft;
-use crate::locate::Located;
-use crate::memory::{Extent, Use, uses_by};
 use crate::model::distinct_names;
-use crate::reader::Reader;
-use crate::{Flow, Region, Site, Source};
-use itertools::Itertools;
-use origins::{Origins, call_weight, range_at, range_before};
+use accesses::{Access, element_bytes, find_fillers, initializing_stores};
+use itertools::{Itertools, izip};
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_bridge::{Analyses, Value, instructions};
+use polypack_bridge::{Analyses, Block, Opcode, Value, successors};
 use polypack_counting::kernel::Polynomial;
-use polypack_model::{AccessId, Case, IndexVec, PrivateNest, Refusal, assemble};
-use polypack_presburger::kernel::{Affine, System, ZPolytope};
-use polypack_presburger::{Budget, Int};
-use usage::function_of;
+use polypack_model::{
+    AccessId, Contents, Filler, IndexVec, Operation, Refusal, Table, TableAccess,
+};
+use polypack_presburger::Budget;
+use polypack_presburger::kernel::ZPolytope;
+use relevance::Relevance;
+use scope::Scope;
+use std::collections::HashMap;
+use subscripts::Shape;
+use symbols::Evaluator;
 
 const MOST_ACCESSES: usize = 400;
-const MOST_PARAMETERS: usize = 32;
 
 pub struct PrivateModel<'c> {
-    pub private: PrivateNest,
-    /// One for each access, with the root that it is reached from.
-    pub sites: IndexVec<AccessId, (Site<'c>, Value<'c>)>,
-    /// The calls to `memset` that fill the whole object.
-    pub fills: Vec<Value<'c>>,
-    /// For each function, the value there of each parameter that it has.
-    pub values: Vec<(FunctionValue<'c>, Vec<Option<Value<'c>>>)>,
+    pub table: Table,
+    pub sites: IndexVec<AccessId, TableSite<'c>>,
+    /// What the columns of the subscripts stand for, and how many loops lie around each's home.
+    pub symbols: IndexVec<SymbolId, (Symbol<'c>, usize)>,
+    /// Always there if the table has parameters, a timeline or initial fills.
+    pub life: Option<Life<'c>>,
+    /// The calls behind [`Table::whole_fills`].
+    pub whole_fills: Vec<Value<'c>>,
+    /// The stores and `memset`s that [`Table::contents`] stands for. They are not accesses.
+    pub initial_fills: Vec<Value<'c>>,
+    /// The value of each [`Filler::Element`].
+    pub fillers: Vec<Value<'c>>,
+    /// Why the table has fewer dimensions than it seems to.
+    pub obstacle: Option<Refusal>,
 }
 
-/// A parameter, by the value that it stands for.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Parameter<'c> {
-    Shared(Value<'c>),
-    Own(Value<'c>, FunctionValue<'c>),
+pub struct TableSite<'c> {
+    pub address: Address<'c>,
+    /// The headers of the loops around it, outermost first.
+    pub loops: Vec<Block<'c>>,
+    /// Where [`Reach::row_entry`](polypack_model::Reach::row_entry) is.
+    pub row_entry: Option<RowEntry<'c>>,
 }
 
+/// `may_edit` says which functions may be changed to hand a global's layout on.
 pub fn model_private<'c>(
-    analyses: Analyses<'c>,
+    any: Analyses<'c>,
     object: &Object<'c>,
     usage: &Usage<'c>,
+    may_edit: &dyn Fn(FunctionValue<'c>) -> bool,
     budget: &Budget,
 ) -> Result<PrivateModel<'c>, Refusal> {
+    if let Some(escape) = usage.escape {
+        return Err(Refusal::Escapes { line: escape.line() });
+    }
     if usage.accesses.len() > MOST_ACCESSES {
         return Err(Refusal::TooLarge("accesses"));
     }
-    let origins = Origins { object, usage, analyses };
-    let flows =
-        usage.functions().into_iter().map(|function| Flow::of(analyses.of(function))).collect_vec();
-    let regions: Vec<Region> = flows.iter().map(Region::whole).try_collect()?;
-    let uses: Vec<Vec<Use>> = flows.iter().map(|flow| uses_of(flow, usage)).try_collect()?;
-
-    let mut readings = Vec::new();
-    for ((flow, region), uses) in flows.iter().zip(&regions).zip(&uses) {
-        readings
-            .push(FunctionReading::of(Reader::new(flow, region, uses, false, budget)?, &origins)?);
+    let scope = Scope::of(any, object, usage, may_edit, budget)?;
+    let mut call_depths = HashMap::new();
+    let mut places = usage.accesses.iter().filter_map(|each| scope.home(each.instruction));
+    if !places.any(|at| {
+        scope.loops_around(at).len() + scope.call_depth(at.function, &mut call_depths) > 0
+    }) {
+        return Err(Refusal::NotInLoops);
     }
-    let all = readings
-        .iter()
-        .flat_map(|reading| reading.parameters.iter().map(|(_, parameter)| *parameter));
-    let parameters = all
-        .unique()
-        .sorted_by_key(|parameter| matches!(parameter, Parameter::Own(..)))
-        .collect_vec();
-    if parameters.len() > MOST_PARAMETERS {
-        return Err(Refusal::TooLarge("parameters"));
+    let read = |relevance: &Relevance<'c>| {
+        read(Evaluator::new(any, &scope, usage, relevance, budget), object)
+    };
+    let with_parameters = || Relevance::of(&scope, object, usage, true, budget);
+    if object.constant_bytes().is_none() {
+        return read(&with_parameters()?);
     }
-    let ranges = parameters.iter().map(|parameter| match *parameter {
-        Parameter::Shared(value) if value.integer_bits() > Some(1) => {
-            range_at(analyses, value, object.value, 0)
+    // With a fixed size, a condition at run time is the second choice.
+    let first = read(&Relevance::of(&scope, object, usage, false, budget)?);
+    let gaps = |model: &Result<PrivateModel, Refusal>| match model {
+        Ok(model) if model.obstacle.is_none() => {
+            model.table.accesses.iter().filter(|each| each.reach.is_none()).count()
         }
-        Parameter::Shared(_) => [0, 1],
-        Parameter::Own(value, function) => {
-            let flow =
-                flows.iter().find(|flow| flow.analyses.function == function).expect("it was read");
-            range_before(flow, value, &usage.accesses)
-        }
-    });
-    let mut whole = Whole::new(object, &parameters, ranges.collect());
-    for reading in &readings {
-        whole.add(reading, budget)?;
+        _ => usize::MAX,
+    };
+    let has_fallback = object.storage != Storage::Global
+        || initial_contents(object) != Contents::Data && has_calloc(any, &scope);
+    if gaps(&first) == 0 || !has_fallback || matches!(first, Err(Refusal::Budget)) {
+        return first;
     }
-    whole.finish(&origins, budget)
+    let relevance = with_parameters()?;
+    if relevance.parameters.is_empty() {
+        return first;
+    }
+    let second = read(&relevance);
+    if gaps(&second) < gaps(&first) { second } else { first }
 }
 
-/// The uses of the object in one function, with vectors seen as their elements.
-fn uses_of<'c>(flow: &Flow<'c>, usage: &Usage<'c>) -> Result<Vec<Use<'c>>, Refusal> {
-    let mut uses = Vec::new();
-    for block in usage.accesses.iter().filter_map(|&access| flow.home(access)).sorted().dedup() {
-        for (instruction, index) in instructions(flow.blocks[block])
-            .zip(1..)
-            .filter(|(each, _)| usage.accesses.contains(each))
-        {
-            let all = uses_by(flow.analyses, instruction, block, index)?;
-            uses.extend(all.into_iter().filter(|each| {
-                each.pointer().is_some_and(|pointer| usage.pointers.contains(&pointer))
-            }));
-        }
-    }
-    for each in &mut uses {
-        let moved = if each.writes { each.instruction.operand(0) } else { each.instruction };
-        if let (Extent::Scalar(bytes), Some(vector)) =
-            (each.extent, moved.try_basic().filter(|moved| moved.is_vector_value()))
-        {
-            let lanes = u64::from(vector.into_vector_value().get_type().get_size());
-            each.extent =
-                if bytes % lanes == 0 { Extent::Lanes(lanes, bytes / lanes) } else { each.extent };
-        }
-    }
-    Ok(uses)
+/// True if a global can move to the heap at the start of its life.
+fn has_calloc(any: Analyses, scope: &Scope) -> bool {
+    let owner = scope.start().map(|start| scope.flows[start.function].analyses);
+    !any.module_defines("calloc") && owner.is_some_and(|owner| owner.library_has("calloc"))
 }
 
-struct FunctionReading<'r, 'c> {
-    reader: Reader<'r, 'c>,
-    located: Vec<Located<'c>>,
-    /// Each atom in use, with the parameter that it is.
-    parameters: Vec<(usize, Parameter<'c>)>,
-    /// In the owner, the probe for the object's size.
-    size: Option<usize>,
-    /// The calls to `memset` at the object's start, with the probes for their lengths.
-    fills: Vec<(Value<'c>, usize)>,
-}
-
-impl<'r, 'c> FunctionReading<'r, 'c> {
-    fn of(mut reader: Reader<'r, 'c>, origins: &Origins<'_, 'c>) -> Result<Self, Refusal> {
-        let (object, roots, function) =
-            (origins.object, &origins.usage.roots, reader.flow.analyses.function);
-        let size = match reader.flow.home(object.value) {
-            Some(block) => {
-                Some(reader.probe(&object.factors(), block)?.ok_or(Refusal::UnknownShape)?)
-            }
-            None => None,
-        };
-        let mut fills = Vec::new();
-        for each in reader
-            .uses
-            .iter()
-            .filter(|each| each.pointer().is_some_and(|pointer| roots.contains(&pointer)))
-        {
-            if let Extent::Bulk(length) = each.extent
-                && !each.instruction.operand(1).is_pointer()
-            {
-                fills.extend(
-                    reader.probe(&[length], each.block)?.map(|probe| (each.instruction, probe)),
-                );
-            }
-        }
-        // A fill of several rows is of use only if it turns out to be of all of them.
-        let long_fills = fills
-            .iter()
-            .filter(|(_, length)| reader.probes[*length].degree() > 1)
-            .map(|(fill, _)| *fill)
-            .collect_vec();
-        let (located, opaque) = reader.locate_all(|each| long_fills.contains(&each.instruction))?;
-        let is_stray = |found: &&Located<'c>| {
-            reader.atoms[found.base].value().is_none_or(|base| !roots.contains(&base))
-        };
-        let strays = located.iter().filter(is_stray).map(|found| &found.site);
-        if let Some(each) = strays.chain(&opaque).next() {
-            return Err(Refusal::NotAffine { line: each.instruction.line() });
-        }
-        let parameter = |atom: usize| match reader.atoms[atom] {
-            Source::Outside(value) if value.integer_bits().is_some() => Ok((
-                atom,
-                origins.shared(value).map_or(Parameter::Own(value, function), Parameter::Shared),
-            )),
-            _ => Err(Refusal::UnknownShape),
-        };
-        let parameters = reader.parameters(&located).into_iter().map(parameter).try_collect()?;
-        Ok(FunctionReading { reader, located, parameters, size, fills })
+fn initial_contents(object: &Object) -> Contents {
+    let initializer = object.value.global_variable().and_then(|global| global.get_initializer());
+    match (object.storage, initializer) {
+        (Storage::Stack | Storage::Heap, _) => Contents::Undefined,
+        (_, Some(data)) if !Value::from(data).is_null() => Contents::Data,
+        _ => Contents::Uniform(Filler::Byte(0)),
     }
 }
 
-/// The drafts of all functions, joined.
-struct Whole<'w, 'c> {
-    object: &'w Object<'c>,
-    parameters: &'w [Parameter<'c>],
-    ranges: Vec<[i64; 2]>,
-    draft: Draft<'c>,
-    bytes: Polynomial,
-    roots: Vec<Value<'c>>,
-    weights: Vec<i64>,
-    fills: Vec<Value<'c>>,
-    functions: usize,
-}
+fn read<'c>(
+    mut evaluator: Evaluator<'_, 'c>,
+    object: &Object<'c>,
+) -> Result<PrivateModel<'c>, Refusal> {
+    let scope = evaluator.scope;
+    let bytes = size_of(&mut evaluator, object)?;
+    let mut accesses = evaluator.accesses()?;
+    let element_bytes = element_bytes(&accesses);
+    let fillers = find_fillers(scope, &mut accesses, element_bytes, object.alignment());
+    let mut contents = initial_contents(object);
+    let (filler, initializing) = initial_filler(scope, object, &accesses, contents);
 
-impl<'w, 'c> Whole<'w, 'c> {
-    fn new(object: &'w Object<'c>, parameters: &'w [Parameter<'c>], ranges: Vec<[i64; 2]>) -> Self {
-        let bounds = ranges.iter().enumerate().flat_map(|(column, &[low, high])| {
-            [Affine::column(column) - low, -&Affine::column(column) + high]
+    let is_optional = |(access, initializing): (&Access, &bool)| {
+        let is_load = access.operation == Operation::Load && contents != Contents::Data;
+        *initializing
+            || access.fills_whole(&bytes)
+            || is_load && access.is_aligned_element(element_bytes, object.alignment())
+    };
+    let optional = accesses.iter().zip(&initializing).map(is_optional).collect_vec();
+    let Shape { extents, accesses: indexed, obstacle } =
+        evaluator.shape(&accesses, &optional, &bytes, element_bytes)?;
+
+    // Stores that set only a row or a column stay, since a fill would do more work than they do.
+    let is_wide = |(access, indexed, &initializing): (&Access, &Option<_>, &bool)| {
+        let loops = access.depth + usize::from(matches!(access.operation, Operation::Memset(_)));
+        initializing && (indexed.is_none() || loops >= extents.len())
+    };
+    let absorbs = izip!(&accesses, &indexed, &initializing).any(is_wide);
+    if let Some(filler) = filler.filter(|_| absorbs) {
+        contents = Contents::Uniform(filler);
+    }
+    let (mut initial_fills, mut whole_fills, mut kept) = (Vec::new(), Vec::new(), Vec::new());
+    for (access, indexed, initializing) in izip!(accesses, indexed, initializing) {
+        if absorbs && initializing {
+            initial_fills.push(access.address.instruction);
+        } else if access.fills_whole(&bytes) {
+            whole_fills.push(access);
+        } else {
+            kept.push((access, indexed));
+        }
+    }
+
+    let owner = scope.start().map(|start| start.function);
+    let has_timeline = whole_fills.is_empty()
+        && kept.iter().all(|(access, _)| Some(access.place.function) == owner);
+    let (mut accesses, mut sites, mut found) = (IndexVec::new(), IndexVec::new(), HashMap::new());
+    for (access, indexed) in kept {
+        let mut reach =
+            indexed.map(|each| evaluator.reach(&access, each, &extents, &mut found)).transpose()?;
+        let mut row_entry = None;
+        if let Some(reach) = reach.as_mut().filter(|_| has_timeline && extents.len() > 1) {
+            (row_entry, reach.row_entry) =
+                evaluator.row_entry(&access, &reach.subscripts[0], &mut found)?.unzip();
+        }
+        let flow = &scope.flows[access.place.function];
+        let loops =
+            scope.loops_around(access.place).iter().map(|&header| flow.blocks[header]).collect();
+        accesses.push(TableAccess {
+            operation: access.operation,
+            line: access.line(),
+            depth: access.depth,
+            reach,
         });
-        let context = ZPolytope::new(parameters.len(), System::of_inequalities(bounds.collect()));
-        let draft = Draft {
-            probes: Vec::new(),
-            loops: IndexVec::new(),
-            references: Vec::new(),
-            sites: Vec::new(),
-            context,
-            obligations: Vec::new(),
-        };
-        let bytes = Polynomial::constant(i128::from(object.unit_bytes));
-        Whole {
-            object,
-            parameters,
-            ranges,
-            draft,
-            bytes,
-            roots: Vec::new(),
-            weights: Vec::new(),
-            fills: Vec::new(),
-            functions: 0,
-        }
+        sites.push(TableSite { address: access.address, loops, row_entry });
     }
 
-    /// The owner must come first, since it knows the size.
-    fn add(&mut self, reading: &FunctionReading<'_, 'c>, budget: &Budget) -> Result<(), Refusal> {
-        let FunctionReading { reader, located, parameters, size, fills } = reading;
-        let parameter_of =
-            |atom| self.parameters.iter().position(|known| parameters.contains(&(atom, *known)));
-        let part = reader.draft(located, self.parameters.len(), parameter_of)?;
-        if let Some(size) = size {
-            self.bytes = self.bytes.times(&part.probes[*size], budget)?;
-        }
-        let whole_fills = fills
-            .iter()
-            .filter(|(_, length)| part.probes[*length] == self.bytes)
-            .map(|(fill, _)| *fill)
-            .collect_vec();
-        let is_located =
-            |fill: &Value<'c>| located.iter().any(|found| found.site.instruction == *fill);
-        if let Some((fill, _)) =
-            fills.iter().find(|(fill, _)| !whole_fills.contains(fill) && !is_located(fill))
-        {
-            return Err(Refusal::NotAffine { line: fill.line() });
-        }
-        let (first_loop, first_position) = (self.draft.loops.len(), self.functions << 40);
-        let weight = call_weight(reader.flow.analyses, reader.flow.analyses.function, 0);
-        for (mut reference, site) in part
-            .references
-            .into_iter()
-            .zip(part.sites)
-            .filter(|(_, site)| !whole_fills.contains(&site.instruction))
-        {
-            self.roots.extend(reader.atoms[std::mem::take(&mut reference.base)].value());
-            reference.loops.iter_mut().for_each(|each| *each += first_loop);
-            reference.position += first_position;
-            self.draft.references.push(reference);
-            self.draft.sites.push(site);
-            self.weights.push(weight);
-        }
-        self.draft.loops.extend(
-            part.loops.into_iter().map(|each| polypack_model::Loop {
-                position: each.position + first_position,
-                ..each
-            }),
-        );
-        self.draft.obligations.extend(part.obligations);
-        self.fills.extend(whole_fills);
-        self.functions += 1;
-        Ok(())
-    }
-
-    fn finish(
-        self,
-        origins: &Origins<'_, 'c>,
-        budget: &Budget,
-    ) -> Result<PrivateModel<'c>, Refusal> {
-        let Draft { loops, mut references, sites, context, obligations, .. } = self.draft;
-        let shared = self
-            .parameters
-            .iter()
-            .filter(|parameter| matches!(parameter, Parameter::Shared(_)))
-            .count();
-        if self.bytes.columns().any(|column| column >= shared) {
-            return Err(Refusal::UnknownShape);
-        }
-        let (context, assumptions) = PrivateNest::assume(context, shared, &obligations, budget)?;
-        for reference in &mut references {
-            reference
-                .offsets
-                .iter_mut()
-                .for_each(|case| stay_within(case, &self.bytes, reference.bytes));
-            reference.restrict(&context, budget)?;
-        }
-        let all = itertools::izip!(references, sites.into_iter().zip(self.roots), self.weights);
-        let (references, sites, weights): (Vec<_>, IndexVec<AccessId, _>, IndexVec<AccessId, _>) =
-            all.filter(|(reference, ..)| !reference.offsets.is_empty()).multiunzip();
-        let value_of =
-            |&(Parameter::Shared(value) | Parameter::Own(value, _)): &Parameter<'c>| value;
-        let names = distinct_names(
-            self.parameters.iter().map(|parameter| crate::atoms::name_of(value_of(parameter))),
-        );
-        let nest = assemble(names, context, loops, &[self.object.name()], &references, budget)?;
-        let values_in = |function: FunctionValue<'c>| {
-            let local = |parameter: &Parameter<'c>| match *parameter {
-                Parameter::Shared(origin) => origins.local_name(origin, function),
-                Parameter::Own(value, home) => (home == function).then_some(value),
-            };
-            (function, self.parameters.iter().map(local).collect())
-        };
-        let magnitudes = self
-            .ranges
-            .iter()
-            .map(|&[low, high]| (low as f64).abs().max((high as f64).abs()))
-            .collect();
-        Ok(PrivateModel {
-            private: PrivateNest {
-                nest,
-                shared,
-                magnitudes,
-                bytes: self.bytes,
-                assumptions,
-                weights,
-            },
-            sites,
-            fills: self.fills,
-            values: origins.usage.functions().into_iter().map(values_in).collect(),
-        })
-    }
+    let depth_of =
+        |column| evaluator.home_of(column).map_or(0, |home| scope.loops_around(home).len());
+    let symbols =
+        evaluator.symbols.iter().cloned().zip((0..evaluator.symbols.len()).map(depth_of)).collect();
+    let names = evaluator.relevance.parameters.iter().map(|&value| crate::atoms::name_of(value));
+    let table = Table {
+        parameters: distinct_names(names),
+        context: ZPolytope::new(evaluator.parameters(), evaluator.known.context),
+        tests: evaluator.known.tests,
+        bytes,
+        element_bytes,
+        extents,
+        contents,
+        accesses,
+        whole_fills: whole_fills.iter().map(|each| each.operation.filler()).collect(),
+        has_timeline,
+    };
+    let whole_fills = whole_fills.iter().map(|each| each.address.instruction).collect();
+    Ok(PrivateModel {
+        table,
+        sites,
+        symbols,
+        life: scope.life.clone(),
+        whole_fills,
+        initial_fills,
+        fillers,
+        obstacle,
+    })
 }
 
-/// An access outside its object is undefined, so it may be left out of the model.
-fn stay_within(case: &mut Case, object_bytes: &Polynomial, access_bytes: u64) {
-    if let (Some(offset), Some(size)) = (case.value.to_affine(), object_bytes.to_affine()) {
-        case.domain
-            .system
-            .inequalities
-            .extend([(&size - &offset) - Int::from(i128::from(access_bytes)), offset]);
+/// The object's size in the parameters.
+fn size_of<'c>(
+    evaluator: &mut Evaluator<'_, 'c>,
+    object: &Object<'c>,
+) -> Result<Polynomial, Refusal> {
+    let mut bytes = Polynomial::constant(i128::from(object.unit_bytes));
+    let Some(home) = evaluator.scope.home(object.value) else { return Ok(bytes) };
+    // New code must be able to follow the allocation.
+    if object.value.opcode() == Some(Opcode::LLVMInvoke) {
+        let flow = &evaluator.scope.flows[home.function];
+        let next =
+            flow.number(successors(flow.blocks[home.block])[0]).map(|next| flow.blocks[next]);
+        let mut branches = next.into_iter().flat_map(|next| Value::from_block(next).users());
+        if !branches.all(|branch| branch == object.value) {
+            return Err(Refusal::Unstructured);
+        }
     }
+    for factor in object.factors() {
+        let factor = evaluator.size(factor, home)?.filter(|each| evaluator.is_in_parameters(each));
+        bytes = bytes.times(&factor.ok_or(Refusal::UnknownShape)?, evaluator.budget)?;
+    }
+    Ok(bytes)
 }
 
-impl<'c> PrivateModel<'c> {
-    /// The parameters' values in the function of an instruction.
-    pub fn values_at(&self, instruction: Value<'c>) -> &[Option<Value<'c>>] {
-        self.values
+/// The filler of the object's deepest initializing store, and which accesses initialize with it.
+fn initial_filler<'c>(
+    scope: &Scope<'c>,
+    object: &Object,
+    accesses: &[Access<'c>],
+    contents: Contents,
+) -> (Option<Filler>, Vec<bool>) {
+    let fillers = accesses.iter().filter_map(|each| each.operation.filler()).unique();
+    let possible = fillers.filter(|&filler| match contents {
+        Contents::Undefined => object.storage != Storage::Global,
+        _ => contents == Contents::Uniform(filler),
+    });
+    let groups =
+        possible.take(4).map(|filler| (Some(filler), initializing_stores(scope, accesses, filler)));
+    let depth = |members: &[bool]| {
+        accesses
             .iter()
-            .find(|(function, _)| Some(*function) == function_of(instruction))
-            .map_or(&[], |(_, values)| values)
-    }
-
-    /// Whether a parameter is known by the time an instruction runs.
-    pub fn is_known_at(
-        &self,
-        analyses: Analyses<'c>,
-        parameter: usize,
-        instruction: Value<'c>,
-    ) -> bool {
-        let value = self.values_at(instruction).get(parameter).copied().flatten();
-        let dominates = |value: Value<'c>| {
-            function_of(instruction)
-                .is_some_and(|function| analyses.of(function).dominates(value, instruction))
-        };
-        value.is_some_and(|value| value.block().is_none() || dominates(value))
-    }
+            .zip(members)
+            .filter(|(_, member)| **member)
+            .map(|(each, _)| each.depth)
+            .max()
+    };
+    groups.max_by_key(|(_, members)| depth(members)).unwrap_or((None, vec![false; accesses.len()]))
 }
