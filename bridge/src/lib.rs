@@ -12,6 +12,7 @@ mod edits;
 mod ffi;
 mod plugin;
 mod scev;
+mod tables;
 mod types;
 mod value;
 
@@ -25,5 +26,6 @@ pub use inkwell::llvm_sys::{
 };
 pub use plugin::{Invocation, Pass, PluginInfo, Stage};
 pub use scev::{Scev, ScevFacts, ScevKind};
+pub use tables::{AddressStep, expand_constant_users};
 pub use types::Type;
 pub use value::{Effects, Value, instructions, successors, terminator};

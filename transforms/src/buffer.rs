@@ -21,13 +21,7 @@ pub fn errno_function(analyses: Analyses) -> Option<&'static str> {
     ];
     let (_, name) = systems.into_iter().find(|(system, _)| triple.contains(system))?;
     // A module with its own function of such a name may be the allocator itself.
-    let is_foreign = |name: &str| {
-        analyses.module.get_global(name).is_none()
-            && analyses
-                .module
-                .get_function(name)
-                .is_none_or(|known| known.count_basic_blocks() == 0)
-    };
+    let is_foreign = |name: &str| !analyses.module_defines(name);
     (["malloc", "free"].iter().all(|name| analyses.library_has(name) && is_foreign(name))
         && is_foreign(name))
     .then_some(name)

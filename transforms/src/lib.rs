@@ -20,7 +20,7 @@ pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
 pub use outlined::{Rewrite, needs_heap, rewrite};
 pub use reuse::annotate;
-pub use shrink::{SHRUNK, initial_values, shrink};
+pub use shrink::{Private, SHRUNK, check_footprints, initial_value, shrink};
 pub use target::{has_streaming_stores, is_target, machine};
 
 /// The tag of loops that have been rewritten or emitted, so that a later run leaves them alone.

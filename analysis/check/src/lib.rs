@@ -14,6 +14,8 @@
 //! The checker shares nothing with the planner but the model and the engine. It finds dependences
 //! for itself, and decides each question over the integers.
 //!
+//! The windows of shrunk arrays have a proof of their own (`window`).
+//!
 //! This crate is internal to polypack and may change in any release.
 
 #![forbid(unsafe_code)]
@@ -23,6 +25,9 @@ mod counted;
 mod instances;
 mod order;
 mod sites;
+mod window;
+
+pub use window::check_window;
 
 use polypack_model::Scop;
 use polypack_model::plan::Plan;

@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+mod algebra;
 mod assumptions;
 mod bounds;
 pub mod dump;
@@ -15,13 +16,13 @@ mod options;
 mod pair_space;
 mod pairs;
 pub mod plan;
-mod private;
 mod refusal;
 mod scop;
 mod shape;
 mod show;
 mod strides;
-mod term;
+mod table;
+pub mod term;
 mod typical;
 
 pub use assumptions::Assumptions;
@@ -35,10 +36,10 @@ pub use pair_space::{
     PairSpace, can_differ, graph_of, is_within, restrict, ways_to_be_positive, widened,
 };
 pub use pairs::{ordered, place, precedes};
-pub use private::PrivateNest;
 pub use refusal::Refusal;
 pub use scop::{Scop, Statement, Temporary, Touch};
 pub use shape::{Case, Reference, assemble};
 pub use show::show_function;
-pub use term::{Effect, Element, Memory, Operation, OperationClass, Reduction, Term, ValueType};
+pub use table::{Contents, Event, Filler, Operation, Reach, Table, TableAccess, Variation, Window};
+pub use term::{Effect, Element, Memory, OperationClass, Reduction, Term, ValueType};
 pub use typical::typical_point;

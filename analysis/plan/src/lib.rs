@@ -10,7 +10,6 @@ mod guard;
 mod hints;
 mod normalize;
 mod schedule;
-mod show;
 mod shrink;
 mod storage;
 mod words;
@@ -18,6 +17,7 @@ mod words;
 pub use choose::{Chosen, Goal, Verdict, choose};
 pub use guard::{Guard, Span, apart};
 pub use normalize::{normalize, privatize_arrays};
-pub use show::show_plan;
-pub use shrink::{Move, PART_ALIGNMENT, Part, ShrinkPlan, plan_shrinking};
+pub use shrink::{
+    Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
+};
 pub use storage::{Packed, Packing};

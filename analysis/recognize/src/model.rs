@@ -83,7 +83,7 @@ fn read_region<'c>(
             return Err(Refusal::Endless { line: flow.line(header) });
         }
     }
-    let (located, opaque) = reader.locate_all(|_| false)?;
+    let (located, opaque) = reader.locate_all()?;
     refuse_unknown_trips(&reader, &opaque)?;
     let mut paths = if wants_paths { reader.paths(&located, &opaque)? } else { Paths::default() };
     let parameters = reader.parameters(&located).into_iter().chain(paths.atoms(&reader));
