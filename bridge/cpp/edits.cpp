@@ -71,14 +71,6 @@ void polypack_drop_promises(Instruction *instruction) {
   instruction->setMetadata(LLVMContext::MD_DIAssignID, nullptr);
 }
 
-void polypack_drop_order_facts(Instruction *instruction) {
-  using Context = LLVMContext;
-  instruction->dropUnknownNonDebugMetadata(
-      {Context::MD_tbaa, Context::MD_fpmath, Context::MD_range, Context::MD_nonnull,
-       Context::MD_align, Context::MD_noundef, Context::MD_nontemporal, Context::MD_prof});
-  instruction->setMetadata(Context::MD_DIAssignID, nullptr);
-}
-
 /// The property has no value if `number` is zero.
 void polypack_tag_loop(Instruction *backEdge, Text tag, uint32_t number) {
   LLVMContext &context = backEdge->getContext();

@@ -89,14 +89,6 @@ pub fn drop_promises(instruction: Value) {
     unsafe { ffi::polypack_drop_promises(instruction.instruction().as_value_ref()) }
 }
 
-/// For an instruction whose instances run in another order, with the same operands and results.
-/// It keeps what it says of its value and its type. It loses its alias scopes, which hold only
-/// within the iteration that declares them, its access groups, and all that is not known here.
-pub fn drop_order_facts(instruction: Value) {
-    // SAFETY: it is a live instruction.
-    unsafe { ffi::polypack_drop_order_facts(instruction.instruction().as_value_ref()) }
-}
-
 /// Drops what an access claims about the memory that it used to touch.
 pub fn drop_access_metadata(access: Value) {
     // SAFETY: it is a live instruction.

@@ -135,7 +135,6 @@ unsafe extern "C" {
         count: usize,
         start: Value,
     );
-    pub fn polypack_drop_order_facts(instruction: Value);
     pub fn polypack_drop_access_metadata(access: Value);
     pub fn polypack_remove_attribute(holder: Value, name: Text);
     pub fn polypack_erase(global: Value);

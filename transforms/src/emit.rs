@@ -250,23 +250,6 @@ impl<'c> Emitter<'c> {
         advance(&self.builder, self.context.i8_type().into(), pointer, excess, true)
     }
 
-    /// The address of a slot that exists in an array of slots of so many bytes.
-    pub fn slot(
-        &mut self,
-        array: PointerValue<'c>,
-        bytes: u64,
-        index: &Expr,
-    ) -> Built<PointerValue<'c>> {
-        let index = self.integer(index)?;
-        advance(
-            &self.builder,
-            self.context.i8_type().array_type(bytes as u32).into(),
-            array,
-            index,
-            true,
-        )
-    }
-
     pub fn call(
         &self,
         function: FunctionValue<'c>,

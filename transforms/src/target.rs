@@ -39,6 +39,13 @@ pub fn has_streaming_stores(analyses: Analyses) -> bool {
     is_64_bit(analyses)
 }
 
+/// The function's features, with gathers and scatters discouraged, if the target has them. LLVM
+/// would make a gather of the loads from rows that run side by side, which is slower than they are.
+pub(crate) fn features_without_gathers(analyses: Analyses) -> Option<String> {
+    let own = attribute(analyses, "target-features").filter(|_| has_feature(analyses, "+avx2"))?;
+    Some(own + ",+prefer-no-gather,+prefer-no-scatter")
+}
+
 /// Whether it is x86-64 or AArch64.
 fn is_64_bit(analyses: Analyses) -> bool {
     ["x86_64", "aarch64", "arm64"].iter().any(|name| is_target(analyses, name))

@@ -1,10 +1,9 @@
-//! Layouts of arrays, the reuse distances of accesses, and what both cost in a cache.
+//! Layouts of arrays, the reuse distances of accesses, and the machine that they are for.
 //!
 //! This crate is internal to polypack and may change in any release.
 
 #![forbid(unsafe_code)]
 
-mod cost;
 mod layout;
 mod levels;
 pub mod machine;
@@ -12,7 +11,6 @@ mod reuse;
 mod scan;
 mod show;
 
-pub use cost::{CostModel, OVERHEAD, estimate_fits};
 pub use layout::{Axes, Index, Layout};
 pub use levels::cache_levels;
 pub use reuse::{Cells, Direction, Reuse, Trace, Unit};

@@ -91,48 +91,6 @@ impl Nest {
         Map::new(parameters, kept.len(), Set::of_pieces(dims, pieces))
     }
 
-    /// The live-in elements: those that one of `reads` may see before a must access among `writes`
-    /// has stored to them. If each iteration `0 <= i < n` reads `a[i]` and writes `a[i + 1]`, only
-    /// `a[0]` is.
-    pub fn read_before_written(
-        &self,
-        array: ArrayId,
-        reads: &[AccessId],
-        writes: &[AccessId],
-        budget: &Budget,
-    ) -> Result<Set> {
-        let parameters = self.parameters.len();
-        let mut live_in = Set::empty(parameters + self.arrays[array].strides.len());
-        for read in self.distinct(reads.iter().copied()) {
-            let mut unwritten = read.element.graph();
-            for write in
-                writes.iter().map(|&write| &self.accesses[write]).filter(|write| write.sure)
-            {
-                // { parameters, read's counters, element, write's counters }
-                let (known, depth) = (unwritten.dims(), read.loops.len().max(write.loops.len()));
-                let dims = known + write.loops.len();
-                let counters = self.counters_at(known..dims);
-                let stored = write.element.graph().preimage(
-                    dims,
-                    &[counters.clone(), Affine::columns(read.element.inputs()..known)].concat(),
-                );
-                let write_time = self
-                    .schedule(write, depth)
-                    .iter()
-                    .map(|form| form.compose(&counters))
-                    .collect_vec();
-                let earlier = stored.intersect(
-                    &Set::lex_less(dims, &write_time, &self.schedule(read, depth)),
-                    budget,
-                )?;
-                unwritten =
-                    unwritten.subtract(&earlier.project_out(known..dims, budget)?, budget)?;
-            }
-            live_in = live_in.union(&self.image(read, unwritten, budget)?)?;
-        }
-        live_in.coalesce(budget)
-    }
-
     /// The context, as a constraint on a space of `dims` variables that starts with the parameters.
     pub fn context_in(&self, dims: usize) -> ZPolytope {
         ZPolytope::mapped(

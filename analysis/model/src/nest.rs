@@ -37,16 +37,7 @@ pub struct Loop {
     /// Its place in program order. Loops and accesses are numbered together.
     pub position: usize,
     pub line: u32,
-    /// True if a recurrence or a call keeps it from being vectorized, whatever the layout.
-    pub serial: bool,
-    /// True if it carries a floating-point sum whose order is fixed. Each iteration then waits for
-    /// the addition before it.
-    pub sums_in_order: bool,
-    /// True if every memory access in the loop is in the model.
-    pub is_whole: bool,
     pub trips: Trips,
-    /// Whether an iteration passes on a scalar that is neither a counter nor an integer reduction.
-    pub carries_scalars: bool,
 }
 
 /// What the model knows of a loop's iterations.

@@ -42,8 +42,6 @@ pub enum Refusal {
     Irregular { array: String },
     #[error("the subscripts of '{array}' run past the end of a row, so two may be one element")]
     Ambiguous { array: String },
-    #[error("its subscripts run past the end of a row, so two of them may be one element")]
-    RowsOverlap,
     #[error(
         "the address at line {line} is not an affine function of the loop counters, and may be in another array; `restrict` may help"
     )]

@@ -16,8 +16,8 @@
 
 use crate::term::Operation;
 use crate::{
-    Effect, Element, IndexVec, LoopId, Memory, Nest, OperationClass, OperationId,
-    Reduction, StatementId, TemporaryId, Term, widened,
+    Effect, Element, IndexVec, LoopId, Memory, Nest, OperationClass, OperationId, Reduction,
+    StatementId, TemporaryId, Term, widened,
 };
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Result};

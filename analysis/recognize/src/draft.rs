@@ -77,26 +77,13 @@ impl<'c> Reader<'_, 'c> {
                 }))
             };
         let headers = self.region.headers(self.flow);
-        let is_located = |each: &Use<'c>| {
-            located
-                .iter()
-                .any(|found| found.site.position == each.position && each.extent != Extent::Errno)
-        };
         let mut draft = Draft {
             loops: headers
                 .iter()
                 .map(|&header| Loop {
                     position: position(header, 0),
                     line: self.flow.line(header),
-                    serial: self.is_serial(header),
-                    sums_in_order: self.sums_in_order(header),
                     trips: self.trips(header),
-                    carries_scalars: self.carries_scalars(header),
-                    is_whole: self
-                        .uses
-                        .iter()
-                        .filter(|each| self.flow.body(header).contains(&each.block))
-                        .all(is_located),
                 })
                 .collect(),
             references: Vec::new(),
@@ -153,7 +140,6 @@ impl<'c> Reader<'_, 'c> {
                     operand,
                     extent,
                     bytes,
-                    loop_end: around.last().and_then(|&header| self.loop_end(header, block)),
                     loops: around.iter().map(|&header| LoopSite::of(self.flow, header)).collect(),
                 });
             }

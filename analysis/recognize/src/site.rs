@@ -3,9 +3,8 @@
 use crate::Flow;
 use crate::memory::{Extent, Use};
 use crate::reader::Reader;
-use itertools::Itertools;
 use polypack_bridge::inkwell::types::{ArrayType, BasicTypeEnum};
-use polypack_bridge::{Block, Opcode, Value, instructions, terminator};
+use polypack_bridge::{Block, Opcode, Value};
 
 /// Where a loop of the model is in the IR.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,9 +25,6 @@ pub struct Site<'c> {
     /// The bytes that one instance of the access touches.
     pub bytes: u64,
     pub loops: Vec<LoopSite<'c>>,
-    /// If every iteration of the innermost loop runs it and ends in one branch, which is also the
-    /// loop's only exit: that branch.
-    pub loop_end: Option<Value<'c>>,
 }
 
 impl<'c> Site<'c> {
@@ -52,14 +48,6 @@ impl<'c> LoopSite<'c> {
 }
 
 impl<'c> Reader<'_, 'c> {
-    /// See [`Site::loop_end`].
-    pub fn loop_end(&self, header: usize, block: usize) -> Option<Value<'c>> {
-        let latch = self.flow.latches(header).chain(self.exits(header)).all_equal_value().ok()?;
-        let is_plain = self.flow.nodes[latch].successors.len() == 2
-            && self.flow.loop_of(latch) == Some(header);
-        (is_plain && self.flow.dominates(block, latch)).then(|| terminator(self.flow.blocks[latch]))
-    }
-
     /// The sizes of the array types through which an address is computed.
     pub fn rows_of(&self, site: &Use<'c>) -> Vec<u64> {
         let steps = std::iter::successors(site.pointer(), |step| {
@@ -89,76 +77,5 @@ impl<'c> Reader<'_, 'c> {
             .flatten()
             .map(|row| self.flow.analyses.allocated_bytes(row.into()))
             .collect()
-    }
-
-    /// Whether the loop carries a floating-point result whose order of arithmetic is fixed.
-    pub fn sums_in_order(&self, header: usize) -> bool {
-        let phis = instructions(self.flow.blocks[header])
-            .take_while(|each| each.opcode() == Some(Opcode::LLVMPHI));
-        let in_order = |value: Value<'c>| {
-            let is_carried =
-                self.flow.home(value).is_some_and(|home| self.flow.body(header).contains(&home));
-            is_carried
-                && value.opcode() != Some(Opcode::LLVMLoad)
-                && !value.effects().may_reassociate
-        };
-        phis.filter(|phi| phi.try_basic().is_some_and(|value| value.is_float_value()))
-            .flat_map(Value::operands)
-            .any(in_order)
-    }
-
-    /// See [`polypack_model::Loop::carries_scalars`].
-    pub fn carries_scalars(&self, header: usize) -> bool {
-        let (analyses, block) = (self.flow.analyses, self.flow.blocks[header]);
-        let is_counter = |phi| {
-            analyses.scev(phi, block).is_some_and(|scev| analyses.facts(scev).header == Some(block))
-        };
-        let mut phis =
-            instructions(block).take_while(|each| each.opcode() == Some(Opcode::LLVMPHI));
-        phis.any(|phi| !is_counter(phi) && !self.is_integer_reduction(phi, header))
-    }
-
-    /// Whether the loop does nothing with a phi but combine it with other values, by one operation
-    /// that is exact in any order.
-    fn is_integer_reduction(&self, phi: Value<'c>, header: usize) -> bool {
-        use Opcode::*;
-        const MOST_STEPS: usize = 32;
-        let is_in_loop = |value: &Value<'c>| {
-            self.flow.home(*value).is_some_and(|home| self.flow.body(header).contains(&home))
-        };
-        let (mut chain, mut visited) = (vec![phi], 0);
-        while visited < chain.len().min(MOST_STEPS) {
-            let users = chain[visited].users().into_iter().filter(is_in_loop).unique();
-            chain.extend(users.filter(|user| !chain.contains(user)).collect_vec());
-            visited += 1;
-        }
-        let from_chain =
-            |step: &Value<'c>| step.operands().iter().filter(|each| chain.contains(each)).count();
-        let (phis, steps): (Vec<Value>, Vec<Value>) =
-            chain.iter().partition(|each| each.opcode() == Some(LLVMPHI));
-        let is_fed_back = |phi: &Value<'c>| {
-            phi.operands().iter().all(|each| !is_in_loop(each) || chain.contains(each))
-        };
-        let operation = steps.iter().map(|step| step.opcode()).all_equal_value();
-        visited == chain.len()
-            && phis.iter().all(is_fed_back)
-            && steps.iter().all(|step| from_chain(step) == 1)
-            && matches!(operation, Ok(Some(LLVMAdd | LLVMMul | LLVMAnd | LLVMOr | LLVMXor)))
-    }
-
-    /// Whether the loop has an inner loop, a call, such a sum, or a store that stays in one place.
-    pub fn is_serial(&self, header: usize) -> bool {
-        let (flow, body) = (self.flow, self.flow.body(header));
-        let stays_put = |each: &Use<'c>| {
-            let address = each
-                .pointer()
-                .and_then(|pointer| flow.analyses.scev(pointer, flow.blocks[each.block]));
-            address.is_none_or(|address| {
-                each.writes && flow.analyses.facts(address).header != Some(flow.blocks[header])
-            })
-        };
-        body.clone().skip(1).any(|block| flow.is_header(block))
-            || self.sums_in_order(header)
-            || self.uses.iter().filter(|each| body.contains(&each.block)).any(stays_put)
     }
 }

@@ -260,6 +260,10 @@ fn declare<'c>(
             context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0),
         );
     }
+    if let Some(features) = crate::target::features_without_gathers(parent) {
+        let features = context.create_string_attribute("target-features", &features);
+        function.add_attribute(AttributeLoc::Function, features);
+    }
     // Without this, LLVM would split the widest vectors in two.
     let has_vectors = |step: &Step| {
         matches!(

@@ -89,11 +89,9 @@ impl Program {
         let (mut all_loops, mut references) = (IndexVec::new(), Vec::new());
         for (Loops { bounds, statements }, start) in self.0.iter().zip((0..).step_by(100)) {
             let first = all_loops.len();
-            all_loops.extend((0..bounds.len()).map(|level| Loop {
-                position: start + level,
-                is_whole: true,
-                ..Loop::default()
-            }));
+            all_loops.extend(
+                (0..bounds.len()).map(|level| Loop { position: start + level, ..Loop::default() }),
+            );
             for (statement, position) in statements.iter().zip(start + 10..) {
                 let within = |(bound, column): (&Form, usize)| {
                     [Affine::column(column), (&affine(bound) - &Affine::column(column)) - 1]

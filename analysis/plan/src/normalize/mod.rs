@@ -15,6 +15,7 @@
 //! None of them changes which operations are applied to which values.
 
 mod coalesce;
+mod crossing;
 mod forward;
 mod privatize;
 mod reload;
@@ -44,7 +45,8 @@ pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
         }
     }
     log::debug!("normalized {before} statements to {}", scop.statements.len());
-    assume_that_loops_run(scop, budget)
+    assume_that_loops_run(scop, budget)?;
+    crossing::split_at_crossings(scop, budget)
 }
 
 /// Narrows the context to sizes at which the loops run at all. That removes the statements which

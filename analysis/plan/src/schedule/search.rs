@@ -15,6 +15,10 @@ use polypack_presburger::Result;
 /// Within this factor of what its arithmetic alone takes, a schedule ends the search.
 const NEAR_THE_LIMIT: f64 = 1.6;
 
+/// Tiles and wavefronts have edges that the estimate does not see. They must be this many times as
+/// fast as loops that are merely distributed.
+const INTRICACY: f64 = 1.15;
+
 /// A schedule for some drafts.
 #[derive(Clone, Default)]
 pub struct Choice {
@@ -127,7 +131,7 @@ impl Planner<'_> {
     fn is_better(&self, new: &Choice, old: &Choice) -> bool {
         match old.decisions.is_empty() {
             true => self.goal.schedule == Mode::Always || LEAST_GAIN * new.cycles < old.cycles,
-            false => new.cycles < old.cycles,
+            false => new.weighted_cycles() < old.weighted_cycles(),
         }
     }
 
@@ -144,6 +148,11 @@ impl Planner<'_> {
 }
 
 impl Choice {
+    fn weighted_cycles(&self) -> f64 {
+        let is_simple = self.decisions.iter().all(|(_, each)| *each == Candidate::Distribution);
+        if is_simple { self.cycles } else { self.cycles * INTRICACY }
+    }
+
     fn append(&mut self, next: Choice) {
         self.tree.extend(next.tree);
         self.decisions.extend(next.decisions);
