@@ -17,7 +17,12 @@ impl<'c> Frame<'_, 'c> {
     pub fn steps(&mut self, emitter: &mut Emitter<'c>, steps: &[Step]) -> Built<()> {
         for step in steps {
             match step {
-                Step::For(each) => self.emit_for(emitter, each)?,
+                Step::For(each) => match self.shared_condition(emitter, each)? {
+                    Some(holds) => {
+                        drop(emitter.when(holds, |emitter| self.emit_for(emitter, each))?)
+                    }
+                    None => self.emit_for(emitter, each)?,
+                },
                 Step::If { test, then, otherwise } => {
                     let holds = emitter.test(test)?;
                     match holds.get_zero_extended_constant() {

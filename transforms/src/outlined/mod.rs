@@ -12,6 +12,7 @@
 //! wider vectors than its caller, and takes stack only while it runs.
 
 mod bypass;
+mod conditions;
 mod frame;
 mod loops;
 mod memory;

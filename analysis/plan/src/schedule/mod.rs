@@ -33,6 +33,9 @@ use sizes::{Shape, Sizes};
 
 /// A change must promise to be this many times as fast as what it replaces; the estimate is rough.
 const LEAST_GAIN: f64 = 1.2;
+/// The more a plan gains on large shapes, the more of it is edges on small ones, where the estimate
+/// is roughest. It must then promise up to this many times the speed.
+const MOST_MARGIN: f64 = 2.5;
 /// A loop with less than this share of a region's time is not worth more code. Once the rest is
 /// many times as fast, it is still a small share.
 const NEGLIGIBLE_SHARE: f64 = 0.002;
@@ -82,16 +85,16 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     }
 
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
-    let wins = |shape: &Shape| {
-        LEAST_GAIN * (estimate.cycles(shape) + machine::GUARD + machine::ALLOCATION)
-            <= written.cycles(shape)
+    let gain = |shape: &Shape| {
+        written.cycles(shape) / (estimate.cycles(shape) + machine::GUARD + machine::ALLOCATION)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();
     let pays = if is_forced {
         Test::All(Vec::new())
-    } else if wins(&planner.sizes.typical) {
-        threshold::where_it_wins(&planner.sizes, scop.parameters(), wins)
+    } else if let typical_gain @ LEAST_GAIN.. = gain(&planner.sizes.typical) {
+        let margin = typical_gain.sqrt().clamp(LEAST_GAIN, MOST_MARGIN);
+        threshold::where_it_wins(&planner.sizes, scop.parameters(), |shape| gain(shape) >= margin)
     } else {
         log::debug!("that is too little for the whole region");
         verdict.has_promising_part = true;
