@@ -77,7 +77,11 @@ bench:
 	bench/counting.py
 	bench/reuse.py --llvm $(firstword $(WANTED))
 	bench/cachegrind.py --llvm $(firstword $(WANTED))
+	clang-$(firstword $(WANTED)) -O2 -march=native bench/calibrate.c -lm -o $(BUILD)/calibrate
+	$(BUILD)/calibrate analysis/locality/src/machine.rs
 	bench/programs.py --llvm $(firstword $(WANTED))
+	bench/blas.py --llvm $(firstword $(WANTED)) --chart docs/blas.svg
+	bench/blas.py --llvm $(firstword $(WANTED)) --shapes
 
 INSTALLED := bin/polypack $(SUPPORTED:%=lib/libpolypack-%.so) \
   lib/cmake/polypack/polypackConfig.cmake lib/cmake/polypack/polypackConfigVersion.cmake \
