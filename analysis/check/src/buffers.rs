@@ -132,8 +132,8 @@ impl Checker<'_> {
             ..*write
         }));
         all.retain(|each| {
-            !copies.iter().any(|copy| copy.site == each.site)
-                && !(each.is_mirrored && each.location == here)
+            let is_copy = copies.iter().any(|copy| copy.site == each.site);
+            !(is_copy || each.is_mirrored && each.location == here)
         });
         all.iter_mut()
             .filter(|each| each.location == here)
