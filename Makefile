@@ -52,6 +52,7 @@ check:
 	for llvm in $(BUILT); do lit -sv --param llvm=$$llvm test/lit || exit; done
 	test/generator/compare.py shared --programs 300 --llvm $(BUILT)
 	test/generator/compare_wide.py --programs 120 --llvm $(BUILT)
+	test/generator/schedules.py --programs 100 --llvm $(BUILT)
 	test/generator/compare.py private --programs 200 --llvm $(BUILT)
 	test/generator/compare_tables.py --programs 150 --llvm $(BUILT)
 
@@ -60,6 +61,7 @@ campaign:
 	@scripts/setup install test $(WANTED)
 	@$(MAKE) --no-print-directory plugins LLVM="$(WANTED)"
 	test/generator/compare_wide.py --programs 5000 --llvm $(WANTED)
+	test/generator/schedules.py --programs 5000 --llvm $(WANTED)
 	test/generator/compare_tables.py --programs 5000 --llvm $(WANTED)
 
 lint:
