@@ -92,8 +92,8 @@ impl<'o, 'c> Exemptions<'o, 'c> {
                 "computing on the x87, where results depend on register allocation; `-msse2` would help",
             );
         }
-        let is_forced =
-            self.options.linearize == Mode::Always || self.options.hints == Mode::Always;
+        let is_forced = [self.options.linearize, self.options.schedule(), self.options.hints]
+            .contains(&Mode::Always);
         let mut attributes = ALWAYS.iter().chain(BY_DEFAULT.iter().filter(|_| !is_forced));
         attributes.find(|(name, _)| has_attribute(function, name)).map(|(_, reason)| *reason)
     }
