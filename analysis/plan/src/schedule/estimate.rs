@@ -17,6 +17,9 @@ const UNHIDDEN: f64 = 0.25;
 /// What a vectorized loop pays for each run, in iterations of its scalar form, for each lane.
 const REMAINDER_PER_LANE: f64 = 0.25;
 
+/// The slots for an operation on a vector with spare lanes: it is masked, and merged with the old.
+const MASKED: f64 = 3.0;
+
 /// A schedule, reduced to what its cost depends on.
 pub struct Estimate<'m> {
     machine: &'m Machine,
@@ -270,6 +273,9 @@ impl Profile {
                     }
                 }
                 _ => {}
+            }
+            if lanes.is_some_and(|(level, lanes)| self.levels[level].trips.whole(shape) < lanes) {
+                slots *= MASKED;
             }
             *match task.unit {
                 Unit::Arithmetic => &mut load.arithmetic,
