@@ -16,7 +16,7 @@ mod shrinking;
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_model::{Caches, Check, Mode, Options, Refusal};
 use polypack_recognize::Flow;
-use polypack_transforms::is_target;
+use polypack_transforms::{is_target, with_merged_increments};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 polypack_bridge::export_plugin!(Polypack);
@@ -64,7 +64,8 @@ impl Pass for Polypack {
             for analyses in functions.into_iter().filter(|analyses| {
                 !exemptions.is_filtered_out(analyses.function) && analyses.has_loops()
             }) {
-                changed |= run_on_function(analyses, invocation.stage, &exemptions, &options);
+                let run = || run_on_function(analyses, invocation.stage, &exemptions, &options);
+                changed |= with_merged_increments(analyses, run);
             }
         }
         // A linker may still inline the annotated functions.

@@ -112,10 +112,11 @@ impl<'c> Emitter<'c> {
         if let Some(&known) = self.hoisted.get(expr) {
             return Ok(known);
         }
-        let place = self.place;
+        let (place, location) = (self.place, self.builder.get_current_debug_location());
         self.move_before(hoist);
         let value = self.compute(expr)?;
         self.move_before(place);
+        location.into_iter().for_each(|location| self.builder.set_current_debug_location(location));
         self.hoisted.insert(expr.clone(), value);
         Ok(value)
     }

@@ -2,7 +2,8 @@
 //!
 //! The target gives the vectors. The costs are those of a recent out-of-order core, in cycles. They
 //! are rounded from what `bench/calibrate.c` measures, and docs/benchmarks.md sets the two side by
-//! side. A wrong cost can only lose speed.
+//! side. Its probes are best cases, so a guard, an allocation and a scattered line are priced above
+//! them, for set-up, page faults and conflicts. A wrong cost can only lose speed.
 
 use polypack_model::Caches;
 

@@ -83,7 +83,10 @@ impl Expr {
             Expr::Sum(parts) => join_terms(all(parts).into_iter().rev()),
             Expr::Product(parts) => {
                 let product = parts.iter().map(operand).join("*");
-                product.strip_prefix("-1*").map_or(product.clone(), |rest| format!("-{rest}"))
+                match product.strip_prefix("-1*") {
+                    Some(rest) => rest.strip_prefix('-').map_or(format!("-{rest}"), String::from),
+                    None => product,
+                }
             }
             Expr::Floor(inner, divisor) => format!("floor({}/{divisor})", operand(inner)),
             Expr::Exact(inner, divisor) => format!("{}/{divisor}", operand(inner)),

@@ -55,6 +55,11 @@ pub fn add_hints(
         hinter.find_streams(&plan.schedule, &mut Vec::new(), &mut 0, &mut found)?;
     }
     let (mut parts, mut tests) = (leaves_mut(&mut plan.schedule), Vec::new());
+    // What only prepares or finishes a deeper nest takes too little time to be worth more code.
+    let depths = parts.iter().map(|part| part.counters().len()).collect_vec();
+    found.retain(|stream| {
+        goal.hints == Mode::Always || depths.iter().all(|&depth| depth <= depths[stream.part])
+    });
     for Stream { part, hints, pays } in found {
         parts[part].hints = hints;
         tests.push(pays);

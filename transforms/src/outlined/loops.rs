@@ -19,7 +19,7 @@ impl<'c> Frame<'_, 'c> {
             match step {
                 Step::For(each) => match self.shared_condition(emitter, each)? {
                     Some(holds) => {
-                        drop(emitter.when(holds, |emitter| self.emit_for(emitter, each))?)
+                        emitter.when(holds, |emitter| self.emit_for(emitter, each))?;
                     }
                     None => self.emit_for(emitter, each)?,
                 },

@@ -74,10 +74,10 @@ impl Planner<'_> {
         }
         if innermost == depth + 1 {
             let rows = kernel.at_most(depth, CHAINS);
-            candidates.push(Candidate::Tiling(kernel.tiling(vec![(depth, Cut::Rows(rows))])));
             if !kernel.is_sum(innermost) {
                 candidates.push(Candidate::Wavefront(rows));
             }
+            candidates.push(Candidate::Tiling(kernel.tiling(vec![(depth, Cut::Rows(rows))])));
         } else if kernel.is_sum(depth) {
             candidates.push(Candidate::Wavefront(TIME_STEPS));
         }

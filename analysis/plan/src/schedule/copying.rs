@@ -201,7 +201,7 @@ impl Planner<'_> {
                 .filter(|walk| serves_all || walk.2 == *direction)
                 .map(|walk| walk.0)
                 .collect_vec();
-            if !reads.is_empty() && !(is_written && serves_all) {
+            if !(reads.is_empty() || is_written && serves_all) {
                 packings.push(Packing {
                     array,
                     direction: direction.clone(),

@@ -13,6 +13,7 @@
 
 use super::Planner;
 use super::draft::{Draft, Role, Tree, serial_loop};
+use super::recurrence::is_carried;
 use itertools::Itertools;
 use polypack_presburger::Result;
 use polypack_presburger::kernel::Affine;
@@ -33,6 +34,11 @@ impl Planner<'_> {
             return Ok(None);
         }
         let graph = self.graph(drafts, depth)?;
+        let all = (0..drafts.len()).collect_vec();
+        // Independent iterations can run side by side as they are.
+        if !is_carried(drafts, &graph, &all, depth)? {
+            return Ok(None);
+        }
         let Some(source) = drafts[0].levels[depth].source else { return Ok(None) };
         let Some(mut axis) = self.find_axis(drafts, &graph, source, depth)? else {
             return Ok(None);

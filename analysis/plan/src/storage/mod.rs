@@ -51,8 +51,8 @@ impl Storage<'_> {
     pub fn finish(&self, tree: Tree, packed: &[Packed]) -> Result<Option<Plan>> {
         let Some(tree) = self.place_temporaries(tree)? else { return Ok(None) };
         let tree = self.add_accumulators(tree, 0)?;
-        let mut plan = Plan::default();
-        plan.schedule = tree.into_iter().map(|node| node.map(&mut |draft| draft.part)).collect();
+        let schedule = tree.into_iter().map(|node| node.map(&mut |draft| draft.part)).collect();
+        let mut plan = Plan { schedule, ..Plan::default() };
         for part in leaves_mut(&mut plan.schedule) {
             packed.iter().try_for_each(|copy| copy.add_indices(self.scop, part, self.budget))?;
         }
