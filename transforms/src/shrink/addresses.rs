@@ -12,7 +12,7 @@ use polypack_bridge::{
 use polypack_model::{AccessId, Expr, Operation, Reach, Test, Variable, Variation};
 use polypack_plan::Route;
 use polypack_presburger::kernel::Affine;
-use polypack_recognize::Address;
+use polypack_recognize::{Address, Symbol};
 
 /// Offsets of a higher degree in a loop's counter are computed anew in each iteration.
 const MOST_DIFFERENCES: usize = 3;
@@ -177,7 +177,15 @@ impl<'c> Rewriter<'_, 'c> {
         let edges = self.edges_to(header);
         let ends_in_call =
             |(from, _): &(Block, bool)| terminator(*from).opcode() == Some(Opcode::LLVMInvoke);
-        if reach.variations.contains(&Variation::Irregular) || edges.iter().any(ends_in_call) {
+        // A loop that starts where the data says is often too short to pay for the first differences.
+        let columns = reach.subscripts.iter().flat_map(Affine::terms);
+        let mut symbols = columns.map(|(column, _)| &self.model.symbols[column]);
+        let starts_on_data =
+            symbols.any(|(symbol, depth)| *depth > 0 && !matches!(symbol, Symbol::Counter(_)));
+        if starts_on_data
+            || reach.variations.contains(&Variation::Irregular)
+            || edges.iter().any(ends_in_call)
+        {
             return Ok(None);
         }
         let is_same = |other: AccessId| {

@@ -18,8 +18,9 @@ use std::collections::HashMap;
 
 /// The most instructions that are copied in one function for one array.
 const MOST_INSTRUCTIONS: usize = 1200;
+const LARGEST_LOOP: usize = 600;
 
-/// Copies the innermost loops around those of `accesses` that are in this function.
+/// For those of `accesses` that are in this function, copies the largest loop that there is room for.
 pub fn unswitch<'c>(
     analyses: Analyses<'c>,
     accesses: &[Value<'c>],
@@ -33,24 +34,32 @@ pub fn unswitch<'c>(
     }
     analyses.run_passes("loop-simplify,lcssa");
     let flow = Flow::of(analyses);
-    let headers = accesses.iter().filter_map(|&access| flow.loop_of(flow.home(access)?)).unique();
+    let homes = accesses.iter().filter_map(|&access| flow.home(access)).collect_vec();
     let mut room = MOST_INSTRUCTIONS;
-    for header in headers.filter(|&header| flow.children(Some(header)).is_empty()).collect_vec() {
-        let blocks = &flow.blocks[flow.body(header)];
-        let body = blocks.iter().flat_map(|&block| instructions(block)).collect_vec();
-        if body.len() <= room
-            && body.iter().all(|each| each.effects().duplicable)
-            && version(analyses, blocks, applies)?
-        {
-            room -= body.len();
+    let mut chosen = Vec::new();
+    flow.visit_nests(|header| {
+        let body = flow.body(header);
+        if !homes.iter().any(|home| body.contains(home)) {
+            return true;
         }
+        let all = flow.blocks[body].iter().flat_map(|&block| instructions(block)).collect_vec();
+        let fits = all.len() <= room.min(LARGEST_LOOP)
+            && all.iter().all(|&each| each != applies && each.effects().duplicable);
+        if fits {
+            room -= all.len();
+            chosen.push(header);
+        }
+        fits
+    });
+    for header in chosen {
+        version(analyses, &flow.blocks[flow.body(header)], applies)?;
     }
     analyses.run_passes("");
     Ok(())
 }
 
-/// Returns false if the loop lacks a preheader or gives a value of an unusual type.
-fn version<'c>(analyses: Analyses<'c>, blocks: &[Block<'c>], applies: Value<'c>) -> Built<bool> {
+/// Does nothing if the loop lacks a preheader or gives a value of an unusual type.
+fn version<'c>(analyses: Analyses<'c>, blocks: &[Block<'c>], applies: Value<'c>) -> Built<()> {
     let branches = Value::from_block(blocks[0]).users().into_iter();
     let entering = branches
         .filter(|branch| branch.block().is_none_or(|from| !blocks.contains(&from)))
@@ -71,7 +80,7 @@ fn version<'c>(analyses: Analyses<'c>, blocks: &[Block<'c>], applies: Value<'c>)
         .collect_vec();
     let Some(preheader) = preheader.filter(|_| results.iter().all(|phi| phi.try_basic().is_some()))
     else {
-        return Ok(false);
+        return Ok(());
     };
 
     let clones = clone_blocks(blocks);
@@ -106,5 +115,5 @@ fn version<'c>(analyses: Analyses<'c>, blocks: &[Block<'c>], applies: Value<'c>)
     builder.position_before(&jump);
     builder.build_conditional_branch(applies.basic().into_int_value(), blocks[0], clones[0])?;
     jump.erase_from_basic_block();
-    Ok(true)
+    Ok(())
 }
