@@ -84,6 +84,7 @@ bench:
 	bench/programs.py --llvm $(firstword $(WANTED))
 	bench/blas.py --llvm $(firstword $(WANTED)) --chart docs/blas.svg
 	bench/blas.py --llvm $(firstword $(WANTED)) --shapes
+	bench/memory.py --llvm $(firstword $(WANTED))
 
 INSTALLED := bin/polypack $(SUPPORTED:%=lib/libpolypack-%.so) \
   lib/cmake/polypack/polypackConfig.cmake lib/cmake/polypack/polypackConfigVersion.cmake \

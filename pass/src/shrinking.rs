@@ -92,7 +92,10 @@ pub fn shrink_module<'c>(
         edited.extend(shrink(any, private, shrinking.initial).expect("a plan can be built"));
     }
     if options.check == Check::Off {
-        edited.iter().unique().for_each(|&entry| analyses_of(entry).run_passes(CLEAN_UP));
+        edited
+            .iter()
+            .unique()
+            .for_each(|&entry| analyses_of(entry).run_passes(&format!("mem2reg,{CLEAN_UP}")));
     }
     !edited.is_empty()
 }

@@ -30,6 +30,17 @@ class PrivateArrays(Nests):
             return f"memset({self.name}, 0, sizeof(T) * {self.rows} * ({self.columns}));"
         return f"memset({self.name}[{self.subscript(ROWS)}], 0, sizeof(T) * MAX({self.size().text}, 0));"
 
+    def callback(self, helper: str, formal: str) -> str:
+        """A function that gets the array and a callback, and applies the callback to another array."""
+        parameters = f"int n, int m, T sum{formal}"
+        return (
+            f"__attribute__((noinline)) static T idle_{helper}({parameters}) {{ return sum; }}\n"
+            f"__attribute__((noinline)) static T apply_{helper}(T (*f)({parameters}), {parameters}) {{\n"
+            f"T (*other)[{self.columns}] = malloc({self.rows} * sizeof *other);\n"
+            f"for (int i = 0; i < {self.rows}; i++) for (int j = 0; j < {self.columns}; j++) other[i][j] = i + j;\n"
+            f"sum = f(n, m, sum, other); free(other); return sum + {self.name}[0][0];\n}}\n"
+        )
+
     def program(self) -> tuple[str, str]:
         """The functions, and the row of the driver's table."""
         name, columns = self.name, self.columns
@@ -56,6 +67,12 @@ class PrivateArrays(Nests):
                 helper = f"part{self.seed}_{index}"
                 text += f"__attribute__((noinline)) static T {helper}(int n, int m, T sum{formal}) {{\n{body}\nreturn sum;\n}}\n"
                 body = f"sum = {helper}({self.random.choice(['n', 'n', 'm'])}, m, sum{actual});"
+                if not is_static and self.chance(0.15):
+                    text += self.callback(helper, formal)
+                    body += "".join(
+                        f" sum = apply_{helper}({each}, n, m, sum{actual});"
+                        for each in (helper, f"idle_{helper}")
+                    )
             steps.append(body)
         if self.chance(0.04):
             steps.append(f"trace({name}, 0);")

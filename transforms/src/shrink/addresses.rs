@@ -56,7 +56,7 @@ impl<'c> Rewriter<'_, 'c> {
             (Route::Border(border), Some(reach)) => {
                 self.border_offset(&mut emitter, reach, border)?
             }
-            (_, Some(reach)) if instruction.callee().is_some() => {
+            (_, Some(reach)) if !reach.is_one_element() => {
                 self.clipped_offset(&mut emitter, reach)?
             }
             _ => self.guarded_offset(&mut emitter, access, old)?,

@@ -23,9 +23,7 @@ pub fn check_footprints<'c>(any: Analyses<'c>, private: Private<'_, 'c>) -> Buil
     }
     let entries: Vec<Block> = rewriter.close_frames().into_iter().map(|(entry, _)| entry).collect();
     for &entry in &entries {
-        let analyses = any.of(parent(entry));
-        admit_aborts(analyses);
-        analyses.run_passes("mem2reg");
+        admit_aborts(any.of(parent(entry)));
     }
     Ok(entries)
 }

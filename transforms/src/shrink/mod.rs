@@ -66,6 +66,8 @@ struct Rewriter<'r, 'c> {
 
 /// Carries out a plan; `initial` is what [`initial_value`] gave. Returns the entry blocks of the
 /// functions that changed. The functions themselves may have been replaced, that of `any` too.
+///
+/// It leaves some local variables for `mem2reg`, which could erase objects that are still to come.
 pub fn shrink<'c>(
     any: Analyses<'c>,
     private: Private<'_, 'c>,
@@ -94,10 +96,8 @@ pub fn shrink<'c>(
     model.initial_fills.iter().for_each(|fill| fill.instruction().erase_from_basic_block());
     let conditions = rewriter.close_frames();
     for &(entry, applies) in &conditions {
-        let analyses = any.of(parent(entry));
-        analyses.run_passes("mem2reg");
         if let Some(applies) = applies {
-            unswitch::unswitch(analyses, &costly, applies)?;
+            unswitch::unswitch(any.of(parent(entry)), &costly, applies)?;
         }
     }
     Ok(conditions.into_iter().map(|(entry, _)| entry).collect())

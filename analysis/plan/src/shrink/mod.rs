@@ -232,7 +232,7 @@ impl Planner<'_> {
             let mut estimate = least.clone();
             for id in optional {
                 let with_it = self.footprints.estimate(&[&direct[..], &[id]].concat())?;
-                let has_room = &with_it * 20 <= &least * 21 || &with_it * 100 <= best.1;
+                let has_room = &with_it * 20 <= &least * 21 || &with_it * 20 <= best.1;
                 if has_room {
                     direct.push(id);
                     estimate = with_it;

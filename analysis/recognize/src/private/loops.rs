@@ -214,10 +214,10 @@ impl<'c> Evaluator<'_, 'c> {
         at: Point,
     ) -> Result<Option<Side>> {
         let view = if let Relation::Below(view, _) = relation { view } else { View::Signed };
-        let (mut inner, mut range) = match value.integer_bits() {
-            Some(bits @ 2..=64) if !value.is_undefined() => (value, view.range(bits)),
+        let mut range = match value.integer_bits() {
+            Some(bits @ 2..=64) if !value.is_undefined() => view.range(bits),
             _ => match self.comparable_offsets(value) {
-                Some(range) => (value, range),
+                Some(range) => range,
                 None => return Ok(None),
             },
         };
@@ -236,22 +236,49 @@ impl<'c> Evaluator<'_, 'c> {
         }
         let is_inside =
             self.scope.home(value).is_some_and(|home| self.scope.dominates(header, home));
-        if is_inside && let Some(extension @ (Opcode::LLVMSExt | Opcode::LLVMZExt)) = value.opcode()
-        {
-            inner = value.operand(0);
-            let inner_view =
-                if extension == Opcode::LLVMSExt { View::Signed } else { View::Unsigned };
-            let [low, high] = inner_view.range(self.width(inner));
-            range = [low.max(range[0].clone()), high.min(range[1].clone())];
-        }
-        let term = self.term(inner, at)?;
-        let form = term
-            .value
-            .to_affine()
-            .filter(|form| term.bits == self.width(inner) && is_readable(self, form));
-        // Equality does not care about wrapping.
-        let range = (inner != value || !matches!(relation, Relation::Unequal)).then_some(range);
-        Ok(form.map(|form| Side { form, range }))
+        let narrow = if is_inside { self.before_extension(value, at)? } else { None };
+        // Equality does not care about wrapping, unless that happens in fewer bits.
+        let can_wrap = narrow.is_some() || !matches!(relation, Relation::Unequal);
+        let (term, bits) = match narrow {
+            Some((term, bits, view)) => {
+                let [low, high] = view.range(bits);
+                range = [low.max(range[0].clone()), high.min(range[1].clone())];
+                (term.truncated(bits), bits)
+            }
+            None => (self.term(value, at)?, self.width(value)),
+        };
+        let form =
+            term.value.to_affine().filter(|form| term.bits == bits && is_readable(self, form));
+        Ok(form.map(|form| Side { form, range: can_wrap.then_some(range) }))
+    }
+
+    /// For a value that extends the low bits of a term: that term, their number, and how.
+    fn before_extension(
+        &mut self,
+        value: Value<'c>,
+        at: Point,
+    ) -> Result<Option<(Term, u32, View)>> {
+        use Opcode::*;
+        let (operands, width) = (value.operands(), self.width(value));
+        let amount = operands.get(1).and_then(|second| second.constant()).filter(|&each| each > 0);
+        let view = if matches!(value.opcode(), Some(LLVMSExt | LLVMAShr)) {
+            View::Signed
+        } else {
+            View::Unsigned
+        };
+        Ok(match (value.opcode(), amount) {
+            (Some(LLVMSExt | LLVMZExt), _) => {
+                Some((self.term(operands[0], at)?, self.width(operands[0]), view))
+            }
+            (Some(LLVMAnd), Some(mask)) if mask.trailing_ones() + mask.leading_zeros() == 64 => {
+                Some((self.term(operands[0], at)?, mask.trailing_ones(), view))
+            }
+            (Some(LLVMAShr | LLVMLShr), Some(bits)) if bits < i64::from(width) => {
+                let quotient = self.term(operands[0], at)?.halved(bits as u32);
+                quotient.map(|quotient| (quotient, width - bits as u32, view))
+            }
+            _ => None,
+        })
     }
 
     /// The bound that one test puts on the counter, by induction: if it holds in an iteration,

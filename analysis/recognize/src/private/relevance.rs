@@ -93,8 +93,13 @@ pub fn is_arithmetic(value: Value) -> bool {
         Some(LLVMAnd) => second().is_some_and(|mask| mask.trailing_ones() >= 29),
         Some(LLVMAShr | LLVMLShr) => is_shifted_up(value.operand(0), second(), 3),
         Some(LLVMExtractValue) => checked_operation(value).is_some(),
-        _ => false,
+        _ => is_failure_if_negative(value),
     }
+}
+
+/// True for `max(size, -1)`, by which `new[]` makes a negative size fail.
+pub fn is_failure_if_negative(value: Value) -> bool {
+    intrinsic_name(value) == "smax" && value.operand(1).constant() == Some(-1)
 }
 
 /// True for a sum or difference that is small though an operand need not be, as `end - begin` is.
@@ -119,7 +124,7 @@ fn is_shifted_up(value: Value, bits: Option<i64>, steps: usize) -> bool {
         (_, Some(Opcode::LLVMShl)) => bits.is_some() && value.operand(1).constant() >= bits,
         (_, Some(Opcode::LLVMAdd | Opcode::LLVMSub)) => below(0) && below(1),
         (_, Some(Opcode::LLVMMul)) => below(0) || below(1),
-        _ => false,
+        _ => is_failure_if_negative(value) && below(0),
     }
 }
 

@@ -10,7 +10,7 @@
 //!
 //! If the proof fails, the value becomes a symbol of its own. No wrap flag of the IR is relied on.
 
-use super::relevance::checked_operation;
+use super::relevance::{checked_operation, is_failure_if_negative};
 use super::symbols::{Evaluator, Point, Symbol, View, power_of_two};
 use polypack_bridge::{Opcode, Value};
 use polypack_counting::kernel::Polynomial;
@@ -58,6 +58,15 @@ impl Term {
     pub fn times(&self, factor: &Int, width: u32) -> Term {
         let bits = (self.bits + trailing_zeros(factor, width)).min(width);
         Term::new(self.value.scaled(factor, &Int::ONE), bits, self.is_final)
+    }
+
+    /// This divided by two so many times, if that leaves no remainder.
+    pub fn halved(&self, times: u32) -> Option<Term> {
+        let divisor = power_of_two(times);
+        let is_multiple = self.value.terms().iter().all(|(_, each)| each.is_multiple_of(&divisor));
+        (self.bits > times && is_multiple).then(|| {
+            Term::new(self.value.scaled(&Int::ONE, &divisor), self.bits - times, self.is_final)
+        })
     }
 
     pub fn truncated(&self, bits: u32) -> Term {
@@ -230,6 +239,14 @@ impl<'c> Evaluator<'_, 'c> {
             (LLVMGetElementPtr, _) => {
                 self.term(operands[0], at)?.plus(&self.displacement(value, at)?)
             }
+            (LLVMCall, _) if is_failure_if_negative(value) => {
+                let size = self.term(operands[0], at)?;
+                let is_size = self.is_in_parameters(&size.value)
+                    && self
+                        .in_range(&size, width - 1, View::Unsigned, at)?
+                        .is_some_and(|exact| size.bits == width && exact == size.value);
+                if is_size { size } else { self.opaque(value) }
+            }
             (LLVMPHI | LLVMSelect, _) if !self.is_summed_up(value) => self.merge(value, at)?,
             _ => self.opaque(value),
         })
@@ -308,14 +325,9 @@ impl<'c> Evaluator<'_, 'c> {
 
     fn shifted_down(&mut self, value: Value<'c>, bits: u32, view: View, at: Point) -> Result<Term> {
         let (term, width) = (self.term(value.operand(0), at)?, self.width(value));
-        let divisor = power_of_two(bits);
-        if term.bits <= bits
-            || !term.value.terms().iter().all(|(_, each)| each.is_multiple_of(&divisor))
-        {
+        let Some(quotient) = term.halved(bits) else {
             return Ok(Term { is_final: term.is_final, ..self.opaque(value) });
-        }
-        let quotient =
-            Term::new(term.value.scaled(&Int::ONE, &divisor), term.bits - bits, term.is_final);
+        };
         let wide = self.widened(&quotient, width - bits, view, width, at)?;
         Ok(wide.unwrap_or_else(|| Term {
             is_final: false,
