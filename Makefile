@@ -82,9 +82,9 @@ bench:
 	clang-$(firstword $(WANTED)) -O2 -march=native bench/calibrate.c -lm -o $(BUILD)/calibrate
 	$(BUILD)/calibrate analysis/locality/src/machine.rs
 	bench/programs.py --llvm $(firstword $(WANTED))
+	bench/memory.py --llvm $(firstword $(WANTED))
 	bench/blas.py --llvm $(firstword $(WANTED)) --chart docs/blas.svg
 	bench/blas.py --llvm $(firstword $(WANTED)) --shapes
-	bench/memory.py --llvm $(firstword $(WANTED))
 
 INSTALLED := bin/polypack $(SUPPORTED:%=lib/libpolypack-%.so) \
   lib/cmake/polypack/polypackConfig.cmake lib/cmake/polypack/polypackConfigVersion.cmake \

@@ -2,7 +2,6 @@
 """Times the workloads plain, with Polly, rewritten by hand and with polypack, and draws the charts."""
 
 import argparse
-import re
 import statistics
 import subprocess
 import tempfile
@@ -17,7 +16,7 @@ ROOT = Path(__file__).resolve().parent.parent
 COLOURS = {"Polly": "#999999", "by hand": "#e69f00", "polypack": "#0072b2"}
 # These need another schedule, and are built for the host's vectors.
 NATIVE_GROUPS = ["orders", "blocking", "recurrences"]
-GROUPS = [*NATIVE_GROUPS, "speed", "hints", "memory", "neutral"]
+GROUPS = [*NATIVE_GROUPS, "speed", "hints", "neutral"]
 CHARTS = {"schedules.svg": NATIVE_GROUPS, "speed.svg": ["speed"]}
 
 
@@ -74,16 +73,6 @@ def print_table(group: str, rows: list[Row]) -> None:
     print(flush=True)
 
 
-def print_savings(clang: list[str], plugin: str) -> None:
-    print("| program | allocated bytes before | after |\n|---|---|---|")
-    for source in sorted((ROOT / "bench/workloads/memory").glob("*.c")):
-        remarks = output(
-            *clang, plugin, "-g", "-Rpass=polypack", "-c", source, "-o", "/dev/null"
-        ).stderr.decode()
-        for before, after in re.findall(r"remark: shrank '\w+' from (.*) to (.*) bytes", remarks):
-            print(f"| {source.stem} | {before} | {after} |")
-
-
 def draw(rows: list[Row], baseline: str, path: Path) -> None:
     rcParams.update({"svg.hashsalt": "polypack", "svg.fonttype": "none"})
     figure = Figure(figsize=(8, 0.45 * len(rows) + 0.8), layout="constrained")
@@ -132,8 +121,6 @@ def main() -> None:
         if all(group in rows for group in groups):
             baseline = " ".join(["clang -O3", *targets[groups[0]]])
             draw([row for group in groups for row in rows[group]], baseline, args.charts / name)
-    if "memory" in rows:
-        print_savings(clang, plugin)
 
 
 if __name__ == "__main__":
