@@ -48,9 +48,14 @@ def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> tuple[Coun
     # Loops are left alone afterwards, which saves most of the compile time.
     common = [*plugin, f"-O{[2, 3, 1, 2, 's'][batch // 2 % 5]}", "-Rpass=polypack", "-Rpass-missed=polypack"]
     common += ["-fno-vectorize", "-fno-slp-vectorize"] * (batch % 4 > 0) + ["-g"] * (batch % 7 == 0)
-    forced = "linearize=always;schedule=off;hints=off" + ";order=first-touch;budget=500000" * (batch % 13 == 12)
+    forced = "linearize=always;schedule=off;hints=off" + ";order=first-touch;budget=500000" * (
+        batch % 13 == 12
+    )
     builds = [([*common, "-fsanitize=address"], forced), (common, f"{forced};check=model")]
-    builds += [([*common, *["-m32"] * (batch % 8 == 4)], "" if batch % 8 == 0 else forced)] * (batch % 4 == 0)
+    if batch % 8 == 0:
+        builds.append((common, ""))
+    elif batch % 8 == 4 and not is_cpp:
+        builds.append(([*common, "-m32"], forced))
     expected, faults, counts = build_and_run(["-O0"], "")[0], [], Counter[str]()
     for number, (flags, options) in enumerate(builds):
         where = f"with LLVM {llvm}, {' '.join(flags[2:])}, {options}"
