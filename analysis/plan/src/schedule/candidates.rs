@@ -38,6 +38,8 @@ struct Kernel<'k> {
     draft: &'k Draft,
     reads: Vec<Element>,
     writes: Vec<Element>,
+    /// Those accessed under a condition on data, which no panel can hold.
+    unsure: Vec<Element>,
     depth: usize,
 }
 
@@ -91,14 +93,15 @@ impl Planner<'_> {
         };
         let draft = drafts.iter().rev().max_by_key(iterations).expect("a loop has a body");
         let beside = drafts.iter().filter(|other| other.runs_beside(draft));
-        let (mut reads, mut writes) = (Vec::new(), Vec::new());
+        let (mut reads, mut writes, mut unsure) = (Vec::new(), Vec::new(), Vec::new());
         for touch in beside.flat_map(|other| other.touches(self.scop)) {
+            unsure.extend((!touch.is_must).then(|| touch.element.clone()));
             let known = if touch.writes { &mut writes } else { &mut reads };
             if !known.contains(&touch.element) {
                 known.push(touch.element);
             }
         }
-        Kernel { planner: self, draft, reads, writes, depth }
+        Kernel { planner: self, draft, reads, writes, unsure, depth }
     }
 
     /// The outermost loop becomes the innermost.
@@ -213,6 +216,10 @@ impl Kernel<'_> {
         };
 
         // The most operations for each load, among the tiles that fit into the registers.
+        // Scattered accesses take code for each lane, so such a tile is only one vector wide.
+        let is_scattered = |each| self.draft.is_strided(self.planner.scop, each, across);
+        let is_narrow = self.writes.iter().chain(&self.unsure).any(is_scattered);
+        let most_vectors = if is_narrow { 1 } else { most_vectors };
         let shapes = itertools::iproduct!(1..=self.at_most(rows, MOST_ROWS), 1..=most_vectors);
         let fitting = shapes.filter(|&(count, vectors)| (count * sums + loads) * vectors <= free);
         let reuse = |&(count, vectors): &(u32, u32)| 1000 * count * vectors / (count + vectors);

@@ -234,6 +234,13 @@ impl Profile {
         for term in statement.iter().flat_map(|statement| statement.terms()) {
             add_operations(scop, term, &mut reads, &counters, &mut tasks);
         }
+        // Behind a condition, the rows of a tile share nothing, and no element stays in a register.
+        if statement.is_some_and(|each| each.condition.is_some())
+            && draft.levels.iter().any(|level| level.role.is_in_tile())
+        {
+            let repeated = mask(&|level| !matches!(draft.levels[level].role, Role::Lanes(_)));
+            tasks.iter_mut().for_each(|task| task.moves |= repeated);
+        }
         let is_plain = instances.domain.floors.is_empty()
             && statement
                 .is_none_or(|each| scop.has_vector_form(each) && scop.effect(each) == Effect::None);
