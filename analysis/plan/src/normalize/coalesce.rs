@@ -10,7 +10,7 @@
 //! write on, unless something else accesses it in between. Sums can then be distributed and cut
 //! into blocks without storage of their own. A plan puts them back into registers.
 
-use super::{can_meet, is_linear, users_of};
+use super::{can_meet, is_linear, loop_body, users_of};
 use itertools::Itertools;
 use polypack_model::{
     Element, Memory, PairSpace, Scop, Statement, TemporaryId, Term, can_differ, widened,
@@ -104,7 +104,12 @@ fn can_coalesce(
         }
         first_writes.push(writer);
     }
-    let lifetime = users[0]..=users[users.len() - 1];
+    // A use in an inner loop comes both before and after all else in that loop.
+    let extent = |user: usize| match statements[user].loops.len() > depth {
+        true => loop_body(scop, user, depth),
+        false => user..user + 1,
+    };
+    let lifetime = extent(users[0]).start..extent(users[users.len() - 1]).end;
     for (&own, at) in itertools::iproduct!(&stores, lifetime) {
         let other = &statements[at];
         let is_late_use = at > own
