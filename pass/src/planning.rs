@@ -1,6 +1,7 @@
 //! Planning one region: from its statements to checked code, with the guard that leads to it.
 
 use crate::caches;
+use crate::shrinking::is_shrunk;
 use polypack_check::{Violation, check};
 use polypack_codegen::{Code, generate};
 use polypack_locality::machine::Machine;
@@ -66,10 +67,14 @@ impl<'p, 'c> Planner<'p, 'c> {
         let (model, scop, computation) = model_statements(self.flow, region, hoists_loads, budget)?;
         let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;
         let has_allocator = errno_function(analyses).is_some();
+        // A copy would take back the memory that shrinking has saved.
+        let saves_memory = options.linearize == Mode::Auto
+            && model.sites.iter().any(|site| is_shrunk(analyses, site.instruction));
+        let may_copy = reorders && has_allocator && !saves_memory;
         let goal = Goal {
             machine: &self.machine,
             schedule: if reorders { options.schedule() } else { Mode::Off },
-            linearize: if reorders && has_allocator { options.linearize } else { Mode::Off },
+            linearize: if may_copy { options.linearize } else { Mode::Off },
             hints: options.hints,
             order: options.order,
             can_stream: has_streaming_stores(analyses),
