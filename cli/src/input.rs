@@ -10,27 +10,44 @@ use std::path::Path;
 /// The most bytes read from a file or standard input.
 const MOST_BYTES: u64 = 256 << 20;
 
-/// The text of one set, and where it stands.
+/// The text of one set, function or series, and where it stands.
 pub struct Item<'a> {
     pub text: &'a str,
     origin: &'a str,
     first_line: usize,
+    is_series: bool,
 }
 
 pub struct Input {
     origin: String,
     text: String,
+    /// Whether each line is a series.
+    is_series: bool,
 }
 
 impl Input {
     /// Reads `argument`: a set, the name of a file, or `-`.
     pub fn read(argument: &str) -> Result<Input> {
+        Input::read_marked(argument, &['{', '}', '[', '\n'])
+    }
+
+    /// As [`Input::read`], but the text may also be series, one a line.
+    pub fn read_sets_or_series(argument: &str) -> Result<Input> {
+        let mut input = Input::read_marked(argument, &['{', '}', '[', '\n', '(', '^', '+', '*'])?;
+        let code = || input.text.lines().map(code_of).filter(|code| !code.is_empty());
+        // A matrix starts with two numbers, and a set has braces.
+        let words: Vec<&str> = code().take(1).flat_map(str::split_whitespace).take(2).collect();
+        let is_matrix = words.len() == 2 && words.iter().all(|word| word.parse::<u64>().is_ok());
+        input.is_series = !is_matrix && !code().any(|code| code.contains(['{', '}']));
+        Ok(input)
+    }
+
+    /// An argument that names no file is the text itself, if it has one of the `marks`.
+    fn read_marked(argument: &str, marks: &[char]) -> Result<Input> {
         let is_file = Path::new(argument).exists();
         let (origin, source): (&str, Box<dyn Read>) = match argument {
             "-" => ("<stdin>", Box::new(std::io::stdin())),
-            text if !is_file && text.contains(['{', '}', '[', '\n']) => {
-                ("<argument>", Box::new(text.as_bytes()))
-            }
+            text if !is_file && text.contains(marks) => ("<argument>", Box::new(text.as_bytes())),
             path => {
                 let file = File::open(path).with_context(|| {
                     format!("`{path}` is neither a set in braces nor a readable file")
@@ -38,12 +55,21 @@ impl Input {
                 (path, Box::new(file))
             }
         };
-        Ok(Input { origin: origin.into(), text: read_text(source, origin)? })
+        Ok(Input { origin: origin.into(), text: read_text(source, origin)?, is_series: false })
     }
 
     /// The sets in the input: one matrix file, or sets in isl notation that each start a line.
     pub fn items(&self) -> Vec<Item<'_>> {
-        let item = |text, first_line| Item { text, origin: &self.origin, first_line };
+        let item = |text, first_line| Item {
+            text,
+            origin: &self.origin,
+            first_line,
+            is_series: self.is_series,
+        };
+        if self.is_series {
+            let lines = self.text.lines().zip(1..).filter(|(line, _)| !code_of(line).is_empty());
+            return lines.map(|(line, number)| item(line, number)).collect();
+        }
         if Problem::is_matrix_file(&self.text) && !self.text.lines().any(starts_a_set) {
             return vec![item(&self.text, 1)];
         }
@@ -128,7 +154,11 @@ fn decode(bytes: &[u8]) -> String {
 impl<'a> Item<'a> {
     /// The value of a command-line option.
     pub fn of_option(name: &'a str, text: &'a str) -> Item<'a> {
-        Item { text, origin: name, first_line: 1 }
+        Item { text, origin: name, first_line: 1, is_series: false }
+    }
+
+    pub fn is_series(&self) -> bool {
+        self.is_series
     }
 
     /// `file:line`.

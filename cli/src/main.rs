@@ -11,6 +11,10 @@ use clap::{CommandFactory, Parser, Subcommand};
 use std::io::{BufWriter, ErrorKind, Write};
 use std::process::ExitCode;
 
+/// The engines allocate many small things, which this allocator does faster than the system's.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Exact counting of integer points, and what it tells about loops.
 #[derive(Parser)]
 #[command(version, after_help = EXAMPLES)]
@@ -26,6 +30,7 @@ Examples:
   polypack points --list '{ [x, y] : 3x + 5y = 30 and x, y >= 0 }'
   polypack lexmin '[N] -> { [i] : 3i >= N }'
   polypack series '[n] -> { [i, j] : 0 <= i <= j <= n }'
+  polypack bound '[N] -> { [i, j] -> i*j : 0 <= i <= j < N }'
   polypack report kernel.c --at n=2000 -- -Iinclude
   polypack cc -O2 -Rpass=polypack kernel.c";
 
@@ -37,8 +42,14 @@ enum Command {
     Points(engines::Points),
     /// Find the lexicographically least point of a set, or output of a map
     Lexmin(engines::Lexmin),
-    /// Give the rational generating function of a count
+    /// Give the rational generating function of a count, or compute with such series
     Series(engines::Series),
+    /// Bound a quasi-polynomial over its domain, as a function of the parameters
+    Bound(engines::Bound),
+    /// Reduce a set to one bounded Diophantine equation, or estimate its solutions
+    Equation(engines::Equation),
+    /// Split iterations into sets between which there is no dependence
+    Independent(engines::Independent),
     /// Show where a program's memory traffic goes, without running it
     Report(Box<report::Settings>),
     /// Run clang with the plugin, as in `make CC="polypack cc"`
@@ -60,6 +71,9 @@ fn main() -> ExitCode {
         Command::Points(command) => engines::run(&command, &mut out),
         Command::Lexmin(command) => engines::run(&command, &mut out),
         Command::Series(command) => engines::run(&command, &mut out),
+        Command::Bound(command) => engines::run(&command, &mut out),
+        Command::Equation(command) => engines::run(&command, &mut out),
+        Command::Independent(command) => engines::run(&command, &mut out),
         Command::Report(settings) => report::run(&settings, &mut out),
         Command::Cc(invocation) => invocation.run(&[]),
         Command::Cxx(invocation) => invocation.run(&["--driver-mode=g++"]),

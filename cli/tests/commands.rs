@@ -28,7 +28,7 @@ fn check_error(arguments: &[&str], expected: &str) {
 
 #[test]
 fn recorded_counts() {
-    for file in ["published", "compiler", "progressions"] {
+    for file in ["published", "compiler", "progressions", "cones"] {
         let path = format!("{}/../test/data/{file}.jsonl", env!("CARGO_MANIFEST_DIR"));
         for line in std::fs::read_to_string(path).unwrap().lines() {
             let recorded: Value = serde_json::from_str(line).unwrap();
@@ -52,6 +52,74 @@ fn recorded_counts() {
             }
         }
     }
+}
+
+#[test]
+fn every_method_counts_a_set_that_all_accept() {
+    let set = "[N] -> { [x] : exists (a, b : a, b >= 0 and a + b <= N and x = 3a + 5b and x >= 8 and x <= 4N) }";
+    let methods = "auto barvinok disjoint inclusion-exclusion omega lexmin shift scarf groebner enumerate series";
+    for method in methods.split(' ') {
+        check(&["count", "--method", method, "--at", "N=10", set], b"", "33");
+    }
+    check(&["count", "--method", "diophantine", "--at", "N=7", TRIANGLE], b"", "28");
+    check_error(&["count", "--method", "enumerate", TRIANGLE], "needs a value for every parameter");
+}
+
+#[test]
+fn a_batch_is_answered_in_order() {
+    let knapsack = |room: usize| {
+        format!("{{ [a, b, c] : a, b, c >= 0 and 1001a + 1003b + 1007c <= {room} }}\n")
+    };
+    let line = |n: usize| {
+        if n.is_multiple_of(50) { knapsack(1000) } else { format!("{{ [i] : 0 <= i < {n} }}\n") }
+    };
+    let answer = |n: usize| format!("{{ {} }}", if n.is_multiple_of(50) { 1 } else { n });
+    let (batch, answers): (String, Vec<String>) = (0..500).map(|n| (line(n), answer(n))).unzip();
+    check(&["count", "-"], batch.as_bytes(), &answers.join("\n"));
+}
+
+#[test]
+fn bounds() {
+    let product = "[N] -> { [i, j] -> i*j : 0 <= i <= j < N }";
+    check(&["bound", product], b"", "[N] -> { max(N^2 - 2N + 1) : N >= 1 }  # tight");
+    check(&["bound", "--lower", product], b"", "[N] -> { min(0) : N >= 1 }  # tight");
+    check(&["bound", "--at", "N=10", product], b"", "81");
+    check(&["bound", "--at", "N=0", product], b"", "0");
+    let counted = run(&["count", "[N] -> { [i] -> [j] : 0 <= 3j <= i <= N }"], b"").0;
+    check(&["bound", "--at", "N=10", "-"], counted.as_bytes(), "4");
+    check_error(&["bound", TRIANGLE], "expected `->` and a polynomial");
+    check_error(&["bound", "{ [i] -> i : i >= 0 }"], "unbounded in the direction [i] = [1]");
+}
+
+#[test]
+fn series_are_read_from_arguments_and_files() {
+    let file = "\u{feff}# two series\r\n1/(1 − x)^2\r\n\r\n3 * x\r\n";
+    check(&["series", "--coefficients", "3", "-"], file.as_bytes(), "1, 2, 3\n0, 3, 0");
+    check(&["series", "--plus", "1/(1 + x)", "1/(1 - x)"], b"", "2/(1 - x^2)");
+    check(&["series", "--at", "x=2", "1/((1 - x)*(1 - x*y))"], b"", "1 + y + y^2");
+    check(
+        &["series", "--at", "N=7", "-"],
+        b"3 5\n1 1 0 0 0\n1 -1 1 0 0\n1 0 -1 1 -1\n0 3\nN\n",
+        "28",
+    );
+    check_error(
+        &["series", "--plus", "1/(1 - y)", "1/(1 - x)"],
+        "the series is in [x], but that of --plus in [y]",
+    );
+    check_error(
+        &["series", "--hadamard", "1/(2 - x)", "1/(1 - x)"],
+        "in --hadamard: <argument>:1:3: a divisor",
+    );
+    check_error(&["series", "--substitute", "z=t", "1/(1 - x)"], "the variables are [x]");
+}
+
+#[test]
+fn equations_and_dependences() {
+    check(&["equation", "{ [i, j] : 2i + 4j = 7 and 0 <= i, j <= 9 }"], b"", "{ [] : false }");
+    check_error(&["equation", TRIANGLE], "needs values for N");
+    check_error(&["equation", "{ [i] : i = 1 or i = 5 }"], "not a union");
+    check_error(&["independent", "{ [i] : 0 <= i < 3 }"], "expected a map");
+    check_error(&["independent", "{ [i] -> [i + 1] : i >= 0 }"], "infinitely many");
 }
 
 #[test]

@@ -6,59 +6,117 @@
 
 use crate::bernoulli::ConstantTerm;
 use crate::chambers::chambers;
-use crate::cones::{UnimodularCone, decompose, generic_direction};
+use crate::characters::count_fixed;
+use crate::cones::{Cone, Decompositions, generic_direction};
 use crate::polynomial::Polynomial;
+use crate::summation::Method;
 use crate::vertices::Vertices;
 use polypack_presburger::kernel::{Affine, Floors, System, dot};
 use polypack_presburger::{Budget, Error, Int, Result};
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
-/// Sums `weight` over the variables `columns`, bounded by `inequalities`, within `context`.
-/// Returns the walls of each chamber with the sum there.
-pub fn sum_by_cones(
-    weight: &Polynomial,
-    inequalities: &[Affine],
-    columns: &[usize],
-    context: &System,
-    floors: &mut Floors,
-    budget: &Budget,
-) -> Result<Vec<(System, Polynomial)>> {
-    let mut vertices = Vertices::of(inequalities, columns, budget)?
-        .ok_or(Error::Unbounded { direction: Vec::new() })?;
-    let chambers = chambers(&mut vertices, context, floors, budget)?;
+/// Barvinok's algorithm, with what it remembers from one polytope to the next.
+pub struct Barvinok {
+    pub method: Method,
+    decompositions: Decompositions,
+}
 
-    let mut cones = BTreeMap::new();
-    for &number in chambers.iter().flat_map(|chamber| &chamber.vertices) {
-        if let std::collections::btree_map::Entry::Vacant(entry) = cones.entry(number) {
-            entry.insert(decompose(&vertices, number, floors, budget)?);
+impl Barvinok {
+    pub fn new(method: Method) -> Barvinok {
+        Barvinok { method, decompositions: Decompositions::default() }
+    }
+
+    /// Sums `weight` over the variables `columns`, bounded by `inequalities`, within `context`.
+    /// Returns the walls of each chamber with the sum there.
+    pub fn sum(
+        &mut self,
+        weight: &Polynomial,
+        inequalities: &[Affine],
+        columns: &[usize],
+        context: &System,
+        floors: &mut Floors,
+        budget: &Budget,
+    ) -> Result<Vec<(System, Polynomial)>> {
+        let mut vertices = Vertices::of(inequalities, columns, budget)?
+            .ok_or(Error::Unbounded { direction: Vec::new() })?;
+        let chambers = chambers(&mut vertices, context, floors, budget)?;
+        let is_weighted = weight.columns().any(|column| columns.contains(&column));
+        let is_fixed =
+            inequalities.iter().flat_map(Affine::terms).all(|(at, _)| columns.contains(&at));
+        if let [only] = &chambers[..]
+            && is_fixed
+            && !is_weighted
+            && self.method == Method::Cheapest
+            && let Some(count) = count_fixed(&vertices, &only.vertices, budget)?
+        {
+            return Ok(vec![(only.walls.clone(), weight.scaled(&count, &Int::ONE))]);
+        }
+
+        let mut cones = BTreeMap::new();
+        for &number in chambers.iter().flat_map(|chamber| &chamber.vertices) {
+            if let Entry::Vacant(entry) = cones.entry(number) {
+                entry.insert(self.decompositions.at(&vertices, number, budget)?);
+            }
+        }
+        let edges = cones.values().flat_map(|cones| cones.iter()).flat_map(|cone| &cone.edges);
+        let direction = generic_direction(edges, columns.len());
+        let mut shares = BTreeMap::new();
+        for (number, cones) in cones {
+            let mut share = RunningSum::default();
+            for cone in cones.iter() {
+                let starts = cone.starts(&vertices.known[number], floors, budget)?;
+                share.add(if is_weighted {
+                    let width = floors.width();
+                    weighted_share(cone, &starts, weight, columns, &direction, width, budget)?
+                } else {
+                    moment(cone, &starts, &direction, |_| 0, budget)?
+                });
+            }
+            shares.insert(number, share.total());
+        }
+        let mut sums = Vec::new();
+        for chamber in chambers {
+            let addends = chamber.vertices.iter().map(|number| &shares[number]);
+            budget.spend(addends.clone().map(|addend| addend.terms().len()).sum())?;
+            let sum = Polynomial::sum(addends);
+            sums.push((chamber.walls, if is_weighted { sum } else { sum.times(weight, budget)? }));
+        }
+        Ok(sums)
+    }
+}
+
+/// A sum of many polynomials. It is brought up to date whenever the terms that wait outnumber its
+/// own, which bounds the memory by a multiple of the result.
+#[derive(Default)]
+struct RunningSum {
+    /// The sum so far, then those that wait.
+    addends: Vec<Polynomial>,
+    waiting_terms: usize,
+}
+
+impl RunningSum {
+    fn add(&mut self, addend: Polynomial) {
+        self.waiting_terms += addend.terms().len();
+        self.addends.push(addend);
+        if self.waiting_terms > 1024 + self.addends[0].terms().len() {
+            (self.addends, self.waiting_terms) = (vec![Polynomial::sum(&self.addends)], 0);
         }
     }
-    let direction =
-        generic_direction(cones.values().flatten().flat_map(|cone| &cone.edges), columns.len());
-    let is_weighted = weight.columns().any(|column| columns.contains(&column));
-    let mut shares = BTreeMap::new();
-    for (number, cones) in cones {
-        let share = |cone: &UnimodularCone| match is_weighted {
-            true => weighted_share(cone, weight, columns, &direction, floors.width(), budget),
-            false => moment(cone, &direction, |_| 0, budget),
-        };
-        shares
-            .insert(number, Polynomial::sum(&cones.iter().map(share).collect::<Result<Vec<_>>>()?));
+
+    fn total(mut self) -> Polynomial {
+        if self.addends.len() == 1 {
+            self.addends.remove(0)
+        } else {
+            Polynomial::sum(&self.addends)
+        }
     }
-    (chambers.into_iter())
-        .map(|chamber| {
-            let addends: Vec<&Polynomial> =
-                chamber.vertices.iter().map(|number| &shares[number]).collect();
-            budget.spend(addends.iter().map(|addend| addend.terms().len()).sum())?;
-            let sum = Polynomial::sum(addends);
-            Ok((chamber.walls, if is_weighted { sum } else { sum.times(weight, budget)? }))
-        })
-        .collect()
 }
 
 /// A cone's share of the sum of `Π λ_i^exponent(i)`, where `λ` counts steps from its apex.
 fn moment(
-    cone: &UnimodularCone,
+    cone: &Cone,
+    starts: &[Affine],
     direction: &[Int],
     exponent: impl Fn(usize) -> usize,
     budget: &Budget,
@@ -70,10 +128,7 @@ fn moment(
         .map(|(i, edge)| (dot(direction, edge), exponent(i)))
         .collect();
     let mut height = Affine::default();
-    poles
-        .iter()
-        .zip(&cone.starts)
-        .for_each(|((gamma, _), start)| height.add_multiple(gamma, start));
+    poles.iter().zip(starts).for_each(|((gamma, _), start)| height.add_multiple(gamma, start));
     let ConstantTerm { weights, denominator } = ConstantTerm::of(&poles);
     budget.spend(poles.len() * weights.len() * (1 + denominator.bits() / 64))?;
     let denominator = if cone.negative { -denominator } else { denominator };
@@ -81,7 +136,8 @@ fn moment(
 }
 
 fn weighted_share(
-    cone: &UnimodularCone,
+    cone: &Cone,
+    starts: &[Affine],
     weight: &Polynomial,
     columns: &[usize],
     direction: &[Int],
@@ -93,7 +149,7 @@ fn weighted_share(
     budget.spend(width)?;
     for (at, &column) in columns.iter().enumerate() {
         images[column] = Affine::default();
-        for ((edge, start), &step) in cone.edges.iter().zip(&cone.starts).zip(columns) {
+        for ((edge, start), &step) in cone.edges.iter().zip(starts).zip(columns) {
             images[column].add_multiple(&edge[at], &(start + &Affine::column(step)));
         }
     }
@@ -102,7 +158,8 @@ fn weighted_share(
         weight.compose(&images, budget)?.collect(|column| columns.contains(&column))
     {
         let exponent = |i: usize| steps.iter().filter(|&&step| step as usize == columns[i]).count();
-        addends.push(moment(cone, direction, exponent, budget)?.times(&coefficient, budget)?);
+        addends
+            .push(moment(cone, starts, direction, exponent, budget)?.times(&coefficient, budget)?);
     }
     Ok(Polynomial::sum(&addends))
 }

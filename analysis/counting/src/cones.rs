@@ -1,69 +1,132 @@
-//! Barvinok's signed decomposition of a vertex's cone into unimodular cones.
+//! Barvinok's signed decomposition of a vertex's cone into cones of small index.
 //!
-//! It works on the dual cone, spanned by the constraints' normals, where lower-dimensional parts
-//! can be ignored: their duals contain lines, and so have the generating function zero.
+//! A cone is given by the normals of its facets, and its index is their determinant. At index 1 the
+//! cone is unimodular: its integer points are just the sums of its edges. The decomposition puts a
+//! short integer vector in the place of each normal in turn, which gives cones of smaller index.
+//!
+//! Take `y >= 0` and `5x - y >= 0`, with the normals `a = (0, 1)` and `b = (5, -1)` and index 5.
+//!
+//! 1. The vector `(1, 0)` is `(1·a + 1·b) / 5`, so it has the weights `(1, 1)`.
+//! 2. With it in the place of a normal, the index is that normal's weight. Here both cones have
+//!    index 1: `{ x >= 0, 5x - y >= 0 }` and `{ y >= 0, x >= 0 }`.
+//! 3. A cone counts with the sign of its weight. These two add up to the first cone plus the half
+//!    plane `x >= 0`. That contains a line, so its generating function is zero.
+//!
+//! Step 3 is why the normals are split, not the edges: all that is left over contains lines.
 
-use crate::vertices::Vertices;
+use crate::vertices::{Vertex, Vertices};
+use itertools::Itertools;
 use polypack_presburger::kernel::{Affine, Floors, dot, gcd_of, reduce_basis};
 use polypack_presburger::{Budget, Int, Result};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::rc::Rc;
 
-/// Below this index, multiples of the basis vectors are as good as LLL and cheaper.
-const SMALL_INDEX: i64 = 4;
+/// Up to this index, the basis vectors are as good as what LLL finds, and cheaper.
+const MOST_INDEX_WITHOUT_LLL: i64 = 4;
 
-/// The integer points `Σ n_i · edges[i]` with each `n_i >= starts[i]`, counted with a sign.
-pub struct UnimodularCone {
-    pub negative: bool,
-    pub edges: Vec<Vec<Int>>,
-    pub starts: Vec<Affine>,
-}
-
+/// A simplicial cone with its apex at the origin, and the sign with which it counts.
 /// `normals[i] · edges[j]` is `index` if `i = j`, and otherwise zero.
 #[derive(Clone)]
-struct Cone {
-    negative: bool,
-    index: Int,
-    normals: Vec<Vec<Int>>,
-    edges: Vec<Vec<Int>>,
+pub struct Cone {
+    pub negative: bool,
+    pub index: Int,
+    pub normals: Vec<Vec<Int>>,
+    pub edges: Vec<Vec<Int>>,
 }
 
-/// The cone at a vertex, as a signed sum. The starts are ceilings, which `floors` gains.
-pub fn decompose(
-    vertices: &Vertices,
-    number: usize,
-    floors: &mut Floors,
-    budget: &Budget,
-) -> Result<Vec<UnimodularCone>> {
-    let vertex = &vertices.known[number];
-    let dims = vertex.tight.len();
-    let mut whole = Cone {
-        negative: false,
-        index: vertex.scale.clone(),
-        normals: vertex.tight.iter().map(|&row| vertices.normals[row].clone()).collect(),
-        edges: (0..dims).map(|k| vertex.edge(k)).collect(),
-    };
-    (0..dims).for_each(|k| whole.make_primitive(k));
-    let (mut open, mut cones) = (vec![whole], Vec::new());
-    while let Some(cone) = open.pop() {
-        budget.spend(dims * (8 + dims + floors.width() / 8 + cones.len() / 512))?;
-        if !cone.index.is_one() {
-            let weights = cone.short_vector(budget)?;
-            open.extend(
-                (0..dims).filter(|&k| !weights[k].is_zero()).map(|k| cone.replacing(k, &weights)),
-            );
-            continue;
+/// The unimodular cones found so far, by the normals of the cone that they add up to.
+///
+/// They do not depend on where the vertex lies. So one decomposition serves all chambers, and all
+/// polytopes of a count that have parallel facets, as the terms of a union mostly do.
+#[derive(Default)]
+pub struct Decompositions(FxHashMap<Vec<Vec<Int>>, Rc<[Cone]>>);
+
+impl Decompositions {
+    /// The cone at a vertex, as a signed sum of unimodular cones.
+    pub fn at(
+        &mut self,
+        vertices: &Vertices,
+        number: usize,
+        budget: &Budget,
+    ) -> Result<Rc<[Cone]>> {
+        let whole = Cone::at(vertices, number);
+        budget.spend(whole.work())?;
+        if whole.index.is_one() {
+            return Ok(Rc::new([whole]));
         }
-        let mut start_along = |normal: &Vec<Int>| {
+        let key = whole.normals.iter().cloned().sorted().collect();
+        if let Some(known) = self.0.get(&key) {
+            return Ok(known.clone());
+        }
+        let mut cones = Vec::new();
+        whole.decompose(Int::is_one, budget, |cone| {
+            // What is kept is charged for its memory too, more steeply as it piles up.
+            budget.spend(cone.edges.len() * (cones.len() / 512))?;
+            cones.push(cone);
+            Ok(())
+        })?;
+        Ok(self.0.entry(key).or_insert(cones.into()).clone())
+    }
+}
+
+impl Cone {
+    /// The cone of the constraints that are tight at a vertex.
+    pub fn at(vertices: &Vertices, number: usize) -> Cone {
+        let vertex = &vertices.known[number];
+        let dims = vertex.tight.len();
+        let mut cone = Cone {
+            negative: false,
+            index: vertex.scale.clone(),
+            normals: vertex.tight.iter().map(|&row| vertices.normals[row].clone()).collect(),
+            edges: (0..dims).map(|k| vertex.edge(k)).collect(),
+        };
+        (0..dims).for_each(|k| cone.make_primitive(k));
+        cone
+    }
+
+    /// Splits this until each index `is_small`, which 1 must be, and hands the parts to `visit`.
+    pub fn decompose(
+        self,
+        is_small: impl Fn(&Int) -> bool,
+        budget: &Budget,
+        mut visit: impl FnMut(Cone) -> Result<()>,
+    ) -> Result<()> {
+        let mut open = vec![self];
+        while let Some(cone) = open.pop() {
+            budget.spend(cone.work())?;
+            if is_small(&cone.index) {
+                visit(cone)?;
+                continue;
+            }
+            let weights = cone.short_vector(budget)?;
+            let replaced = (0..weights.len()).filter(|&k| !weights[k].is_zero());
+            open.extend(replaced.map(|k| cone.replacing(k, &weights)));
+        }
+        Ok(())
+    }
+
+    /// With the apex at `vertex`, the least integer value of each normal: a ceiling, which `floors`
+    /// gains. A unimodular cone then has the points `Σ n_i · edges[i]` with each `n_i >= starts[i]`.
+    pub fn starts(
+        &self,
+        vertex: &Vertex,
+        floors: &mut Floors,
+        budget: &Budget,
+    ) -> Result<Vec<Affine>> {
+        budget.spend(self.normals.len() * (floors.width() / 8))?;
+        let start_along = |normal: &Vec<Int>| {
             let mut height = Affine::default();
             normal.iter().zip(vertex.position()).for_each(|(a, x)| height.add_multiple(a, x));
             floors.ceil(&height, &vertex.scale)
         };
-        let starts = cone.normals.iter().map(&mut start_along).collect();
-        cones.push(UnimodularCone { negative: cone.negative, edges: cone.edges, starts });
+        Ok(self.normals.iter().map(start_along).collect())
     }
-    Ok(cones)
-}
 
-impl Cone {
+    /// The operations that it takes to make this cone.
+    fn work(&self) -> usize {
+        self.edges.len() * (8 + self.edges.len()) * (1 + self.index.bits() / 32)
+    }
+
     fn make_primitive(&mut self, k: usize) {
         let content = gcd_of(&self.normals[k]);
         if !content.is_one() {
@@ -84,14 +147,27 @@ impl Cone {
         let dims = self.edges.len();
         let mut basis: Vec<Vec<Int>> =
             (0..dims).map(|at| self.edges.iter().map(|edge| edge[at].clone()).collect()).collect();
-        if self.index > SMALL_INDEX.into() {
+        if self.index > MOST_INDEX_WITHOUT_LLL.into() {
             reduce_basis(&mut basis, dims, budget)?;
         }
-        let wrap = |value: &mut Int| *value -= value.div_nearest(&self.index) * &self.index;
-        basis.iter_mut().flatten().for_each(wrap);
+        // Weights matter only modulo the index. The number of cones grows about as their sum.
+        let wrapped = |value: Int| &value - value.div_nearest(&self.index) * &self.index;
+        basis.iter_mut().flatten().for_each(|value| *value = wrapped(std::mem::take(value)));
         basis.retain(|vector| vector.iter().any(|value| !value.is_zero()));
         let length = |vector: &Vec<Int>| vector.iter().map(Int::abs).sum::<Int>();
-        let shortest = basis.into_iter().min_by_key(length).expect("the index is above 1");
+        let mut shortest =
+            basis.iter().min_by_key(|vector| length(vector)).expect("the index is above 1").clone();
+        let mut least = length(&shortest);
+        let mut sum = Vec::with_capacity(dims);
+        for ((a, b), sign) in basis.iter().tuple_combinations().cartesian_product([1, -1]) {
+            sum.clear();
+            sum.extend(a.iter().zip(b).map(|(x, y)| wrapped(x + y * sign)));
+            let size = length(&sum);
+            if size.is_positive() && size < least {
+                least = size;
+                shortest.clone_from(&sum);
+            }
+        }
         let sign = if shortest.iter().any(Int::is_positive) { 1 } else { -1 };
         Ok(shortest.iter().map(|value| value * sign).collect())
     }
@@ -141,8 +217,7 @@ pub fn generic_direction<'a>(
         let roots = ending_here
             .map(|edge| (-dot(&direction, edge), &edge[at]))
             .filter(|(rest, last)| rest.is_multiple_of(last));
-        let ruled_out: std::collections::HashSet<Int> =
-            roots.map(|(rest, last)| rest.div_exact(last)).collect();
+        let ruled_out: FxHashSet<Int> = roots.map(|(rest, last)| rest.div_exact(last)).collect();
         direction.extend(
             (0..)
                 .flat_map(|size: i64| [size, -size])

@@ -4,9 +4,10 @@ use crate::periodic::show_periodic;
 use crate::piecewise::Piecewise;
 use crate::polynomial::{Monomial, Polynomial};
 use itertools::Itertools;
-use polypack_presburger::kernel::{Affine, Floors, Printer, ZPolytope, join_terms};
+use polypack_presburger::kernel::{Affine, Floors, Printer, ZPolytope};
 use polypack_presburger::{Budget, Error, Int, Ratio, Result, Space};
 use serde_json::json;
+use std::fmt::Write;
 
 /// How to print a [`Piecewise`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,18 +109,74 @@ fn with_fractions(value: &Polynomial, floors: &Floors, budget: &Budget) -> Resul
 
 /// A sum with many floors is bracketed in halves that each have fewer: isl, which simplifies after
 /// every addition, then reads in a second what would take it hours.
-fn show_bracketed(value: &Polynomial, printer: &Printer) -> String {
-    let floors = value.columns().filter(|&column| column >= printer.floors.dims()).unique().count();
-    let mut terms = value.terms().to_vec();
-    if floors <= 8 || terms.len() == 1 {
-        return show_polynomial(value, |column| printer.column(column));
+pub(crate) fn show_bracketed(value: &Polynomial, printer: &Printer) -> String {
+    let names = names_of_columns(value, |column| printer.column(column));
+    let mut text = String::new();
+    let mut terms: Vec<&Term> = value.terms().iter().collect();
+    write_halves(&mut text, &mut terms, value.denominator(), &names, printer.floors.dims());
+    text
+}
+
+type Term = (Monomial, Int);
+
+/// The most different floors within one pair of brackets.
+const MOST_FLOORS: usize = 8;
+
+fn write_halves(
+    text: &mut String,
+    terms: &mut [&Term],
+    denominator: &Int,
+    names: &[String],
+    dims: usize,
+) {
+    let mut floors = Vec::new();
+    let mut columns = terms.iter().flat_map(|(monomial, _)| monomial);
+    let has_many = columns.any(|&column| {
+        if column as usize >= dims && !floors.contains(&column) {
+            floors.push(column);
+        }
+        floors.len() > MOST_FLOORS
+    });
+    if !has_many || terms.len() == 1 {
+        return write_sum(text, terms, denominator, names);
     }
     terms.sort_by_key(|(monomial, _)| monomial.last().copied());
-    let half = |terms: &[_]| {
-        show_bracketed(&Polynomial::new(terms.to_vec(), value.denominator().clone()), printer)
-    };
-    let (first, second) = terms.split_at(terms.len() / 2);
-    format!("({}) + ({})", half(first), half(second))
+    let (first, second) = terms.split_at_mut(terms.len() / 2);
+    text.push('(');
+    write_halves(text, first, denominator, names, dims);
+    text.push_str(") + (");
+    write_halves(text, second, denominator, names, dims);
+    text.push(')');
+}
+
+/// Writes the terms, highest degree first.
+fn write_sum(text: &mut String, terms: &mut [&Term], denominator: &Int, names: &[String]) {
+    terms.sort_by(|a, b| b.0.len().cmp(&a.0.len()).then_with(|| a.0.cmp(&b.0)));
+    if terms.is_empty() {
+        text.push('0');
+    }
+    let mut product = String::new();
+    for (index, (monomial, numerator)) in terms.iter().enumerate() {
+        let mut numerator = numerator.clone();
+        if index > 0 {
+            text.push_str(if numerator.is_negative() { " - " } else { " + " });
+            numerator = numerator.abs();
+        }
+        product.clear();
+        write_monomial(&mut product, monomial, |column| &names[column]);
+        write_term(text, &Ratio::new(numerator, denominator.clone()), &product);
+    }
+}
+
+/// The text of each column that `value` uses, by its number.
+fn names_of_columns(value: &Polynomial, name: impl Fn(usize) -> String) -> Vec<String> {
+    let mut names = vec![String::new(); value.columns().max().map_or(0, |last| last + 1)];
+    for column in value.columns() {
+        if names[column].is_empty() {
+            names[column] = name(column);
+        }
+    }
+    names
 }
 
 /// The terms, highest degree first.
@@ -133,28 +190,48 @@ pub(crate) fn ordered_terms(value: &Polynomial) -> impl Iterator<Item = (&Monomi
 
 /// A polynomial in isl notation, given the text for each column.
 pub fn show_polynomial(value: &Polynomial, name: impl Fn(usize) -> String) -> String {
-    let names: std::collections::HashMap<usize, String> =
-        value.columns().unique().map(|column| (column, name(column))).collect();
-    join_terms(ordered_terms(value).map(|(monomial, coefficient)| {
-        show_term(&coefficient, &show_monomial(monomial, |column| &names[&column]))
-    }))
+    let mut text = String::new();
+    let mut terms: Vec<&Term> = value.terms().iter().collect();
+    write_sum(&mut text, &mut terms, value.denominator(), &names_of_columns(value, name));
+    text
 }
 
 pub(crate) fn show_monomial<'a>(monomial: &Monomial, name: impl Fn(usize) -> &'a String) -> String {
-    let power = |(exponent, &column): (usize, &u32)| match exponent {
-        1 => name(column as usize).clone(),
-        _ => format!("{}^{exponent}", name(column as usize)),
-    };
-    monomial.iter().dedup_with_count().map(power).join("*")
+    let mut text = String::new();
+    write_monomial(&mut text, monomial, name);
+    text
+}
+
+fn write_monomial<'a>(text: &mut String, monomial: &Monomial, name: impl Fn(usize) -> &'a String) {
+    for (index, (exponent, &column)) in monomial.iter().dedup_with_count().enumerate() {
+        if index > 0 {
+            text.push('*');
+        }
+        text.push_str(name(column as usize));
+        if exponent > 1 {
+            append(text, format_args!("^{exponent}"));
+        }
+    }
 }
 
 pub(crate) fn show_term(coefficient: &Ratio, product: &str) -> String {
+    let mut text = String::new();
+    write_term(&mut text, coefficient, product);
+    text
+}
+
+fn write_term(text: &mut String, coefficient: &Ratio, product: &str) {
     let is_whole = coefficient.is_integer();
     match coefficient.numerator().to_i64() {
-        _ if product.is_empty() => coefficient.to_string(),
-        Some(1) if is_whole => product.into(),
-        Some(-1) if is_whole => format!("-{product}"),
-        _ if is_whole && !product.contains('(') => format!("{coefficient}{product}"),
-        _ => format!("{coefficient}*{product}"),
+        _ if product.is_empty() => append(text, coefficient),
+        Some(1) if is_whole => {}
+        Some(-1) if is_whole => text.push('-'),
+        _ if is_whole && !product.contains('(') => append(text, coefficient),
+        _ => append(text, format_args!("{coefficient}*")),
     }
+    text.push_str(product);
+}
+
+fn append(text: &mut String, value: impl std::fmt::Display) {
+    write!(text, "{value}").expect("a string takes any text");
 }

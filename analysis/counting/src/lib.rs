@@ -18,19 +18,26 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod algorithm;
 mod barvinok;
 mod bernoulli;
+mod bound;
 mod c_function;
 mod chambers;
+mod characters;
 mod cones;
 mod diophantine;
+mod field;
 mod format;
+mod independent;
 mod levels;
 mod merge;
 mod periodic;
 mod piecewise;
 #[doc(hidden)]
 mod polynomial;
+mod preimages;
+mod race;
 #[doc(hidden)]
 mod ranks;
 mod series;
@@ -40,14 +47,18 @@ mod summation;
 mod union;
 mod vertices;
 
-pub use diophantine::BoundedEquation;
+pub use algorithm::{Algorithm, count_with};
+pub use bound::Bound;
+pub use diophantine::{BoundedEquation, Estimate};
 pub use format::Format;
+pub use independent::independent_sets;
 pub use piecewise::{Piecewise, count, count_range};
 pub use series::Series;
 
 /// What polypack's other crates and tests build on. It may change in any release.
 #[doc(hidden)]
 pub mod kernel {
+    pub use crate::algorithm::count_image;
     pub use crate::format::show_polynomial;
     pub use crate::merge::join;
     pub use crate::piecewise::{Piece, count_by};

@@ -2,10 +2,10 @@
 
 use crate::piecewise::Piece;
 use crate::polynomial::Polynomial;
-use crate::shorten::{reduce_powers, restrict, use_bounds};
+use crate::shorten::{reduce_powers, restrict, use_bounds, use_periods};
 use polypack_presburger::kernel::{Floors, ZPolytope};
-use polypack_presburger::{Budget, Int, Result, Set};
-use std::collections::HashMap;
+use polypack_presburger::{Budget, Int, Ratio, Result, Set};
+use rustc_hash::FxHashMap;
 
 /// Disjoint, non-empty pieces with the same sum everywhere. The domains must be simplified.
 pub fn overlay(terms: Vec<Piece>, budget: &Budget) -> Result<Vec<Piece>> {
@@ -50,7 +50,7 @@ fn sum_equal_domains(terms: Vec<Piece>) -> Vec<Piece> {
     if terms.len() < 2 {
         return terms;
     }
-    let mut groups: HashMap<ZPolytope, (usize, Vec<Polynomial>)> = HashMap::new();
+    let mut groups: FxHashMap<ZPolytope, (usize, Vec<Polynomial>)> = FxHashMap::default();
     for (index, term) in terms.into_iter().enumerate() {
         groups.entry(term.domain).or_insert((index, Vec::new())).1.push(term.value);
     }
@@ -67,15 +67,16 @@ fn sum_equal_domains(terms: Vec<Piece>) -> Vec<Piece> {
 /// Shortens the values of disjoint pieces, and joins those where one's value is right for both.
 pub fn merge(mut pieces: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Result<Vec<Piece>> {
     for piece in &mut pieces {
-        piece.value =
-            reduce_powers(std::mem::replace(&mut piece.value, Polynomial::zero()), floors, budget)?;
+        let value = std::mem::replace(&mut piece.value, Polynomial::zero());
+        piece.value = use_periods(reduce_powers(value, floors, budget)?, floors, budget)?;
     }
     let mut shorter = Vec::new();
     let mut changed = false;
     for Piece { domain, value } in join(pieces, floors, budget)? {
+        let floors_before = domain.floors.width();
         let restricted = Piece { value: restrict(&value, &domain, floors, budget)?, domain };
         for part in use_bounds(restricted, floors, budget)? {
-            changed |= part.value != value;
+            changed |= part.value != value || part.domain.floors.width() < floors_before;
             shorter.extend((!part.value.is_zero()).then_some(part));
         }
     }
@@ -88,18 +89,29 @@ pub fn join(mut open: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Resul
     let mut kept: Vec<Piece> = Vec::new();
     'next: while let Some(piece) = open.pop() {
         let is_flat = !piece.domain.system.equalities.is_empty();
-        let probe = if is_flat && !kept.is_empty() { piece.domain.sample(budget)? } else { None };
+        // A point where the equalities hold, and the piece's value there.
+        let mut probe: Option<(Vec<Int>, Ratio)> = None;
         for (index, other) in kept.iter().enumerate() {
             budget.spend(1)?;
-            let mut agrees_on_flat = |point: &Vec<Int>| -> Result<bool> {
-                let point = floors.extend_point(point);
-                Ok(other.value.evaluate(&point) == piece.value.evaluate(&point)
-                    && restrict(&other.value.minus(&piece.value), &piece.domain, floors, budget)?
-                        .is_zero())
-            };
-            let agrees = other.value == piece.value
-                || !other.domain.is_far_from(&piece.domain)
-                    && probe.as_ref().map_or(Ok(false), &mut agrees_on_flat)?;
+            let mut agrees = other.value == piece.value;
+            if !agrees && is_flat && !other.domain.is_far_from(&piece.domain) {
+                if probe.is_none() {
+                    let point = point_on_equalities(&piece.domain, budget)?;
+                    probe = point.map(|point| {
+                        let value = piece.value.evaluate(&floors.extend_point(&point));
+                        (point, value)
+                    });
+                }
+                agrees = probe.as_ref().is_some_and(|(point, value)| {
+                    other.value.evaluate(&floors.extend_point(point)) == *value
+                }) && restrict(
+                    &other.value.minus(&piece.value),
+                    &piece.domain,
+                    floors,
+                    budget,
+                )?
+                .is_zero();
+            }
             if agrees && let Some(domain) = other.domain.fuse(&piece.domain, budget)? {
                 open.push(Piece { domain, value: kept.remove(index).value });
                 continue 'next;
@@ -108,4 +120,18 @@ pub fn join(mut open: Vec<Piece>, floors: &mut Floors, budget: &Budget) -> Resul
         kept.push(piece);
     }
     Ok(kept)
+}
+
+/// An integer point where the equalities of a simplified domain hold. Where that is cheap, it is an
+/// irregular one: at a corner of the domain, different values tend to agree by chance.
+fn point_on_equalities(domain: &ZPolytope, budget: &Budget) -> Result<Option<Vec<Int>>> {
+    let irregular: Vec<Int> =
+        (0..domain.dims()).map(|at| (11 + at * (7 + at * 3) % 41).into()).collect();
+    let point: Vec<Int> =
+        domain.solved_variables().iter().map(|form| form.evaluate(&irregular)).collect();
+    let columns = domain.floors.extend_point(&point);
+    if domain.system.equalities.iter().all(|form| form.evaluate(&columns).is_zero()) {
+        return Ok(Some(point));
+    }
+    domain.sample(budget)
 }

@@ -17,8 +17,9 @@ pub fn show_periodic(value: &Polynomial, printer: &Printer, budget: &Budget) -> 
     for (monomial, coefficient) in
         coefficients.iter().sorted_by_key(|(monomial, _)| std::cmp::Reverse(monomial.len()))
     {
+        let needed = || coefficient.needs(floors).into_iter().positions(|needed| needed);
         let periods: Vec<Int> =
-            (0..floors.dims()).map(|variable| period(coefficient, floors, variable)).collect();
+            (0..floors.dims()).map(|variable| period(needed(), floors, variable)).collect();
         let entries: Int = periods.iter().cloned().product();
         let Some(entries) = entries.to_i64().filter(|&entries| entries <= MOST_ENTRIES) else {
             return Err(Error::Invalid(format!(
@@ -37,8 +38,9 @@ pub fn show_periodic(value: &Polynomial, printer: &Printer, budget: &Budget) -> 
     Ok(join_terms(terms))
 }
 
-/// A step in `variable` after which all the fractional parts in `value` repeat.
-fn period(value: &Polynomial, floors: &Floors, variable: usize) -> Int {
+/// A step in `variable` after which the fractional parts of the floors in `columns` repeat.
+/// The floors within them must be among the columns too.
+pub fn period(columns: impl Iterator<Item = usize>, floors: &Floors, variable: usize) -> Int {
     let mut slopes: Vec<Ratio> =
         (0..floors.dims()).map(|column| Int::from(i64::from(column == variable)).into()).collect();
     for (_, floor) in floors.iter() {
@@ -48,8 +50,7 @@ fn period(value: &Polynomial, floors: &Floors, variable: usize) -> Int {
             .map(|(column, a)| &slopes[column] * &Ratio::new(a.clone(), floor.denominator.clone()));
         slopes.push(parts.fold(Int::ZERO.into(), |sum: Ratio, part| &sum + &part));
     }
-    let needed = slopes.iter().zip(value.needs(floors)).filter(|(_, needed)| *needed);
-    needed.fold(Int::ONE, |period, (slope, _)| period.lcm(slope.denominator()))
+    columns.fold(Int::ONE, |period, column| period.lcm(slopes[column].denominator()))
 }
 
 #[derive(PartialEq)]

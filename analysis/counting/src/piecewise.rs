@@ -1,12 +1,13 @@
 //! Piecewise quasi-polynomials, and counting and summing, which produce them.
 
+use crate::barvinok::Barvinok;
 use crate::merge::{join, merge, overlay};
 use crate::polynomial::Polynomial;
 use crate::summation::{Method, sum_over_polytope};
-use crate::union::signed_sum;
-use polypack_presburger::kernel::{Affine, Branch, Floors, ZPolytope};
+use crate::union::{SignedSum, signed_sum};
+use polypack_presburger::kernel::{Affine, Branch, Floors, Terms, WrittenFunction, ZPolytope};
 use polypack_presburger::{
-    Budget, Error, Function, Int, Map, ParseError, Problem, Ratio, Result, Set,
+    Budget, Error, Function, Int, Map, ParseError, Problem, Ratio, Result, Set, Space,
 };
 
 /// A function of integer arguments: a polynomial in them and in floors of them on each of some
@@ -43,18 +44,7 @@ pub fn count_by(
     budget: &Budget,
 ) -> Result<Piecewise> {
     set.variables_after(parameters)?;
-    let mut floors = Floors::new(parameters);
-    let mut terms = Vec::new();
-    for (multiplicity, polytope) in signed_sum(set, parameters, budget)? {
-        terms.extend(sum_over_polytope(
-            &polytope,
-            &Polynomial::constant(multiplicity),
-            &mut floors,
-            method,
-            budget,
-        )?);
-    }
-    Piecewise::of_terms(floors, terms, budget)
+    Piecewise::of_signed_sum(signed_sum(set, parameters, budget)?, parameters, method, budget)
 }
 
 impl Piecewise {
@@ -65,14 +55,28 @@ impl Piecewise {
         problem: &Problem,
         budget: &Budget,
     ) -> Result<Piecewise, ParseError> {
-        let (floors, products) = problem.parse_polynomial(text, budget)?;
-        let expand = |factors: &Vec<Affine>| {
-            factors.iter().try_fold(Polynomial::constant(1), |product, factor| {
-                product.times(&factor.into(), budget)
-            })
-        };
-        let addends: Vec<Polynomial> = products.iter().map(expand).collect::<Result<_>>()?;
-        Ok(Piecewise::everywhere(floors, Polynomial::sum(&addends)))
+        Piecewise::parse_in(text, problem.space(), budget)
+    }
+
+    /// Reads a function in isl notation, such as `[N] -> { [i] -> i*floor(N/2) : 0 <= i < N }` or
+    /// what [`Piecewise::show`] prints with floors or fractions. Where pieces overlap, they add up.
+    ///
+    /// The [`Problem`] has the names, and the set on which the text gives a value.
+    pub fn parse(text: &str, budget: &Budget) -> Result<(Piecewise, Problem), ParseError> {
+        let WrittenFunction { domain, pieces } = WrittenFunction::parse(text, budget)?;
+        let dims = domain.set().dims();
+        let (mut floors, mut terms) = (Floors::new(dims), Vec::new());
+        for (set, written) in pieces {
+            let value = expand(&written, budget)?;
+            let value =
+                value.transfer(&written.floors, &mut floors, Affine::columns(0..dims), budget)?;
+            for domain in set.disjoint(budget)?.into_pieces() {
+                terms.extend(
+                    domain.simplified(budget)?.map(|domain| Piece { domain, value: value.clone() }),
+                );
+            }
+        }
+        Ok((Piecewise { floors, pieces: overlay(terms, budget)? }, domain))
     }
 
     /// The number of arguments.
@@ -154,7 +158,7 @@ impl Piecewise {
     pub fn sum_over(&self, set: &Set, parameters: usize, budget: &Budget) -> Result<Piecewise> {
         set.variables_after(parameters)?;
         let mut floors = Floors::new(parameters);
-        let mut terms = Vec::new();
+        let (mut terms, mut barvinok) = (Vec::new(), Barvinok::new(Method::Cheapest));
         for piece in &self.pieces {
             let inside = set.intersect(&piece.domain.clone().into(), budget)?;
             for (multiplicity, mut polytope) in signed_sum(&inside, parameters, budget)? {
@@ -169,7 +173,7 @@ impl Piecewise {
                     &polytope,
                     &weight,
                     &mut floors,
-                    Method::Cheapest,
+                    &mut barvinok,
                     budget,
                 )?);
             }
@@ -208,8 +212,41 @@ impl Piecewise {
         Piecewise { floors, pieces: piece.into_iter().collect() }
     }
 
+    /// As [`Piecewise::parse_polynomial`], given only the names.
+    pub fn parse_in(text: &str, space: &Space, budget: &Budget) -> Result<Piecewise, ParseError> {
+        let terms = space.parse_polynomial(text, budget)?;
+        let value = expand(&terms, budget)?;
+        Ok(Piecewise::everywhere(terms.floors, value))
+    }
+
+    /// The sum of the counts of some polytopes, each with its multiplicity.
+    pub(crate) fn of_signed_sum(
+        sum: SignedSum,
+        parameters: usize,
+        method: Method,
+        budget: &Budget,
+    ) -> Result<Piecewise> {
+        let mut floors = Floors::new(parameters);
+        let (mut terms, mut barvinok) = (Vec::new(), Barvinok::new(method));
+        for (multiplicity, polytope) in sum {
+            let weight = Polynomial::constant(multiplicity);
+            terms.extend(sum_over_polytope(
+                &polytope,
+                &weight,
+                &mut floors,
+                &mut barvinok,
+                budget,
+            )?);
+        }
+        Piecewise::of_terms(floors, terms, budget)
+    }
+
     /// The sum of pieces that may overlap.
-    fn of_terms(floors: Floors, terms: Vec<Piece>, budget: &Budget) -> Result<Piecewise> {
+    pub(crate) fn of_terms(
+        floors: Floors,
+        terms: Vec<Piece>,
+        budget: &Budget,
+    ) -> Result<Piecewise> {
         Piecewise::of_disjoint(floors, overlay(terms, budget)?, budget)
     }
 
@@ -288,8 +325,25 @@ impl Piecewise {
     }
 }
 
+fn expand(terms: &Terms, budget: &Budget) -> Result<Polynomial> {
+    let mut addends = Vec::new();
+    for (coefficient, factors) in &terms.products {
+        let first = Polynomial::from(coefficient.clone());
+        addends.push(
+            factors
+                .iter()
+                .try_fold(first, |product, factor| product.times(&factor.into(), budget))?,
+        );
+    }
+    Ok(Polynomial::sum(&addends))
+}
+
 /// Adds pieces of value zero for the rest of `domain`.
-fn fill_with_zeros(pieces: &mut Vec<Piece>, domain: &Set, budget: &Budget) -> Result<()> {
+pub(crate) fn fill_with_zeros(
+    pieces: &mut Vec<Piece>,
+    domain: &Set,
+    budget: &Budget,
+) -> Result<()> {
     let covered =
         Set::of_pieces(domain.dims(), pieces.iter().map(|piece| piece.domain.clone()).collect());
     let rest = domain.subtract(&covered, budget)?.coalesce(budget)?.into_pieces();

@@ -2,6 +2,7 @@
 //!
 //! Over a table of [`Floors`] they are quasi-polynomials, whose size does not depend on their period.
 
+use itertools::{EitherOrBoth, Itertools};
 use polypack_presburger::kernel::{Affine, Floors, gcd_of};
 use polypack_presburger::{Budget, Int, Ratio, Result};
 use smallvec::SmallVec;
@@ -27,6 +28,11 @@ impl Polynomial {
             same
         });
         terms.retain(|(_, coefficient)| !coefficient.is_zero());
+        Polynomial::in_lowest_terms(terms, denominator)
+    }
+
+    /// The terms must be in order, distinct and not zero.
+    fn in_lowest_terms(mut terms: Vec<(Monomial, Int)>, denominator: Int) -> Polynomial {
         let common = gcd_of([&denominator].into_iter().chain(terms.iter().map(|term| &term.1)))
             * denominator.sign();
         if !common.is_one() {
@@ -87,10 +93,9 @@ impl Polynomial {
 
     /// This times `numerator / denominator`.
     pub fn scaled(&self, numerator: &Int, denominator: &Int) -> Polynomial {
-        let terms = self
-            .terms
-            .iter()
-            .map(|(monomial, coefficient)| (monomial.clone(), coefficient * numerator));
+        let terms = self.terms.iter().map(|(monomial, coefficient)| {
+            (Monomial::from_slice(monomial), coefficient * numerator)
+        });
         Polynomial::new(terms.collect(), &self.denominator * denominator)
     }
 
@@ -99,10 +104,44 @@ impl Polynomial {
     }
 
     pub fn minus(&self, other: &Polynomial) -> Polynomial {
-        self.plus(&other.scaled(&Int::from(-1), &Int::ONE))
+        self.merged(other, -1)
+    }
+
+    /// `self + sign · other`, in one pass over the terms, which are in order.
+    fn merged(&self, other: &Polynomial, sign: i64) -> Polynomial {
+        let denominator = self.denominator.lcm(&other.denominator);
+        let (mine, theirs) = (
+            denominator.div_exact(&self.denominator),
+            denominator.div_exact(&other.denominator) * sign,
+        );
+        let mut terms = Vec::with_capacity(self.terms.len() + other.terms.len());
+        for pair in self.terms.iter().merge_join_by(&other.terms, |a, b| a.0.cmp(&b.0)) {
+            let (monomial, coefficient) = match pair {
+                EitherOrBoth::Left((monomial, a)) => (monomial, a * &mine),
+                EitherOrBoth::Right((monomial, b)) => (monomial, b * &theirs),
+                EitherOrBoth::Both((monomial, a), (_, b)) => (monomial, a * &mine + b * &theirs),
+            };
+            if !coefficient.is_zero() {
+                terms.push((Monomial::from_slice(monomial), coefficient));
+            }
+        }
+        Polynomial::in_lowest_terms(terms, denominator)
+    }
+
+    pub fn negated(&self) -> Polynomial {
+        let terms =
+            self.terms.iter().map(|(monomial, coefficient)| (monomial.clone(), -coefficient));
+        Polynomial { terms: terms.collect(), denominator: self.denominator.clone() }
     }
 
     pub fn sum<'a>(addends: impl IntoIterator<Item = &'a Polynomial> + Clone) -> Polynomial {
+        let mut nonzero = addends.clone().into_iter().filter(|addend| !addend.is_zero());
+        match (nonzero.next(), nonzero.next(), nonzero.next()) {
+            (None, ..) => return Polynomial::zero(),
+            (Some(only), None, _) => return only.clone(),
+            (Some(a), Some(b), None) => return a.merged(b, 1),
+            _ => {}
+        }
         let denominator = addends
             .clone()
             .into_iter()
@@ -111,12 +150,9 @@ impl Polynomial {
             Vec::with_capacity(addends.clone().into_iter().map(|addend| addend.terms.len()).sum());
         for addend in addends {
             let scale = denominator.div_exact(&addend.denominator);
-            terms.extend(
-                addend
-                    .terms
-                    .iter()
-                    .map(|(monomial, coefficient)| (monomial.clone(), coefficient * &scale)),
-            );
+            terms.extend(addend.terms.iter().map(|(monomial, coefficient)| {
+                (Monomial::from_slice(monomial), coefficient * &scale)
+            }));
         }
         Polynomial::new(terms, denominator)
     }
@@ -127,9 +163,16 @@ impl Polynomial {
         let mut terms = Vec::with_capacity(size);
         for (theirs, b) in &other.terms {
             for (mine, a) in &self.terms {
-                let mut monomial = mine.clone();
+                let mut monomial = Monomial::from_slice(mine);
                 for &column in theirs {
-                    monomial.insert(monomial.partition_point(|&known| known <= column), column);
+                    // Monomials are short, so sinking the new column into place beats a search.
+                    monomial.push(column);
+                    let columns = &mut monomial[..];
+                    let mut at = columns.len() - 1;
+                    while at > 0 && columns[at - 1] > column {
+                        columns.swap(at - 1, at);
+                        at -= 1;
+                    }
                 }
                 terms.push((monomial, a * b));
             }
@@ -194,7 +237,7 @@ impl Polynomial {
                 next += 1;
                 if monomial.len() + 1 < weights.len() {
                     budget.spend(2 + powers.len() / 100_000)?;
-                    let mut longer = monomial.clone();
+                    let mut longer = Monomial::from_slice(monomial);
                     longer.push(column as u32);
                     let repeats = longer.iter().filter(|&&known| known as usize == column).count();
                     let multiplier = (multiplier * coefficient * Int::from(longer.len()))
@@ -281,12 +324,34 @@ impl Polynomial {
 
     /// The value, given that of every column.
     pub fn evaluate(&self, columns: &[Int]) -> Ratio {
-        let value = |(monomial, coefficient): &(Monomial, Int)| {
-            monomial
-                .iter()
-                .fold(coefficient.clone(), |product, &column| product * &columns[column as usize])
+        Ratio::new(self.numerator_at(columns), self.denominator.clone())
+    }
+
+    /// The value times the denominator.
+    pub fn numerator_at(&self, columns: &[Int]) -> Int {
+        let in_words = |(monomial, coefficient): &(Monomial, Int)| {
+            let mut factors = monomial.iter().map(|&column| columns[column as usize].to_i64());
+            factors.try_fold(coefficient.to_i64()?, |product, factor| product.checked_mul(factor?))
         };
-        Ratio::new(self.terms.iter().map(value).sum(), self.denominator.clone())
+        let mut sum = Int::ZERO;
+        for term in &self.terms {
+            let exactly = || {
+                term.0
+                    .iter()
+                    .fold(term.1.clone(), |product, &column| product * &columns[column as usize])
+            };
+            sum += in_words(term).map_or_else(exactly, Int::from);
+        }
+        sum
+    }
+}
+
+impl From<Ratio> for Polynomial {
+    fn from(value: Ratio) -> Polynomial {
+        Polynomial::new(
+            vec![(Monomial::new(), value.numerator().clone())],
+            value.denominator().clone(),
+        )
     }
 }
 

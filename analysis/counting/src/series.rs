@@ -3,15 +3,19 @@
 //! Parameters are treated as more variables. Of the resulting polyhedron's generating function,
 //! the powers that belong to the counted variables are then set to 1.
 
+use crate::algorithm::without_existentials;
 use crate::bernoulli::{ConstantTerm, convolve};
-use crate::cones::{UnimodularCone, decompose, generic_direction};
+use crate::cones::{Cone, Decompositions, generic_direction};
 use crate::piecewise::count;
-use crate::union::signed_sum;
+use crate::race::race;
+use crate::union::{SignedSum, signed_sum};
 use crate::vertices::{Shape, Vertices};
-use polypack_presburger::kernel::{Affine, System, ZPolytope, dot};
+use polypack_presburger::kernel::{Affine, Image, System, ZPolytope, dot};
 use polypack_presburger::{Budget, Error, Int, Ratio, Result, Set};
 use std::collections::BTreeMap;
 
+mod operations;
+mod read;
 mod show;
 
 type Exponent = Vec<Int>;
@@ -42,11 +46,33 @@ impl Series {
     /// Where the count is not zero, they must be bounded below.
     pub fn of(set: &Set, parameters: usize, budget: &Budget) -> Result<Series> {
         set.variables_after(parameters)?;
-        let mut series = Series { dims: parameters, terms: BTreeMap::new() };
-        for (multiplicity, polytope) in signed_sum(set, parameters, budget)? {
+        Series::of_signed_sum(signed_sum(set, parameters, budget)?, parameters, budget)
+    }
+
+    /// As [`Series::of`], without the need to eliminate existential variables.
+    #[doc(hidden)]
+    pub fn of_image(image: &Image, parameters: usize, budget: &Budget) -> Result<Series> {
+        let add_up = |terms, budget: &Budget| Series::of_signed_sum(terms, parameters, budget);
+        race(image, parameters, add_up, |size| Series::monomial(size.into(), Vec::new()), budget)
+            .map_err(|error| without_existentials(error, image.dims - parameters))
+    }
+
+    fn of_signed_sum(terms: SignedSum, parameters: usize, budget: &Budget) -> Result<Series> {
+        let mut series = Series::zero(parameters);
+        for (multiplicity, polytope) in terms {
             series.add_polytope(&polytope, &multiplicity.into(), budget)?;
         }
         Ok(series)
+    }
+
+    fn zero(dims: usize) -> Series {
+        Series { dims, terms: BTreeMap::new() }
+    }
+
+    fn monomial(coefficient: Ratio, exponent: Exponent) -> Series {
+        let mut series = Series::zero(exponent.len());
+        series.add_term(Vec::new(), exponent, coefficient);
+        series
     }
 
     /// The coefficient of `x^exponent`.
@@ -61,7 +87,7 @@ impl Series {
     /// The Hadamard product: the series whose coefficients are the products of the two series'.
     pub fn hadamard(&self, other: &Series, budget: &Budget) -> Result<Series> {
         self.match_dims(other.dims)?;
-        let mut product = Series { dims: self.dims, terms: BTreeMap::new() };
+        let mut product = Series::zero(self.dims);
         for ((mine, a), (theirs, b)) in itertools::iproduct!(&self.terms, &other.terms) {
             product.add_polytope(&expansions(&[mine, theirs], self.dims), &(a * b), budget)?;
         }
@@ -113,34 +139,50 @@ impl Series {
         if rays.iter().any(|ray| leading_sign(&step(&parameters, ray)) < 0) {
             return Err(no_series());
         }
-        let mut cones = Vec::new();
-        for number in numbers {
-            cones.extend(decompose(&vertices, number, &mut floors, budget)?);
+        let mut decompositions = Decompositions::default();
+        let cones: Vec<_> = (numbers.iter())
+            .map(|&number| decompositions.at(&vertices, number, budget))
+            .collect::<Result<_>>()?;
+        let edges = cones.iter().flat_map(|cones| cones.iter()).flat_map(|cone| &cone.edges);
+        let direction = generic_direction(edges, columns.len());
+        for (&number, cones) in numbers.iter().zip(&cones) {
+            for cone in cones.iter() {
+                let starts = cone.starts(&vertices.known[number], &mut floors, budget)?;
+                self.add_cone(cone, &starts, &parameters, &direction, factor, budget)?;
+            }
         }
-        let direction = generic_direction(cones.iter().flat_map(|cone| &cone.edges), columns.len());
-        cones
-            .iter()
-            .try_for_each(|cone| self.add_cone(cone, &parameters, &direction, factor, budget))
+        Ok(())
     }
 
     /// Sets the counted variables to `e^(direction · t)` and takes the constant term in `t`.
     fn add_cone(
         &mut self,
-        cone: &UnimodularCone,
+        cone: &Cone,
+        starts: &[Affine],
         parameters: &[Affine],
         direction: &[Int],
         factor: &Ratio,
         budget: &Budget,
     ) -> Result<()> {
         let coordinate = |at: usize| {
-            cone.edges
-                .iter()
-                .zip(&cone.starts)
-                .map(|(edge, start)| &edge[at] * &start.constant)
-                .sum()
+            cone.edges.iter().zip(starts).map(|(edge, start)| &edge[at] * &start.constant).sum()
         };
         let apex: Vec<Int> = (0..direction.len()).map(coordinate).collect();
         let edges = cone.edges.iter().map(|edge| (step(parameters, edge), dot(direction, edge)));
+        let numerator = parameters.iter().map(|form| form.evaluate(&apex)).collect();
+        let factor = factor * &Int::from(if cone.negative { -1 } else { 1 }).into();
+        self.add_limit(&factor, (numerator, dot(direction, &apex)), edges, budget)
+    }
+
+    /// Adds the constant term in `t` of `factor · y^n e^(ht) / Π (1 - y^d e^(γt))`, given `(n, h)`
+    /// and each `(d, γ)`. Where `d` is zero, `γ` must not be.
+    fn add_limit(
+        &mut self,
+        factor: &Ratio,
+        (numerator, height): (Exponent, Int),
+        edges: impl Iterator<Item = (Exponent, Int)>,
+        budget: &Budget,
+    ) -> Result<()> {
         let (poles, regular): (Vec<_>, Vec<_>) =
             edges.partition(|(step, _)| leading_sign(step) == 0);
         let constant_term =
@@ -150,8 +192,7 @@ impl Series {
         };
 
         // 1/(1 - y e^(γt)) = Σ_j y^j (e^(γt) - 1)^j / (1 - y)^(j+1)
-        let numerator: Exponent = parameters.iter().map(|form| form.evaluate(&apex)).collect();
-        let mut products = vec![(Vec::new(), numerator, exponential(&dot(direction, &apex)))];
+        let mut products = vec![(Vec::new(), numerator, exponential(&height))];
         for (step, gamma) in &regular {
             let mut growth = exponential(gamma);
             growth[0] = Int::ZERO;
@@ -165,9 +206,9 @@ impl Series {
                 }
             }
         }
-        let denominator = &constant_term.denominator * if cone.negative { -1 } else { 1 };
         for (denominators, numerator, in_t) in products {
-            let coefficient = Ratio::new(dot(&constant_term.weights, &in_t), denominator.clone());
+            let coefficient =
+                Ratio::new(dot(&constant_term.weights, &in_t), constant_term.denominator.clone());
             self.add_term(denominators, numerator, factor * &coefficient);
         }
         Ok(())

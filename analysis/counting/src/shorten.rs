@@ -3,8 +3,22 @@
 use crate::piecewise::Piece;
 use crate::polynomial::{Monomial, Polynomial};
 use itertools::Itertools;
-use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope};
+use polypack_presburger::kernel::{Affine, Floor, Floors, ZPolytope};
 use polypack_presburger::{Budget, Int, Result};
+
+mod finite;
+mod periods;
+pub use periods::use_periods;
+
+/// A value without floors is left alone unless it has so many terms.
+const FEWEST_TERMS: usize = 6;
+
+/// About the length of a value in print: a floor takes as much room as a few terms without one.
+fn length(value: &Polynomial, dims: usize) -> usize {
+    let floors =
+        |monomial: &Monomial| monomial.iter().dedup().filter(|&&at| at as usize >= dims).count();
+    value.terms().iter().map(|(monomial, _)| 1 + 3 * floors(monomial)).sum()
+}
 
 /// Lowers the degree in floors, using that a remainder takes few values. In floors over 2 the
 /// result is linear, and canonical.
@@ -119,11 +133,21 @@ fn without_floor(
     Some(Polynomial::from(&divisible).scaled(&Int::ONE, denominator))
 }
 
-/// Uses the bounds of a piece with floors in its value: floors that are constant there go, and a
-/// piece with fewer points than terms becomes those points.
-pub fn use_bounds(piece: Piece, floors: &Floors, budget: &Budget) -> Result<Vec<Piece>> {
+/// Uses the bounds of a piece with floors: floors that are constant there go, a piece with fewer
+/// points than terms becomes those points, and one with not many more is tried point by point.
+pub fn use_bounds(mut piece: Piece, floors: &Floors, budget: &Budget) -> Result<Vec<Piece>> {
     let dims = floors.dims();
-    if piece.value.columns().all(|column| column < dims) {
+    while let Some(simpler) = without_constant_floor(&piece.domain, budget)? {
+        piece.domain = simpler;
+    }
+    let has_floors = piece.value.columns().any(|column| column >= dims);
+    let is_intricate = finite::is_intricate(&piece);
+    // A long polynomial on a box is worth a look too, and a box is cheap to measure.
+    let system = &piece.domain.system;
+    let is_long = piece.value.terms().len() >= FEWEST_TERMS
+        && system.len() + system.equalities.len() >= 2 * dims
+        && system.forms().all(|form| form.terms().count() == 1);
+    if !has_floors && !is_intricate && !is_long {
         return Ok(vec![piece]);
     }
     let mut simplex = piece.domain.system.simplex(&piece.domain.floors, budget)?;
@@ -133,20 +157,17 @@ pub fn use_bounds(piece: Piece, floors: &Floors, budget: &Budget) -> Result<Vec<
     };
     let sides: Option<Vec<(Int, Int)>> =
         Affine::columns(0..dims).iter().map(&mut range_of).collect::<Result<_>>()?;
-    let volume =
-        |sides: &Vec<(Int, Int)>| sides.iter().map(|(low, high)| high - low + 1).product::<Int>();
-    if let Some(sides) = sides.filter(|sides| volume(sides) <= piece.value.terms().len().into()) {
-        let values = |(low, high): (Int, Int)| {
-            std::iter::successors(Some(low), |x| Some(x + 1))
-                .take_while(|x| *x <= high)
-                .collect_vec()
-        };
-        let points = sides
-            .into_iter()
-            .map(values)
-            .multi_cartesian_product()
-            .filter(|point| piece.domain.contains(point));
-        return points.map(|point| at_point(&piece.value, &point, floors, budget)).collect();
+    if let Some(sides) = &sides {
+        if is_intricate && let Some(shorter) = finite::by_points(&piece, sides, floors, budget)? {
+            return Ok(shorter);
+        }
+        if (has_floors || is_long) && finite::volume(sides) <= piece.value.terms().len().into() {
+            let points = finite::points_of_box(sides).filter(|point| piece.domain.contains(point));
+            return points.map(|point| at_point(&piece.value, &point, floors, budget)).collect();
+        }
+    }
+    if !has_floors {
+        return Ok(vec![piece]);
     }
     let mut images = Affine::columns(0..floors.width());
     let needed = piece.value.needs(floors);
@@ -162,13 +183,40 @@ pub fn use_bounds(piece: Piece, floors: &Floors, budget: &Budget) -> Result<Vec<
     Ok(vec![Piece { value: piece.value.compose(&images, budget)?, ..piece }])
 }
 
+/// The same domain without a floor of its inequalities that has only one value on it, if any has.
+fn without_constant_floor(domain: &ZPolytope, budget: &Budget) -> Result<Option<ZPolytope>> {
+    let ZPolytope { floors, system } = domain;
+    if system.inequalities.iter().all(|form| form.last_column() < Some(floors.dims())) {
+        return Ok(None);
+    }
+    let mut simplex = system.simplex(floors, budget)?;
+    for (column, _) in floors.iter() {
+        let floor = Affine::column(column);
+        if !simplex.is_empty()
+            && let Some(low) = simplex.minimum(&floor)?.map(|least| least.ceil())
+            && simplex.implies(&(-&floor + low.clone()))?
+        {
+            let mut own = Floors::new(floors.dims());
+            let mut images = Affine::columns(0..floors.dims());
+            for (at, Floor { numerator, denominator }) in floors.iter() {
+                let numerator = numerator.compose(&images);
+                images.push(if at == column {
+                    Affine::constant(low.clone())
+                } else {
+                    own.floor(&numerator, denominator)
+                });
+            }
+            let mut system = system.clone();
+            system.inequalities.extend(floors.bounds(column));
+            return ZPolytope { floors: own, system: system.map(|form| form.compose(&images)) }
+                .simplified(budget);
+        }
+    }
+    Ok(None)
+}
+
 fn at_point(value: &Polynomial, point: &[Int], floors: &Floors, budget: &Budget) -> Result<Piece> {
     budget.spend(value.terms().len() + floors.width())?;
     let value = value.evaluate(&floors.extend_point(point));
-    let equalities = point.iter().enumerate().map(|(column, x)| Affine::column(column) - x.clone());
-    Ok(Piece {
-        domain: ZPolytope::new(point.len(), System::of_equalities(equalities.collect())),
-        value: Polynomial::constant(value.numerator().clone())
-            .scaled(&Int::ONE, value.denominator()),
-    })
+    Ok(Piece { domain: finite::singleton(point), value: value.into() })
 }

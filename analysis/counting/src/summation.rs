@@ -3,7 +3,7 @@
 //! Variables go one at a time by Faulhaber's formula while that is cheap. What resists is split
 //! into independent groups, and each is left to Barvinok's algorithm.
 
-use crate::barvinok::sum_by_cones;
+use crate::barvinok::Barvinok;
 use crate::bernoulli::antidifference;
 use crate::piecewise::Piece;
 use crate::polynomial::Polynomial;
@@ -20,7 +20,7 @@ const MOST_SLICES: i64 = 3;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Method {
     Cheapest,
-    /// Barvinok's algorithm alone, to check the other against.
+    /// Barvinok's algorithm alone, down to unimodular cones, to check the other against.
     ConesOnly,
 }
 
@@ -30,7 +30,7 @@ pub fn sum_over_polytope(
     polytope: &ZPolytope,
     weight: &Polynomial,
     target: &mut Floors,
-    method: Method,
+    barvinok: &mut Barvinok,
     budget: &Budget,
 ) -> Result<Vec<Piece>> {
     let parameters = target.dims();
@@ -42,7 +42,7 @@ pub fn sum_over_polytope(
         weight: weight.compose(&exposed.images, budget)?,
         pending: Vec::from_iter(0..unknowns),
     };
-    let mut summation = Summation { unknowns, floors, open: vec![whole], method, budget };
+    let mut summation = Summation { unknowns, floors, open: vec![whole], barvinok, budget };
     let mut pieces = Vec::new();
     while let Some(sum) = summation.open.pop() {
         let done = match summation.advance(sum) {
@@ -81,7 +81,7 @@ struct Summation<'b> {
     unknowns: usize,
     floors: Floors,
     open: Vec<Sum>,
-    method: Method,
+    barvinok: &'b mut Barvinok,
     budget: &'b Budget,
 }
 
@@ -149,7 +149,7 @@ impl Summation<'_> {
         let Sum { system, weight, pending } = sum;
         pending.retain(|&column| {
             let bounds = system.inequalities.iter().filter(|form| form.uses(column));
-            let is_quotient = self.method == Method::Cheapest
+            let is_quotient = self.barvinok.method == Method::Cheapest
                 && bounds.collect_tuple().is_some_and(|(a, b): (&Affine, &Affine)| {
                     a.opposes(b) && &a.constant + &b.constant + 1 == a.coefficient(column).abs()
                 })
@@ -165,7 +165,7 @@ impl Summation<'_> {
     fn can_sum_directly(&self, system: &System, column: usize) -> bool {
         let divides =
             |form: &Affine| gcd_of(form.leading(self.unknowns)) == form.coefficient(column).abs();
-        self.method == Method::Cheapest
+        self.barvinok.method == Method::Cheapest
             && system.inequalities.iter().filter(|form| form.uses(column)).all(divides)
     }
 
@@ -271,9 +271,14 @@ impl Summation<'_> {
             .extract_if(.., |form| group.iter().any(|&column| form.uses(column)))
             .collect();
         sum.pending.retain(|column| !group.contains(column));
-        for (walls, weight) in
-            sum_by_cones(&sum.weight, &bounds, &group, &sum.system, &mut self.floors, self.budget)?
-        {
+        for (walls, weight) in self.barvinok.sum(
+            &sum.weight,
+            &bounds,
+            &group,
+            &sum.system,
+            &mut self.floors,
+            self.budget,
+        )? {
             let mut system = sum.system.clone();
             system.extend(walls);
             self.open.extend((!weight.is_zero()).then(|| Sum {

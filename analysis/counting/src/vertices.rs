@@ -7,8 +7,8 @@
 
 use polypack_presburger::kernel::Affine;
 use polypack_presburger::{Budget, Int, Result};
+use rustc_hash::FxHashMap;
 use std::cmp::Ordering;
-use std::collections::HashMap;
 
 /// The constraints' slacks, then the variables, in terms of the slacks `s` of the tight ones:
 /// `scale · row = rates · s + offset`.
@@ -17,7 +17,8 @@ pub struct Vertex {
     pub tight: Vec<usize>,
     /// The absolute determinant of the tight constraints.
     pub scale: Int,
-    rates: Vec<Vec<Int>>,
+    /// Row by row, one entry for each tight constraint.
+    rates: Vec<Int>,
     offsets: Vec<Affine>,
 }
 
@@ -29,7 +30,7 @@ impl Vertex {
 
     /// The direction that leaves the `k`-th tight constraint, by `scale` units of its slack.
     pub fn edge(&self, k: usize) -> Vec<Int> {
-        self.rates[self.constraints()..].iter().map(|rates| rates[k].clone()).collect()
+        (self.constraints()..self.offsets.len()).map(|row| self.rates(row)[k].clone()).collect()
     }
 
     /// The conditions on the parameters for this to be a vertex.
@@ -40,7 +41,12 @@ impl Vertex {
     }
 
     fn constraints(&self) -> usize {
-        self.rates.len() - self.tight.len()
+        self.offsets.len() - self.tight.len()
+    }
+
+    #[inline]
+    fn rates(&self, row: usize) -> &[Int] {
+        &self.rates[row * self.tight.len()..][..self.tight.len()]
     }
 
     /// The condition for a row's perturbed slack to be positive.
@@ -52,7 +58,7 @@ impl Vertex {
         let earlier = self
             .tight
             .iter()
-            .zip(&self.rates[row])
+            .zip(self.rates(row))
             .filter(|(tight, rate)| **tight < row && !rate.is_zero());
         earlier.min_by_key(|(tight, _)| **tight).is_some_and(|(_, rate)| rate.is_positive())
     }
@@ -60,7 +66,7 @@ impl Vertex {
     /// The coefficient of constraint `source`'s perturbation in a row that is not tight.
     fn perturbation(&self, row: usize, source: usize) -> Int {
         match self.tight.iter().position(|&tight| tight == source) {
-            Some(k) => -&self.rates[row][k],
+            Some(k) => -&self.rates(row)[k],
             None if row == source => self.scale.clone(),
             None => Int::ZERO,
         }
@@ -69,30 +75,35 @@ impl Vertex {
     /// The constraint at the other end of edge `k`, given the offsets' values.
     fn blocker(&self, k: usize, slacks: &[Int]) -> Option<usize> {
         let sooner = |&a: &usize, &b: &usize| {
-            let compare = |x: &Int, y: &Int| (y * &self.rates[a][k]).cmp(&(x * &self.rates[b][k]));
+            let compare = |x: &Int, y: &Int| (y * &self.rates(a)[k]).cmp(&(x * &self.rates(b)[k]));
             compare(&slacks[a], &slacks[b]).then_with(|| {
                 let mut orders = (0..slacks.len())
                     .map(|j| compare(&self.perturbation(a, j), &self.perturbation(b, j)));
                 orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
             })
         };
-        (0..slacks.len()).filter(|&row| self.rates[row][k].is_negative()).min_by(sooner)
+        (0..slacks.len()).filter(|&row| self.rates(row)[k].is_negative()).min_by(sooner)
     }
 
     /// Makes `row` the `k`-th tight constraint.
     fn pivoted(&self, row: usize, k: usize, budget: &Budget) -> Result<Vertex> {
-        budget.spend(self.rates.len() * (6 + self.tight.len()))?;
-        let pivot = &self.rates[row][k];
+        budget.spend(self.offsets.len() * (6 + self.tight.len()))?;
+        let pivot = &self.rates(row)[k];
         let (scale, divisor) = (pivot.abs(), &self.scale * pivot.sign());
-        let (mut rates, mut offsets) = (Vec::new(), Vec::new());
-        for (old, offset) in self.rates.iter().zip(&self.offsets) {
-            let factor = -&old[k];
+        let mut rates = Vec::with_capacity(self.rates.len());
+        let mut offsets = Vec::with_capacity(self.offsets.len());
+        for (old, offset) in self.rates.chunks_exact(self.tight.len()).zip(&self.offsets) {
+            if old[k].is_zero() && scale == self.scale {
+                rates.extend_from_slice(old);
+                offsets.push(offset.clone());
+                continue;
+            }
+            let (factor, start) = (-&old[k], rates.len());
             let update = |(mine, theirs): (&Int, &Int)| {
                 (pivot * mine + &factor * theirs).div_exact(&divisor)
             };
-            let mut new: Vec<Int> = old.iter().zip(&self.rates[row]).map(update).collect();
-            new[k] = &old[k] * pivot.sign();
-            rates.push(new);
+            rates.extend(old.iter().zip(self.rates(row)).map(update));
+            rates[start + k] = &old[k] * pivot.sign();
             let mut offset = Affine::combine(pivot, offset, &factor, &self.offsets[row]);
             if !divisor.is_one() {
                 offset.divide(&divisor);
@@ -118,7 +129,7 @@ pub struct Vertices {
     /// The coefficients of the variables in each constraint.
     pub normals: Vec<Vec<Int>>,
     pub known: Vec<Vertex>,
-    numbers: HashMap<Vec<usize>, usize>,
+    numbers: FxHashMap<Vec<usize>, usize>,
     latest: usize,
 }
 
@@ -131,17 +142,20 @@ impl Vertices {
     ) -> Result<Option<Vertices>> {
         let variables: Vec<Affine> = columns.iter().copied().map(Affine::column).collect();
         let rows = || inequalities.iter().chain(&variables);
-        let rates: Vec<Vec<Int>> = rows()
-            .map(|row| columns.iter().map(|&at| row.coefficient(at).clone()).collect())
-            .collect();
-        let offsets = rows()
-            .map(|row| columns.iter().fold(row.clone(), |rest, &at| rest.without(at)))
-            .collect();
-        let normals = rates[..inequalities.len()].to_vec();
+        let normal = |row: &Affine| columns.iter().map(|&at| row.coefficient(at).clone()).collect();
+        let normals: Vec<Vec<Int>> = inequalities.iter().map(normal).collect();
+        let rates =
+            rows().flat_map(|row| columns.iter().map(|&at| row.coefficient(at).clone())).collect();
+        let offset = |row: &Affine| {
+            let mut rest = row.clone();
+            columns.iter().for_each(|&at| rest.set(at, Int::ZERO));
+            rest
+        };
+        let offsets = rows().map(offset).collect();
         let mut first =
             Vertex { tight: vec![usize::MAX; columns.len()], scale: Int::ONE, rates, offsets };
         for k in 0..columns.len() {
-            let rate = |row: usize| first.rates[row][k].abs();
+            let rate = |row: usize| first.rates(row)[k].abs();
             let Some(row) =
                 (0..normals.len()).filter(|&row| !rate(row).is_zero()).min_by_key(|&row| rate(row))
             else {
@@ -149,7 +163,7 @@ impl Vertices {
             };
             first = first.pivoted(row, k, budget)?;
         }
-        let numbers = HashMap::from([(sorted(first.tight.clone()), 0)]);
+        let numbers = FxHashMap::from_iter([(sorted(first.tight.clone()), 0)]);
         Ok(Some(Vertices { normals, known: vec![first], numbers, latest: 0 }))
     }
 
@@ -169,7 +183,7 @@ impl Vertices {
                 slacks[row].is_negative() || slacks[row].is_zero() && vertex.is_strict(row)
             };
             let Some(row) = (0..slacks.len()).find(violated) else { break };
-            let raising = (0..vertex.tight.len()).filter(|&k| vertex.rates[row][k].is_positive());
+            let raising = (0..vertex.tight.len()).filter(|&k| vertex.rates(row)[k].is_positive());
             match raising.min_by_key(|&k| vertex.tight[k]) {
                 Some(k) => self.latest = self.neighbour(self.latest, row, k, budget)?,
                 None => return Ok(Shape::Empty { unless: vertex.condition(row) }),

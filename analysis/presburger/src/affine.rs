@@ -1,14 +1,20 @@
 //! Affine forms with integer coefficients over numbered columns.
 
 use crate::int::{Int, gcd_of};
+use smallvec::SmallVec;
 use std::ops::{Add, Neg, Range, Sub};
+
+/// Most forms have at most so many columns, and those need no allocation.
+const INLINE: usize = 6;
+
+type Coefficients = SmallVec<[Int; INLINE]>;
 
 /// `constant + Σ coefficient(c) · x_c`. Columns past the last one used are implicitly zero, so
 /// a space can grow without touching the forms in it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Affine {
     /// Never ends in zero.
-    coefficients: Vec<Int>,
+    coefficients: Coefficients,
     pub constant: Int,
 }
 
@@ -16,19 +22,23 @@ static ZERO: Int = Int::ZERO;
 
 impl Affine {
     pub fn new(coefficients: Vec<Int>, constant: Int) -> Affine {
+        Affine::trimmed(coefficients.into(), constant)
+    }
+
+    #[inline]
+    fn trimmed(coefficients: Coefficients, constant: Int) -> Affine {
         let mut form = Affine { coefficients, constant };
         form.trim();
         form
     }
 
     pub fn constant(value: impl Into<Int>) -> Affine {
-        Affine { coefficients: Vec::new(), constant: value.into() }
+        Affine { coefficients: Coefficients::new(), constant: value.into() }
     }
 
     pub fn column(column: usize) -> Affine {
-        let mut form = Affine::default();
-        form.set(column, Int::ONE);
-        form
+        let coefficients = tabulated(column + 1, |at| Int::from(i64::from(at == column)));
+        Affine { coefficients, constant: Int::ZERO }
     }
 
     /// The forms `x_c` for each column in the range.
@@ -83,10 +93,13 @@ impl Affine {
             if value.is_zero() {
                 return;
             }
-            self.coefficients.resize(column + 1, Int::ZERO);
+            self.widen(column + 1);
         }
+        let may_end_in_zero = value.is_zero();
         self.coefficients[column] = value;
-        self.trim();
+        if may_end_in_zero {
+            self.trim();
+        }
     }
 
     /// This without its term in `column`.
@@ -98,13 +111,15 @@ impl Affine {
 
     /// The linear part: this without its constant.
     pub fn linear(&self) -> Affine {
-        Affine { coefficients: self.coefficients.clone(), constant: Int::ZERO }
+        Affine { coefficients: copied(&self.coefficients), constant: Int::ZERO }
     }
 
     /// The terms in the first `count` columns, and all the rest.
     pub fn split_at(&self, count: usize) -> (Affine, Affine) {
-        let head = Affine::new(self.leading(count).to_vec(), Int::ZERO);
-        let tail = self - &head;
+        let head = Affine::trimmed(copied(self.leading(count)), Int::ZERO);
+        let mut tail = self.clone();
+        tail.coefficients.iter_mut().take(count).for_each(|value| *value = Int::ZERO);
+        tail.trim();
         (head, tail)
     }
 
@@ -113,25 +128,22 @@ impl Affine {
         if factor.is_zero() {
             return;
         }
-        if self.coefficients.len() < other.coefficients.len() {
-            self.coefficients.resize(other.coefficients.len(), Int::ZERO);
-        }
+        self.widen(other.coefficients.len());
         for (mine, theirs) in self.coefficients.iter_mut().zip(&other.coefficients) {
             if !theirs.is_zero() {
-                *mine += factor * theirs;
+                mine.add_product(factor, theirs);
             }
         }
-        self.constant += factor * &other.constant;
+        self.constant.add_product(factor, &other.constant);
         self.trim();
     }
 
     /// `a · x + b · y`.
     pub fn combine(a: &Int, x: &Affine, b: &Int, y: &Affine) -> Affine {
         let width = x.coefficients.len().max(y.coefficients.len());
-        Affine::new(
-            (0..width).map(|c| Int::combine(a, x.coefficient(c), b, y.coefficient(c))).collect(),
-            Int::combine(a, &x.constant, b, &y.constant),
-        )
+        let (xs, ys) = (x.coefficients(), y.coefficients());
+        let at = |c| Int::combine(a, xs.get(c).unwrap_or(&ZERO), b, ys.get(c).unwrap_or(&ZERO));
+        Affine::trimmed(tabulated(width, at), Int::combine(a, &x.constant, b, &y.constant))
     }
 
     /// The least positive multiple of this, plus a multiple of `other`, that lacks `column`.
@@ -147,12 +159,13 @@ impl Affine {
 
     /// Applies `change` to the constant and to each coefficient; it must keep 0 as 0.
     pub fn map(&self, change: impl Fn(&Int) -> Int) -> Affine {
-        Affine::new(self.coefficients.iter().map(&change).collect(), change(&self.constant))
+        let old = self.coefficients();
+        Affine::trimmed(tabulated(old.len(), |at| change(&old[at])), change(&self.constant))
     }
 
     /// The greatest common divisor of the coefficients.
     pub fn content(&self) -> Int {
-        gcd_of(&self.coefficients)
+        gcd_of(self.coefficients())
     }
 
     /// Divides by a divisor of the content, rounding the constant down.
@@ -177,9 +190,10 @@ impl Affine {
     }
 
     /// Whether the linear parts are each other's negation.
+    #[inline]
     pub fn opposes(&self, other: &Affine) -> bool {
-        self.coefficients.len() == other.coefficients.len()
-            && self.coefficients.iter().zip(&other.coefficients).all(|(a, b)| (a + b).is_zero())
+        let (mine, theirs) = (self.coefficients(), other.coefficients());
+        mine.len() == theirs.len() && mine.iter().zip(theirs).rev().all(|(a, b)| a.cancels(b))
     }
 
     /// Replaces `column` by `value`, which may use that column itself.
@@ -192,11 +206,19 @@ impl Affine {
 
     /// Replaces each column `c` by `images[c]`.
     pub fn compose(&self, images: &[Affine]) -> Affine {
-        let mut result = Affine::constant(self.constant.clone());
-        for (column, coefficient) in self.terms() {
-            result.add_multiple(coefficient, &images[column]);
+        let width = self.terms().map(|(column, _)| images[column].coefficients.len()).max();
+        let mut coefficients = tabulated(width.unwrap_or(0), |_| Int::ZERO);
+        let mut constant = self.constant.clone();
+        for (column, factor) in self.terms() {
+            let image = &images[column];
+            for (sum, value) in coefficients.iter_mut().zip(image.coefficients()) {
+                if !value.is_zero() {
+                    sum.add_product(factor, value);
+                }
+            }
+            constant.add_product(factor, &image.constant);
         }
-        result
+        Affine::trimmed(coefficients, constant)
     }
 
     /// Moves each column used to `target(column)`; no two may meet.
@@ -208,15 +230,54 @@ impl Affine {
         result
     }
 
-    /// The value at `point`; coordinates that it lacks count as zero.
-    pub fn evaluate(&self, point: &[Int]) -> Int {
-        self.coefficients.iter().zip(point).fold(self.constant.clone(), |sum, (a, x)| sum + a * x)
+    /// This with each column moved `count` places down. The first `count` must not be used.
+    pub fn shifted_down(&self, count: usize) -> Affine {
+        let coefficients = copied(self.coefficients.get(count..).unwrap_or_default());
+        Affine::trimmed(coefficients, self.constant.clone())
     }
 
+    /// The value at `point`; coordinates that it lacks count as zero.
+    pub fn evaluate(&self, point: &[Int]) -> Int {
+        let mut sum = self.constant.clone();
+        self.coefficients.iter().zip(point).for_each(|(a, x)| sum.add_product(a, x));
+        sum
+    }
+
+    #[inline]
+    fn widen(&mut self, width: usize) {
+        if self.coefficients.is_empty() {
+            self.coefficients = tabulated(width, |_| Int::ZERO);
+        } else if width > self.coefficients.len() {
+            self.coefficients.resize_with(width, || Int::ZERO);
+        }
+    }
+
+    #[inline]
     fn trim(&mut self) {
         while self.coefficients.last().is_some_and(Int::is_zero) {
             self.coefficients.pop();
         }
+    }
+}
+
+/// The coefficients `value(0)` to `value(count - 1)`. This is faster than collecting an iterator.
+#[inline]
+fn tabulated(count: usize, value: impl Fn(usize) -> Int) -> Coefficients {
+    if count > INLINE {
+        return Coefficients::from_vec((0..count).map(value).collect());
+    }
+    let values = std::array::from_fn(|at| if at < count { value(at) } else { Int::ZERO });
+    Coefficients::from_buf_and_len(values, count)
+}
+
+#[inline]
+fn copied(values: &[Int]) -> Coefficients {
+    tabulated(values.len(), |at| values[at].clone())
+}
+
+impl Clone for Affine {
+    fn clone(&self) -> Affine {
+        Affine { coefficients: copied(&self.coefficients), constant: self.constant.clone() }
     }
 }
 

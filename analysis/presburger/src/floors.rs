@@ -88,6 +88,15 @@ impl Floors {
         -&self.floor(&-numerator, denominator)
     }
 
+    /// `floor(form / g)`, where `g` is the step in which the first `unknowns` columns move `form`.
+    /// It is not negative just where `form` is not, and the unknowns move it in steps of 1.
+    pub fn level(&mut self, form: &Affine, unknowns: usize) -> Affine {
+        let (mut unknown, known) = form.split_at(unknowns);
+        let step = unknown.content();
+        unknown.divide(&step);
+        &unknown + &self.floor(&known, &step)
+    }
+
     /// Writes a form that ends in `±floor(e/d)` as `floor(inner/d)`, giving `inner` and `d`.
     pub fn unnest(&self, form: &Affine) -> Option<(Affine, Int)> {
         let column = form.last_column().filter(|&column| form.coefficient(column).is_unit())?;

@@ -5,8 +5,9 @@ use rug::ops::DivRounding;
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
-use std::ops::{Add, AddAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 use std::str::FromStr;
+
+mod operators;
 
 /// An integer of any size. Arithmetic within 64 bits never allocates.
 ///
@@ -124,6 +125,11 @@ impl Int {
         if divisor.is_negative() {
             return (-self).div_nearest(&-divisor);
         }
+        if let (Small(a), Small(b)) = (&self.0, &divisor.0)
+            && let Some(raised) = a.checked_add((b - 1) / 2)
+        {
+            return Int(Small(raised.div_euclid(*b)));
+        }
         (self + (divisor - 1).div_floor(&2.into())).div_floor(divisor)
     }
 
@@ -132,6 +138,7 @@ impl Int {
     pub fn div_exact(&self, divisor: &Int) -> Int {
         debug_assert!(self.is_multiple_of(divisor));
         match (&self.0, &divisor.0) {
+            (_, Small(1)) => self.clone(),
             (Small(a), Small(b)) if *a != i64::MIN => Int(Small(a / b)),
             _ => self.in_gmp(divisor, |a, b| a.div_exact_ref(b).into()),
         }
@@ -166,12 +173,36 @@ impl Int {
 
     /// The least common multiple of two positive numbers.
     pub fn lcm(&self, other: &Int) -> Int {
+        if other.is_one() || self == other && self.is_positive() {
+            return self.clone();
+        }
         self.div_exact(&self.gcd(other)) * other
     }
 
     /// This to the power `exponent`.
     pub fn pow(&self, exponent: usize) -> Int {
         (0..exponent).fold(Int::ONE, |power, _| power * self)
+    }
+
+    /// Whether the two add up to 0.
+    #[inline]
+    pub(crate) fn cancels(&self, other: &Int) -> bool {
+        match (&self.0, &other.0) {
+            (Small(a), Small(b)) => a.checked_add(*b) == Some(0),
+            _ => (self + other).is_zero(),
+        }
+    }
+
+    /// `self += a * b`.
+    #[inline]
+    pub(crate) fn add_product(&mut self, a: &Int, b: &Int) {
+        if let (Small(sum), Small(a), Small(b)) = (&mut self.0, &a.0, &b.0)
+            && let Some(result) = a.checked_mul(*b).and_then(|product| sum.checked_add(product))
+        {
+            *sum = result;
+        } else {
+            *self = Int::combine_wide(&Int::ONE, self, a, b);
+        }
     }
 
     /// `a * x + b * y`, the step of every elimination.
@@ -212,10 +243,13 @@ impl Int {
 pub fn gcd_of<'a>(values: impl IntoIterator<Item = &'a Int>) -> Int {
     let mut gcd = Int::ZERO;
     for value in values.into_iter().filter(|value| !value.is_zero()) {
-        if value.is_unit() {
-            return Int::ONE;
+        match (&value.0, &mut gcd.0) {
+            (Small(1 | -1), _) => return Int::ONE,
+            (Small(next), Small(known)) if *next != i64::MIN => {
+                *known = word_gcd(known.unsigned_abs(), next.unsigned_abs()) as i64
+            }
+            _ => gcd = gcd.gcd(value),
         }
-        gcd = gcd.gcd(value);
         if gcd.is_one() {
             break;
         }
@@ -224,7 +258,7 @@ pub fn gcd_of<'a>(values: impl IntoIterator<Item = &'a Int>) -> Int {
 }
 
 #[inline]
-fn word_gcd(mut a: u64, mut b: u64) -> u64 {
+pub(crate) fn word_gcd(mut a: u64, mut b: u64) -> u64 {
     while a != 0 {
         (a, b) = (b % a, a);
     }
@@ -310,86 +344,5 @@ impl PartialOrd for Int {
     #[inline]
     fn partial_cmp(&self, other: &Int) -> Option<Ordering> {
         Some(self.cmp(other))
-    }
-}
-
-macro_rules! arithmetic {
-    ($Op:ident $op:ident, $Assign:ident $assign:ident, $checked:ident) => {
-        impl $Op<&Int> for &Int {
-            type Output = Int;
-            #[inline]
-            fn $op(self, other: &Int) -> Int {
-                #[cold]
-                fn wide(a: &Int, b: &Int) -> Int {
-                    Int::narrowed(match (&a.0, &b.0) {
-                        (Small(a), Small(b)) => i128::from(*a).$op(i128::from(*b)).into(),
-                        (Small(a), Big(b)) => (*a).$op(&**b).into(),
-                        (Big(a), Small(b)) => (&**a).$op(*b).into(),
-                        (Big(a), Big(b)) => (&**a).$op(&**b).into(),
-                    })
-                }
-                if let (Small(a), Small(b)) = (&self.0, &other.0)
-                    && let Some(result) = a.$checked(*b)
-                {
-                    return Int(Small(result));
-                }
-                wide(self, other)
-            }
-        }
-        arithmetic!(@forward $Op $op, Int, &Int, |a, b| (&a).$op(b));
-        arithmetic!(@forward $Op $op, &Int, Int, |a, b| a.$op(&b));
-        arithmetic!(@forward $Op $op, Int, Int, |a, b| (&a).$op(&b));
-        arithmetic!(@forward $Op $op, &Int, i64, |a, b| a.$op(&Int::from(b)));
-        arithmetic!(@forward $Op $op, Int, i64, |a, b| (&a).$op(&Int::from(b)));
-        impl<T> $Assign<T> for Int
-        where
-            for<'a> &'a Int: $Op<T, Output = Int>,
-        {
-            #[inline]
-            fn $assign(&mut self, other: T) {
-                *self = (&*self).$op(other);
-            }
-        }
-    };
-    (@forward $Op:ident $op:ident, $Left:ty, $Right:ty, |$a:ident, $b:ident| $body:expr) => {
-        impl $Op<$Right> for $Left {
-            type Output = Int;
-            #[inline]
-            fn $op(self, $b: $Right) -> Int {
-                let $a = self;
-                $body
-            }
-        }
-    };
-}
-arithmetic!(Add add, AddAssign add_assign, checked_add);
-arithmetic!(Sub sub, SubAssign sub_assign, checked_sub);
-arithmetic!(Mul mul, MulAssign mul_assign, checked_mul);
-
-impl Neg for &Int {
-    type Output = Int;
-    #[inline]
-    fn neg(self) -> Int {
-        Int::ZERO - self
-    }
-}
-
-impl Neg for Int {
-    type Output = Int;
-    #[inline]
-    fn neg(self) -> Int {
-        -&self
-    }
-}
-
-impl std::iter::Sum for Int {
-    fn sum<I: Iterator<Item = Int>>(values: I) -> Int {
-        values.fold(Int::ZERO, |sum, value| sum + value)
-    }
-}
-
-impl std::iter::Product for Int {
-    fn product<I: Iterator<Item = Int>>(values: I) -> Int {
-        values.fold(Int::ONE, |product, value| product * value)
     }
 }

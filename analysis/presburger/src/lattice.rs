@@ -3,7 +3,20 @@
 //! A change is applied to a system and, alongside, to some `passengers`: forms that are to keep
 //! their meaning, typically the original variables.
 
-use crate::{Affine, Floors, Int, System};
+use crate::{Affine, Budget, Floors, Int, Result, System};
+
+/// Numbers `u` and `v` for which `a·u + b·v` is the greatest common divisor of `a` and `b`.
+pub fn bezout(a: &Int, b: &Int) -> (Int, Int) {
+    let mut older = [a.clone(), Int::ONE, Int::ZERO];
+    let mut newer = [b.clone(), Int::ZERO, Int::ONE];
+    while !newer[0].is_zero() {
+        let quotient = older[0].div_nearest(&newer[0]);
+        older.iter_mut().zip(&newer).for_each(|(old, new)| *old -= &quotient * new);
+        std::mem::swap(&mut older, &mut newer);
+    }
+    let [gcd, u, v] = older;
+    (u * gcd.sign(), v * gcd.sign())
+}
 
 /// Changes variables among `columns`, in all `rows`, until `rows[row]` uses only one of them, with
 /// a positive coefficient. Returns that column, or `None` if the row uses none.
@@ -76,5 +89,45 @@ impl System {
             solved.push(pivot);
         }
         None
+    }
+
+    /// If the existential columns `live` can go on for ever in some direction, drops the
+    /// constraints that grow along it, since far enough out they all hold. One of the columns then
+    /// falls out of use. No equality may use them.
+    pub fn drop_ray(&mut self, live: &[usize], budget: &Budget) -> Result<bool> {
+        let slopes = |form: &Affine| {
+            Affine::new(live.iter().map(|&at| form.coefficient(at).clone()).collect(), Int::ZERO)
+        };
+        let cone = self.map(slopes);
+        let Some(ray) = cone.ray(live.len(), budget)? else { return Ok(false) };
+        let mut slopes = cone.inequalities.iter().map(|form| form.evaluate(&ray));
+        self.inequalities.retain(|_| slopes.next().is_some_and(|slope| slope.is_zero()));
+        let mut rows: Vec<&mut Affine> = self.inequalities.iter_mut().collect();
+        let mut free = live.to_vec();
+        for row in 0..rows.len() {
+            let pivot = isolate(&mut rows, row, &free);
+            free.retain(|&column| Some(column) != pivot);
+        }
+        Ok(true)
+    }
+
+    /// Rewrites the first `count` columns, which are existential, so that no equality uses them
+    /// and they are bounded. Returns those still in use, or `None` on finding a contradiction.
+    pub fn bound_existentials(
+        &mut self,
+        count: usize,
+        floors: &mut Floors,
+        budget: &Budget,
+    ) -> Result<Option<Vec<usize>>> {
+        loop {
+            budget.spend(1 + self.len() * (2 + self.equalities.len()))?;
+            if self.solve_equalities(count, floors, &mut []).is_none() {
+                return Ok(None);
+            }
+            let live: Vec<usize> = (0..count).filter(|&column| self.uses(column)).collect();
+            if !self.drop_ray(&live, budget)? {
+                return Ok(Some(live));
+            }
+        }
     }
 }

@@ -25,9 +25,13 @@ mod coalesce;
 #[doc(hidden)]
 mod floors;
 mod function;
+#[doc(hidden)]
+mod image;
 mod int;
 mod lattice;
 mod lexmin;
+#[doc(hidden)]
+mod listing;
 mod lll;
 mod map;
 mod notation;
@@ -36,6 +40,7 @@ mod project;
 mod ratio;
 mod sample;
 mod set;
+mod signs;
 #[doc(hidden)]
 mod simplex;
 #[doc(hidden)]
@@ -47,7 +52,7 @@ pub use budget::{Budget, Error, Result};
 pub use function::Function;
 pub use int::Int;
 pub use map::Map;
-pub use notation::{ParseError, Problem, Space};
+pub use notation::{ParseError, Problem, Quantified, Space};
 pub use points::Cell;
 pub use ratio::Ratio;
 pub use set::Set;
@@ -62,10 +67,12 @@ pub mod kernel {
     pub use crate::coalesce::coalesce;
     pub use crate::floors::{Floor, Floors};
     pub use crate::function::Branch;
+    pub use crate::image::Image;
     pub use crate::int::gcd_of;
-    pub use crate::lattice::{hermite, isolate};
+    pub use crate::lattice::{bezout, hermite, isolate};
+    pub use crate::listing::{Listing, Progress};
     pub use crate::lll::{dot, reduce_basis};
-    pub use crate::notation::{Printer, join_terms};
+    pub use crate::notation::{Expression, Operation, Printer, Terms, WrittenFunction, join_terms};
     pub use crate::simplex::Simplex;
     pub use crate::system::System;
     pub use crate::zpolytope::{Exposed, ZPolytope};

@@ -31,6 +31,11 @@ impl Map {
         &self.pairs
     }
 
+    #[doc(hidden)]
+    pub fn parameters(&self) -> usize {
+        self.parameters
+    }
+
     /// The number of parameters and inputs together.
     pub fn arguments(&self) -> usize {
         self.parameters + self.inputs

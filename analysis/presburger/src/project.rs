@@ -6,38 +6,32 @@
 //! 2. a variable whose real shadow has no holes;
 //! 3. a variable whose bounds become exact with a floor of known columns;
 //! 4. for the last variable, one piece for each facet that can bound it;
-//! 5. the dark shadow, plus the hyperplanes between it and the real shadow;
-//! 6. where those are too many, the domain of the parametric minimum.
+//! 5. a thin slab, which is sliced: with one slice, its variable is *unique* (section 5.4.2);
+//! 6. an *independent split*, into a part where a variable is unique and one without holes;
+//! 7. the dark shadow, plus the hyperplanes between it and the real shadow;
+//! 8. where those are too many, the domain of the parametric minimum.
+//!
+//! Within a route, the variable that adds the fewest constraints goes first, and redundant
+//! constraints are removed before any step that would add more.
+//!
+//! With many variables the cases can multiply all the same. A projection that has run for long
+//! takes turns with two rivals: the parametric minimum of the whole, and a list of the points.
 
 use crate::int::gcd_of;
-use crate::lattice::isolate;
+use crate::zpolytope::Exposed;
 use crate::{Affine, Budget, Floors, Int, Result, Simplex, System, ZPolytope, lexmin};
 use itertools::iproduct;
 
+mod rivals;
+mod shadow;
+pub(crate) use shadow::Shadow;
+
 /// The most hyperplanes that one variable may cost before the parametric minimum is cheaper.
 const MOST_HYPERPLANES: i64 = 24;
+/// The same for the slices of a slab, which save a dimension in every case.
+const MOST_SLICES: i64 = 4;
 
 impl ZPolytope {
-    /// Pieces, which may overlap, of the image that forgets the variables `chosen`.
-    pub fn project_out(
-        &self,
-        chosen: impl Fn(usize) -> bool,
-        budget: &Budget,
-    ) -> Result<Vec<ZPolytope>> {
-        let exposed = self.expose(chosen);
-        let ZPolytope { floors, system } = exposed.polytope;
-        let mut elimination =
-            Elimination { unknowns: exposed.unknowns, floors, open: vec![system], budget };
-        let mut pieces = Vec::new();
-        while let Some(system) = elimination.open.pop() {
-            if let Some(done) = elimination.advance(system)? {
-                let piece = ZPolytope::after(exposed.unknowns, &elimination.floors, &done);
-                pieces.extend(piece.simplified(budget)?);
-            }
-        }
-        Ok(pieces)
-    }
-
     /// A polyhedron without floors that contains the same image: the real shadow.
     pub fn shadow(
         &self,
@@ -64,12 +58,49 @@ impl ZPolytope {
     }
 }
 
-struct Elimination<'b> {
+/// A projection that can be carried on in instalments.
+struct Projection {
     /// The first so many columns are existential.
     unknowns: usize,
     floors: Floors,
     open: Vec<System>,
-    budget: &'b Budget,
+    done: Vec<ZPolytope>,
+}
+
+impl Projection {
+    fn new(Exposed { polytope, unknowns, .. }: Exposed) -> Projection {
+        Projection {
+            unknowns,
+            floors: polytope.floors,
+            open: vec![polytope.system],
+            done: Vec::new(),
+        }
+    }
+
+    /// Works off the open cases. If the budget runs out, the case at hand stays open.
+    fn run(&mut self, budget: &Budget) -> Result<()> {
+        while let Some(system) = self.open.last().cloned() {
+            let (unknowns, floors) = (self.unknowns, &mut self.floors);
+            let mut elimination = Elimination { unknowns, floors, open: Vec::new(), budget };
+            let finished = elimination.advance(system)?;
+            let cases = elimination.open;
+            if let Some(system) = finished {
+                self.done.extend(ZPolytope::after(unknowns, floors, &system).simplified(budget)?);
+            }
+            self.open.pop();
+            self.open.extend(cases);
+        }
+        Ok(())
+    }
+}
+
+/// The work on one case of a projection.
+struct Elimination<'a> {
+    unknowns: usize,
+    floors: &'a mut Floors,
+    /// The cases into which it was split.
+    open: Vec<System>,
+    budget: &'a Budget,
 }
 
 impl Elimination<'_> {
@@ -78,7 +109,7 @@ impl Elimination<'_> {
         let mut reduced = false;
         loop {
             self.budget.spend(1 + system.len() * (2 + system.equalities.len()))?;
-            if system.solve_equalities(self.unknowns, &mut self.floors, &mut []).is_none() {
+            if system.solve_equalities(self.unknowns, self.floors, &mut []).is_none() {
                 return Ok(None);
             }
             let mut live: Vec<usize> =
@@ -93,7 +124,7 @@ impl Elimination<'_> {
                     system.take_real_shadow(column, self.budget)?
                 }
                 _ if !reduced => {
-                    if !system.reduce(&self.floors, self.budget)? {
+                    if !system.reduce(self.floors, self.budget)? {
                         return Ok(None);
                     }
                     reduced = true;
@@ -111,7 +142,7 @@ impl Elimination<'_> {
 
     /// Brings `system` nearer to its end, or splits it into open cases and returns false.
     fn step_without_unit(&mut self, system: &mut System, live: &[usize]) -> Result<bool> {
-        let mut simplex = system.simplex(&self.floors, self.budget)?;
+        let mut simplex = system.simplex(self.floors, self.budget)?;
         if simplex.is_empty() {
             return Ok(false);
         }
@@ -124,7 +155,9 @@ impl Elimination<'_> {
             }
             shadows.push(shadow);
         }
-        if live.len() > 1 && (self.shear_to_unit(system, live) || self.drop_ray(system, live)?) {
+        if live.len() > 1
+            && (self.shear_to_unit(system, live) || system.drop_ray(live, self.budget)?)
+        {
             return Ok(true);
         }
         let rounded = shadows
@@ -136,23 +169,27 @@ impl Elimination<'_> {
                 return Ok(false);
             }
             for form in system.inequalities.iter_mut().filter(|form| bounds.contains(form)) {
-                let (unknown, known) = form.split_at(self.unknowns);
-                let divisor = unknown.content();
-                *form =
-                    &unknown.map(|a| a.div_exact(&divisor)) + &self.floors.floor(&known, &divisor);
+                *form = self.floors.level(form, self.unknowns);
             }
             system.take_real_shadow(column, self.budget)?;
             return Ok(true);
         }
-        match shadows.into_iter().min_by_key(Shadow::hyperplanes) {
-            Some(shadow) if shadow.hyperplanes() <= MOST_HYPERPLANES.into() => {
+        let shadow = shadows.into_iter().min_by_key(Shadow::hyperplanes);
+        let shadow = shadow.filter(|shadow| shadow.hyperplanes() <= MOST_HYPERPLANES.into());
+        let most_slices = shadow.as_ref().map_or(MOST_SLICES.into(), Shadow::hyperplanes);
+        if self.slice_thinnest_slab(system, &most_slices, &mut simplex)? {
+            return Ok(false);
+        }
+        match shadow {
+            Some(shadow) if self.split_independently(system, &shadow) => {}
+            Some(shadow) => {
                 let (mut dark, hyperplanes) = shadow.split(system, self.budget)?;
                 dark.take_real_shadow(shadow.column, self.budget)?;
                 self.open.extend(hyperplanes);
                 self.open.push(dark);
             }
-            _ => {
-                let minima = lexmin::minimize(system.clone(), live, &mut self.floors, self.budget)?;
+            None => {
+                let minima = lexmin::minimize(system.clone(), live, self.floors, self.budget)?;
                 self.open.extend(minima.into_iter().map(|(domain, _)| domain));
             }
         }
@@ -175,21 +212,41 @@ impl Elimination<'_> {
         false
     }
 
-    /// Far enough along an unbounded direction, the constraints that grow with it all hold.
-    fn drop_ray(&self, system: &mut System, live: &[usize]) -> Result<bool> {
-        let position =
-            |column| live.iter().position(|&other| other == column).unwrap_or(live.len());
-        let cone = system.map(|form| form.split_at(self.unknowns).0.renumber(position));
-        let Some(ray) = cone.ray(live.len(), self.budget)? else { return Ok(false) };
-        let mut slopes = cone.inequalities.iter().map(|form| form.evaluate(&ray));
-        system.inequalities.retain(|_| slopes.next().is_some_and(|slope| slope.is_zero()));
-        let mut rows: Vec<&mut Affine> = system.inequalities.iter_mut().collect();
-        let mut free = live.to_vec();
-        for row in 0..rows.len() {
-            let pivot = isolate(&mut rows, row, &free);
-            free.retain(|&column| Some(column) != pivot);
+    /// Slices the system along the constraint that has the fewest levels, if it has at most `most`.
+    fn slice_thinnest_slab(
+        &mut self,
+        system: &System,
+        most: &Int,
+        simplex: &mut Simplex,
+    ) -> Result<bool> {
+        let mut slabs = Vec::new();
+        for form in system.inequalities.iter().filter(|form| form.uses_any(0..self.unknowns)) {
+            if let Some(least) = simplex.minimum(&-form)? {
+                let last = (-least.ceil()).div_floor(&gcd_of(form.leading(self.unknowns)));
+                slabs.extend(last.to_i64().map(|last| (last, form)));
+            }
         }
+        let thinnest = slabs.into_iter().min().filter(|(last, _)| Int::from(*last) < *most);
+        let Some((last, form)) = thinnest else { return Ok(false) };
+        let level = self.floors.level(form, self.unknowns);
+        self.budget.spend(16 * (last as usize + 1) * system.len())?;
+        self.open.extend((0..=last).map(|slice| system.within(level.clone() - slice)));
         Ok(true)
+    }
+
+    /// Splits along the dark shadow of a gap, if that depends on no unknown. Outside it the two
+    /// bounds are less than a step apart, so one level takes the place of all the hyperplanes.
+    fn split_independently(&mut self, system: &System, shadow: &Shadow) -> bool {
+        let independent = shadow.gaps.iter().find(|gap| {
+            !gap.dark.uses_any(0..self.unknowns)
+                && gap.hyperplanes > Int::ONE
+                && gap.hyperplanes <= gcd_of(gap.bounds[0].leading(self.unknowns))
+        });
+        let Some(gap) = independent else { return false };
+        let level = self.floors.level(&gap.bounds[0], self.unknowns);
+        self.open.push(system.with(gap.dark.complement()).within(level));
+        self.open.push(system.with(gap.dark.clone()));
+        true
     }
 
     /// Bounds, one from each gap, in which the variable's coefficient divides the other unknowns'.
@@ -245,64 +302,4 @@ fn has_unit_side(system: &System, column: usize) -> bool {
 
 fn one_side_is_unit(coefficients: impl Iterator<Item = Int> + Clone) -> bool {
     [1, -1].into_iter().any(|side| coefficients.clone().all(|a| a.sign() != side || a.is_unit()))
-}
-
-/// The places where a variable's real shadow may have holes (Pugh's Omega test).
-pub(crate) struct Shadow {
-    pub column: usize,
-    gaps: Vec<Gap>,
-}
-
-/// A lower and an upper bound that need not have an integer between them.
-struct Gap {
-    /// The one with the smaller coefficient comes first.
-    bounds: [Affine; 2],
-    /// Where this holds, they do have one.
-    dark: Affine,
-    /// Where it does not, the first bound's slack is less than this.
-    hyperplanes: Int,
-}
-
-impl Shadow {
-    /// `simplex` must be the relaxation of `system`, and not empty.
-    pub fn of(system: &System, column: usize, simplex: &mut Simplex) -> Result<Shadow> {
-        let side = |sign| {
-            system.inequalities.iter().filter(move |form| form.coefficient(column).sign() == sign)
-        };
-        let mut gaps = Vec::new();
-        for (lower, upper) in iproduct!(side(1), side(-1)) {
-            let mut bounds = [lower.clone(), upper.clone()];
-            bounds.sort_by_key(|form| form.coefficient(column).abs());
-            let [a, b] = bounds.each_ref().map(|form| form.coefficient(column).abs());
-            let room = (&a - 1) * (&b - 1);
-            let mut dark = Affine::combine(&b, &bounds[0], &a, &bounds[1]) - room.clone();
-            dark.tighten();
-            if !room.is_zero() && !simplex.implies(&dark)? {
-                gaps.push(Gap { bounds, dark, hyperplanes: (room - 1).div_floor(&b) + 1 });
-            }
-        }
-        Ok(Shadow { column, gaps })
-    }
-
-    pub fn hyperplanes(&self) -> Int {
-        self.gaps.iter().map(|gap| gap.hyperplanes.clone()).sum()
-    }
-
-    /// Partitions `system` into the part over the dark shadow and parts within hyperplanes.
-    pub fn split(&self, system: &System, budget: &Budget) -> Result<(System, Vec<System>)> {
-        let mut dark = system.clone();
-        let mut hyperplanes = Vec::new();
-        for gap in &self.gaps {
-            let mut slack = Int::ZERO;
-            while slack < gap.hyperplanes {
-                budget.spend(64 * dark.len())?;
-                let mut part = dark.with(gap.dark.complement());
-                part.equalities.push(gap.bounds[0].clone() - slack.clone());
-                hyperplanes.push(part);
-                slack += 1;
-            }
-            dark.inequalities.push(gap.dark.clone());
-        }
-        Ok((dark, hyperplanes))
-    }
 }

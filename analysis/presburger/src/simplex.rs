@@ -3,12 +3,10 @@
 //! Each row gives one unknown (a variable or a constraint's slack) as an affine function of the
 //! unknowns in the columns, which stand at zero. Bland's rule prevents cycling.
 
-use crate::int::gcd_of;
 use crate::{Affine, Budget, Int, Ratio, Result};
 
-const DENOMINATOR: usize = 0;
-const VALUE: usize = 1;
-const FIRST: usize = 2;
+mod tableau;
+use tableau::{FIRST, Tableau, VALUE};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
@@ -30,8 +28,7 @@ pub struct Slack(usize);
 #[derive(Clone)]
 pub struct Simplex<'b> {
     budget: &'b Budget,
-    stride: usize,
-    cells: Vec<Int>,
+    tableau: Tableau,
     unknowns: Vec<Unknown>,
     in_row: Vec<usize>,
     in_column: Vec<usize>,
@@ -43,15 +40,13 @@ pub struct Simplex<'b> {
 impl<'b> Simplex<'b> {
     /// The whole space, with room for so many variables and constraints. It grows on demand.
     pub fn new(variables: usize, constraints: usize, budget: &'b Budget) -> Simplex<'b> {
-        let stride = FIRST + variables;
         Simplex {
             budget,
-            stride,
-            cells: Vec::with_capacity(stride * (constraints + 1)),
+            tableau: Tableau::new(variables, constraints + 1),
             unknowns: Vec::with_capacity(variables + constraints + 1),
             in_row: Vec::with_capacity(constraints + 1),
             in_column: Vec::with_capacity(variables),
-            variables: Vec::new(),
+            variables: Vec::with_capacity(16),
             empty: false,
         }
     }
@@ -74,24 +69,20 @@ impl<'b> Simplex<'b> {
     pub fn add_equality(&mut self, form: &Affine) -> Result<()> {
         let row = self.push_row(form)?;
         let slack = self.in_row[row];
-        if self.cell(row, VALUE).is_positive() {
-            self.negate_row(row);
+        if self.tableau.sign(row, VALUE) > 0 {
+            self.tableau.negate_row(row);
         }
         self.empty = self.empty || !self.raise_to_zero(row)?;
         if self.empty {
             return Ok(());
         }
         if self.unknowns[slack].place == Place::Row(row)
-            && let Some(column) = self.columns().find(|&column| !self.cell(row, column).is_zero())
+            && let Some(column) = self.columns().find(|&column| self.tableau.sign(row, column) != 0)
         {
             self.pivot(row, column)?;
         }
         if let Place::Column(column) = self.unknowns[slack].place {
-            self.cells
-                .iter_mut()
-                .skip(column)
-                .step_by(self.stride)
-                .for_each(|cell| *cell = Int::ZERO);
+            self.tableau.clear_column(column);
         }
         Ok(())
     }
@@ -99,7 +90,7 @@ impl<'b> Simplex<'b> {
     /// The current point's coordinate in `column`.
     pub fn coordinate(&self, column: usize) -> Ratio {
         match self.variables.get(column).copied().flatten().map(|id| self.unknowns[id].place) {
-            Some(Place::Row(row)) => self.value(row),
+            Some(Place::Row(row)) => self.tableau.value(row),
             _ => Int::ZERO.into(),
         }
     }
@@ -113,13 +104,16 @@ impl<'b> Simplex<'b> {
 
     /// A column in which the current point is not an integer.
     pub fn fractional_column(&self) -> Option<usize> {
-        (0..self.variables.len()).find(|&column| !self.coordinate(column).is_integer())
+        self.variables.iter().position(|unknown| {
+            matches!(unknown.map(|id| self.unknowns[id].place),
+                Some(Place::Row(row)) if !self.tableau.is_integer(row))
+        })
     }
 
     /// The least value of `form`, if it has one.
     pub fn minimum(&mut self, form: &Affine) -> Result<Option<Ratio>> {
         let row = self.push_row(form)?;
-        let minimum = self.descend(row, false)?.then(|| self.value(row));
+        let minimum = self.descend(row, false)?.then(|| self.tableau.value(row));
         self.pop_row();
         Ok(minimum)
     }
@@ -140,7 +134,7 @@ impl<'b> Simplex<'b> {
     /// Whether an inequality is slack by at least 1 at the current point.
     pub fn is_loose(&self, slack: Slack) -> bool {
         matches!(self.unknowns[slack.0].place,
-            Place::Row(row) if self.cell(row, VALUE) >= self.cell(row, DENOMINATOR))
+            Place::Row(row) if self.tableau.compare_value(row, 1).is_ge())
     }
 
     /// Drops an inequality if the others imply it at integer points, and says whether it did.
@@ -165,9 +159,7 @@ impl<'b> Simplex<'b> {
     /// Minimizes a row; false if it is unbounded or, when asked, as soon as it reaches -1.
     fn descend(&mut self, row: usize, stop_at_minus_one: bool) -> Result<bool> {
         loop {
-            if stop_at_minus_one
-                && !(self.cell(row, VALUE) + self.cell(row, DENOMINATOR)).is_positive()
-            {
+            if stop_at_minus_one && self.tableau.compare_value(row, -1).is_le() {
                 return Ok(false);
             }
             let Some((column, direction)) = self.improving_column(row, -1) else { return Ok(true) };
@@ -178,10 +170,10 @@ impl<'b> Simplex<'b> {
 
     /// Moves the point until a row, not itself constrained, is at least zero, if it can be.
     fn raise_to_zero(&mut self, row: usize) -> Result<bool> {
-        while self.cell(row, VALUE).is_negative() {
+        while self.tableau.sign(row, VALUE) < 0 {
             let Some((column, direction)) = self.improving_column(row, 1) else { return Ok(false) };
             match self.blocking_row(column, direction) {
-                Some(blocking) if self.compare_steps(blocking, row, column).is_lt() => {
+                Some(blocking) if self.tableau.compare_steps(blocking, row, column).is_lt() => {
                     self.pivot(blocking, column)?
                 }
                 _ => return self.pivot(row, column).map(|()| true),
@@ -195,133 +187,77 @@ impl<'b> Simplex<'b> {
         let constrained =
             |column: usize| self.unknowns[self.in_column[column - FIRST]].non_negative;
         self.columns()
-            .map(|column| (column, self.cell(row, column).sign() * wanted))
+            .map(|column| (column, self.tableau.sign(row, column) * wanted))
             .filter(|&(column, direction)| direction > 0 || direction < 0 && !constrained(column))
             .min_by_key(|&(column, _)| (constrained(column), self.in_column[column - FIRST]))
     }
 
     /// The constraint that is met first when `column` moves in `direction`.
     fn blocking_row(&self, column: usize, direction: i64) -> Option<usize> {
-        (0..self.in_row.len())
-            .filter(|&row| self.cell(row, column).sign() == -direction)
-            .filter(|&row| self.unknowns[self.in_row[row]].non_negative)
-            .min_by(|&a, &b| {
-                self.compare_steps(a, b, column).then(self.in_row[a].cmp(&self.in_row[b]))
-            })
-    }
-
-    /// Compares how far `column` must move to bring each of two rows to zero.
-    fn compare_steps(&self, a: usize, b: usize, column: usize) -> std::cmp::Ordering {
-        let cross = |a: usize, b: usize| (self.cell(a, VALUE) * self.cell(b, column)).abs();
-        cross(a, b).cmp(&cross(b, a))
+        let mut first: Option<usize> = None;
+        for (row, &unknown) in self.in_row.iter().enumerate() {
+            if self.tableau.sign(row, column) != -direction || !self.unknowns[unknown].non_negative
+            {
+                continue;
+            }
+            let is_sooner = |other: usize| {
+                let steps = self.tableau.compare_steps(row, other, column);
+                steps.then(unknown.cmp(&self.in_row[other])).is_lt()
+            };
+            if first.is_none_or(is_sooner) {
+                first = Some(row);
+            }
+        }
+        first
     }
 
     fn pivot(&mut self, row: usize, column: usize) -> Result<()> {
-        let stride = self.stride;
-        let (before, rest) = self.cells.split_at_mut(row * stride);
-        let (pivot, after) = rest.split_at_mut(stride);
-        pivot.swap(DENOMINATOR, column);
-        if pivot[DENOMINATOR].is_negative() {
-            pivot[DENOMINATOR] = -&pivot[DENOMINATOR];
-            pivot[column] = -&pivot[column];
-        } else {
-            (VALUE..stride).filter(|&c| c != column).for_each(|c| pivot[c] = -&pivot[c]);
-        }
-        let mut updated = 1;
-        for other in before.chunks_exact_mut(stride).chain(after.chunks_exact_mut(stride)) {
-            if !other[column].is_zero() {
-                let factor = std::mem::take(&mut other[column]);
-                add_row(other, &factor, pivot);
-                updated += 1;
-            }
-        }
+        let updated = self.tableau.pivot(row, column);
         std::mem::swap(&mut self.in_row[row], &mut self.in_column[column - FIRST]);
         self.unknowns[self.in_row[row]].place = Place::Row(row);
         self.unknowns[self.in_column[column - FIRST]].place = Place::Column(column);
-        self.budget.spend(updated * (1 + stride / 16))
+        let (stride, words) = (self.tableau.stride(), self.tableau.extra_words(row));
+        self.budget.spend(updated * (1 + stride / 16 + stride * words))
     }
 
     fn push_row(&mut self, form: &Affine) -> Result<usize> {
-        form.terms().for_each(|(column, _)| self.declare(column));
+        if self.variables.len() < form.coefficients().len() {
+            self.variables.resize(form.coefficients().len(), None);
+        }
         let row = self.in_row.len();
-        self.cells.extend([Int::ONE, form.constant.clone()]);
-        self.cells.resize((row + 1) * self.stride, Int::ZERO);
-        let (rows, new) = self.cells.split_at_mut(row * self.stride);
-        for (column, coefficient) in form.terms() {
-            let factor = coefficient * &new[DENOMINATOR];
-            match self.variables[column].map(|id| self.unknowns[id].place) {
-                Some(Place::Row(known)) => {
-                    add_row(new, &factor, &rows[known * self.stride..][..self.stride])
-                }
-                Some(Place::Column(known)) => new[known] += factor,
-                None => unreachable!("declared above"),
+        self.tableau.push_constant(&form.constant);
+        for (variable, coefficient) in form.terms() {
+            let id = self.variables[variable].unwrap_or_else(|| self.declare(variable));
+            match self.unknowns[id].place {
+                Place::Row(known) => self.tableau.add_row_to_last(coefficient, known),
+                Place::Column(known) => self.tableau.add_column_to_last(coefficient, known),
             }
         }
         self.in_row.push(self.unknowns.len());
         self.unknowns.push(Unknown { place: Place::Row(row), non_negative: false });
-        self.budget.spend(2 + self.stride / 8).map(|()| row)
+        self.budget.spend(2 + self.tableau.stride() / 8).map(|()| row)
     }
 
     fn pop_row(&mut self) {
         self.in_row.pop();
         self.unknowns.pop();
-        self.cells.truncate(self.in_row.len() * self.stride);
+        self.tableau.pop_row();
     }
 
-    fn declare(&mut self, variable: usize) {
-        if self.variables.len() <= variable {
-            self.variables.resize(variable + 1, None);
+    /// Gives a new variable a column, and returns the number of its unknown.
+    #[inline(never)]
+    fn declare(&mut self, variable: usize) -> usize {
+        let (id, column) = (self.unknowns.len(), FIRST + self.in_column.len());
+        if column == self.tableau.stride() {
+            self.tableau.add_columns(2);
         }
-        if self.variables[variable].is_some() {
-            return;
-        }
-        let column = FIRST + self.in_column.len();
-        if column == self.stride {
-            let narrow = std::mem::take(&mut self.cells);
-            for row in narrow.chunks_exact(self.stride) {
-                self.cells.extend(row.iter().cloned().chain([Int::ZERO, Int::ZERO]));
-            }
-            self.stride += 2;
-        }
-        self.variables[variable] = Some(self.unknowns.len());
-        self.in_column.push(self.unknowns.len());
+        self.variables[variable] = Some(id);
+        self.in_column.push(id);
         self.unknowns.push(Unknown { place: Place::Column(column), non_negative: false });
-    }
-
-    fn negate_row(&mut self, row: usize) {
-        for cell in &mut self.cells[row * self.stride..][VALUE..self.stride] {
-            *cell = -&*cell;
-        }
+        id
     }
 
     fn columns(&self) -> std::ops::Range<usize> {
         FIRST..FIRST + self.in_column.len()
-    }
-
-    #[inline]
-    fn cell(&self, row: usize, column: usize) -> &Int {
-        &self.cells[row * self.stride + column]
-    }
-
-    fn value(&self, row: usize) -> Ratio {
-        Ratio::new(self.cell(row, VALUE).clone(), self.cell(row, DENOMINATOR).clone())
-    }
-}
-
-/// Adds `factor · source` to the numerators of `row`.
-fn add_row(row: &mut [Int], factor: &Int, source: &[Int]) {
-    let scale = &source[DENOMINATOR];
-    let unscaled = scale.is_one();
-    for (cell, addend) in row[VALUE..].iter_mut().zip(&source[VALUE..]) {
-        if !(unscaled && addend.is_zero()) {
-            *cell = Int::combine(cell, scale, factor, addend);
-        }
-    }
-    row[DENOMINATOR] *= scale;
-    let common = gcd_of(&*row);
-    if !common.is_one() {
-        row.iter_mut()
-            .filter(|cell| !cell.is_zero())
-            .for_each(|cell| *cell = cell.div_exact(&common));
     }
 }

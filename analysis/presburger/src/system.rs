@@ -63,8 +63,16 @@ impl System {
 
     /// This and `inequality >= 0`.
     pub fn with(&self, inequality: Affine) -> System {
+        let mut inequalities = Vec::with_capacity(self.inequalities.len() + 1);
+        inequalities.extend_from_slice(&self.inequalities);
+        inequalities.push(inequality);
+        System { equalities: self.equalities.clone(), inequalities }
+    }
+
+    /// This and `equality = 0`.
+    pub fn within(&self, equality: Affine) -> System {
         let mut both = self.clone();
-        both.inequalities.push(inequality);
+        both.equalities.push(equality);
         both
     }
 
@@ -218,7 +226,9 @@ impl System {
     ) -> Result<Simplex<'b>> {
         let needed = floors.needed_by(self.forms());
         let variables = needed.iter().filter(|&&needed| needed).count();
-        let mut simplex = Simplex::new(variables, self.len() + 2, budget);
+        let definitions_needed =
+            2 * needed[floors.dims()..].iter().filter(|&&needed| needed).count();
+        let mut simplex = Simplex::new(variables, self.len() + definitions_needed + 4, budget);
         self.equalities.iter().try_for_each(|form| simplex.add_equality(form))?;
         definitions(floors, &needed)
             .try_for_each(|form| simplex.add_inequality(&form).map(drop))?;
@@ -233,6 +243,9 @@ impl System {
         }
         if self.len() <= 1 && self.width() <= floors.dims() {
             return Ok(true);
+        }
+        if self.is_plainly_reduced(floors.dims()) {
+            return budget.spend(self.len()).map(|()| true);
         }
         let mut simplex = self.simplex_of_equalities(floors, budget)?;
         let slacks: Vec<_> = self

@@ -41,6 +41,9 @@ impl ZPolytope {
     /// not use.
     pub fn after(count: usize, floors: &Floors, system: &System) -> ZPolytope {
         let dims = floors.dims() - count;
+        if system.width() <= floors.dims() {
+            return ZPolytope::new(dims, system.map(|form| form.shifted_down(count)));
+        }
         let images = std::iter::repeat_n(Affine::default(), count).chain(Affine::columns(0..dims));
         ZPolytope::mapped(floors, system, dims, images.collect())
     }
@@ -60,6 +63,9 @@ impl ZPolytope {
     }
 
     pub fn is_empty(&self, budget: &Budget) -> Result<bool> {
+        if self.system.is_plainly_inhabited(self.dims()) {
+            return budget.spend(self.system.len()).map(|()| false);
+        }
         Ok(self.sample(budget)?.is_none())
     }
 

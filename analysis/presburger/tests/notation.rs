@@ -44,6 +44,8 @@ fn spellings() {
         "{ [i] : 3⌈i/3⌉ = i + 2 }",
         "{ [i] : i // 3 = (i - 1)/3 }",
         "{ [i] : not exists k : 2 <= i - 3k <= 3 }",
+        "{ [i] : forall (k : i != 3k and i != 3k + 2) }",
+        "{ [i] : ∀ k : 0 <= i - 3k <= 2 ⇒ i = 3k + 1 }",
     ] {
         check_same(text, thirds);
     }
@@ -123,6 +125,7 @@ const WORDS: &[&str] = &[
     " not ",
     " implies ",
     " exists ",
+    " forall ",
     "min(",
     "max(",
     "floor(",

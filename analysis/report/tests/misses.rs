@@ -134,7 +134,8 @@ fn a_spent_budget_gives_a_marked_estimate() {
     let count =
         |budget| traffic.count_misses(AccessId::new(1), &geometry, true, &Budget::new(budget));
     let exact = count(200_000_000).unwrap();
-    let smaller = std::iter::successors(Some(100_000), |budget| Some(budget * 5 / 4));
+    // The steps are small, because the exact count needs little more than the estimate.
+    let smaller = std::iter::successors(Some(1_000_000), |budget| Some(budget * 21 / 20));
     let estimate = smaller.map(count).find_map(Result::ok).unwrap();
     assert!(exact.is_exact && !estimate.is_exact);
     assert!((estimate.evicted[0].to_f64() / exact.evicted[0].to_f64() - 1.0).abs() < 0.05);

@@ -45,9 +45,9 @@ impl Series {
         for (denominators, _) in self.terms.keys() {
             common.extend(multiset_difference(denominators, &common));
         }
-        let mut numerator = self.empty();
+        let mut numerator = Series::zero(self.dims);
         for ((denominators, exponent), coefficient) in &self.terms {
-            let mut part = self.empty();
+            let mut part = Series::zero(self.dims);
             part.add_term(Vec::new(), exponent.clone(), coefficient.clone());
             for step in multiset_difference(&common, denominators) {
                 part = Some(part.times_binomial(&step))
@@ -61,7 +61,7 @@ impl Series {
         common.retain(|step| {
             numerator.over_binomial(step).map(|quotient| numerator = quotient).is_none()
         });
-        let mut one = self.empty();
+        let mut one = Series::zero(self.dims);
         numerator
             .terms
             .into_iter()
@@ -69,12 +69,8 @@ impl Series {
         Some(one)
     }
 
-    fn empty(&self) -> Series {
-        Series { dims: self.dims, terms: Default::default() }
-    }
-
     /// This polynomial times `1 - x^step`.
-    fn times_binomial(&self, step: &Exponent) -> Series {
+    pub(super) fn times_binomial(&self, step: &Exponent) -> Series {
         let mut product = self.clone();
         for ((_, exponent), value) in &self.terms {
             product.add_term(
@@ -89,7 +85,7 @@ impl Series {
     /// This polynomial over `1 - x^step`, if that is a short polynomial.
     fn over_binomial(&self, step: &Exponent) -> Option<Series> {
         let highest = &self.terms.last_key_value()?.0.1;
-        let (mut rest, mut quotient) = (self.clone(), self.empty());
+        let (mut rest, mut quotient) = (self.clone(), Series::zero(self.dims));
         while let Some(((_, exponent), value)) = rest.terms.pop_first() {
             if exponent >= *highest || quotient.terms.len() > MOST_TERMS {
                 return None;
@@ -101,7 +97,7 @@ impl Series {
     }
 }
 
-fn shifted(exponent: &Exponent, step: &Exponent) -> Exponent {
+pub(super) fn shifted(exponent: &Exponent, step: &Exponent) -> Exponent {
     exponent.iter().zip(step).map(|(a, b)| a + b).collect()
 }
 

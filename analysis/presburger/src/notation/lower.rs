@@ -1,15 +1,17 @@
 //! From the syntax tree to a set: names become columns and formulas a disjunction of systems.
 //!
-//! Existential variables are eliminated last, when all their constraints are known, unless a
-//! negation needs them gone sooner.
+//! Existential variables stay, unless a negation needs them gone.
 
-use super::syntax::{Document, Entry, Kind, Node, Piece, TupleSyntax};
 use super::token::Token;
-use super::{MOST_VARIABLES, ParseError, Problem, Space, Tuple};
+use super::tree::{Document, Entry, Kind, Node, Piece, TupleSyntax};
+use super::{MOST_VARIABLES, ParseError, Quantified, Space, Tuple};
+use crate::image::Image;
 use crate::{Affine, Budget, Error, Floors, Set, System, ZPolytope};
 use itertools::{Itertools, iproduct};
 
+mod polynomial;
 mod value;
+pub use polynomial::{Terms, lower_polynomial};
 use value::Value;
 
 /// The most conjunctions that a formula may expand to.
@@ -18,7 +20,11 @@ const MOST_CASES: usize = 20_000;
 type Lowered<T> = Result<T, ParseError>;
 type Cases = Vec<System>;
 
-pub fn lower(document: &Document, budget: &Budget) -> Lowered<Problem> {
+/// A piece of a function: where it applies, and its value.
+pub type Valued = (Image, Terms);
+
+/// The set of a document. The pieces of a function go to the list instead, each with its value.
+pub fn lower(document: &Document, budget: &Budget) -> Lowered<(Quantified, Vec<Valued>)> {
     let shape = |tuple: &TupleSyntax| (tuple.name.to_owned(), tuple.entries.len());
     let input_shape = |piece: &Piece| piece.input.as_ref().map(shape);
     let pieces = &document.pieces;
@@ -49,7 +55,7 @@ pub fn lower(document: &Document, budget: &Budget) -> Lowered<Problem> {
         }
         check_variables(space.parameters.len(), entry.head.offset)?;
     }
-    let mut polytopes = Vec::new();
+    let (mut polytopes, mut values) = (Vec::new(), Vec::new());
     for (index, piece) in pieces.iter().enumerate() {
         check_variables(dims + piece.existentials, piece.offset)?;
         let mut scope = Scope::new(dims + piece.existentials, budget);
@@ -68,24 +74,20 @@ pub fn lower(document: &Document, budget: &Budget) -> Lowered<Problem> {
             let stated = scope.formula(condition)?;
             cases = scope.both(cases, stated, condition.offset)?;
         }
-        polytopes.extend(scope.eliminate(cases, |column| column >= dims, piece.offset)?);
+        let conjunctions = cases.into_iter().map(|system| scope.polytope(system));
+        match &piece.value {
+            None => polytopes.extend(conjunctions),
+            Some(node) => {
+                let domain = Image { dims, pieces: conjunctions.collect() };
+                values.push((domain, polynomial::lower_rational(node, scope.names, dims, budget)?));
+            }
+        }
         if index == 0 {
             (space.input, space.output) = (input, output);
         }
     }
     name_the_rest(&mut space);
-    Ok(Problem { space, set: Set::of_pieces(dims, polytopes), mixed })
-}
-
-pub fn lower_polynomial(
-    node: &Node,
-    names: &[String],
-    budget: &Budget,
-) -> Lowered<(Floors, Vec<Vec<Affine>>)> {
-    let mut scope = Scope::new(names.len(), budget);
-    scope.names = names.iter().map(String::as_str).zip(0..).collect();
-    let products = scope.polynomial(node)?;
-    Ok((scope.floors, products))
+    Ok((Quantified { space, image: Image { dims, pieces: polytopes }, mixed }, values))
 }
 
 pub fn check_variables(count: usize, offset: usize) -> Lowered<()> {
@@ -158,13 +160,11 @@ impl<'t, 'b> Scope<'t, 'b> {
         for (node, relation) in [(low, low_relation), (entry.high.as_ref(), Token::AtMost)] {
             if let Some(node) = node {
                 let bound = self.value(node)?;
-                let holds = self.compare(
-                    &Value::from(Affine::column(column)),
-                    relation,
-                    &bound,
+                self.require(
+                    cases,
+                    (&Affine::column(column).into(), relation, &bound),
                     node.offset,
                 )?;
-                *cases = self.both(std::mem::take(cases), holds, node.offset)?;
             }
         }
         self.names.extend(name.map(|name| (name, column)));
@@ -193,6 +193,12 @@ impl<'t, 'b> Scope<'t, 'b> {
                     || std::iter::once(&**first).chain(rest.iter().map(|(_, node)| node));
                 match rest[0].0 {
                     And => operands().try_fold(vec![System::default()], |cases, operand| {
+                        if let Kind::Chain(first, rest) = &operand.kind
+                            && matches!(rest[0].0, Less | AtMost | Equal | AtLeast | Greater)
+                            && cases.len() == 1
+                        {
+                            return self.comparisons(cases, first, rest);
+                        }
                         let more = self.formula(operand)?;
                         self.both(cases, more, operand.offset)
                     }),
@@ -210,7 +216,7 @@ impl<'t, 'b> Scope<'t, 'b> {
                         Ok(cases)
                     }
                     Less | AtMost | Equal | Unequal | AtLeast | Greater => {
-                        self.comparisons(first, rest)
+                        self.comparisons(vec![System::default()], first, rest)
                     }
                     _ => Err(ParseError::new(offset, "expected a comparison, found an expression")),
                 }
@@ -232,14 +238,17 @@ impl<'t, 'b> Scope<'t, 'b> {
     }
 
     /// `a <= b, c < d`: each member of a list is compared with each of the next.
-    fn comparisons(&mut self, first: &Node<'t>, rest: &[(Token, Node<'t>)]) -> Lowered<Cases> {
-        let mut cases = vec![System::default()];
+    fn comparisons(
+        &mut self,
+        mut cases: Cases,
+        first: &Node<'t>,
+        rest: &[(Token, Node<'t>)],
+    ) -> Lowered<Cases> {
         let mut lefts = self.list(first)?;
         for (relation, node) in rest {
             let rights = self.list(node)?;
             for (left, right) in iproduct!(&lefts, &rights) {
-                let holds = self.compare(left, *relation, right, node.offset)?;
-                cases = self.both(cases, holds, node.offset)?;
+                self.require(&mut cases, (left, *relation, right), node.offset)?;
             }
             lefts = rights;
         }
@@ -290,6 +299,13 @@ impl<'t, 'b> Scope<'t, 'b> {
         check_variables(self.floors.width() / 4, offset)
     }
 
+    fn polytope(&self, system: System) -> ZPolytope {
+        if self.floors.is_empty() {
+            return ZPolytope::new(self.floors.dims(), system);
+        }
+        ZPolytope::after(0, &self.floors, &system)
+    }
+
     fn eliminate(
         &self,
         cases: Cases,
@@ -298,7 +314,7 @@ impl<'t, 'b> Scope<'t, 'b> {
     ) -> Lowered<Vec<ZPolytope>> {
         let mut pieces = Vec::new();
         for system in cases {
-            let piece = ZPolytope::after(0, &self.floors, &system);
+            let piece = self.polytope(system);
             match (0..piece.dims()).any(existential) {
                 true => {
                     pieces.extend(piece.project_out(existential, self.budget).map_err(at(offset))?)

@@ -5,13 +5,14 @@
 //! parameters, or `E n` and `P n`: the numbers of existential variables and of parameters. A line
 //! of parameter names may follow, and then anything. Text after a row is a comment.
 
-use super::lower::{at, check_variables};
-use super::{MOST_DIGITS, ParseError, Problem, Space};
-use crate::{Affine, Budget, Int, Set, System, ZPolytope};
+use super::lower::check_variables;
+use super::{MOST_DIGITS, ParseError, Problem, Quantified, Space};
+use crate::image::Image;
+use crate::{Affine, Int, System, ZPolytope};
 use itertools::Itertools;
 use std::iter::Peekable;
 
-pub fn read(text: &str, budget: &Budget) -> Result<Problem, ParseError> {
+pub fn read(text: &str) -> Result<Quantified, ParseError> {
     let mut reader = Reader { text, lines: content_lines(text).peekable() };
     let (mut system, width) = reader.matrix()?;
     let tail = reader.offset();
@@ -33,16 +34,13 @@ pub fn read(text: &str, budget: &Budget) -> Result<Problem, ParseError> {
     let position = |column: usize| (column + parameters) % width;
     system = system.map(|form| form.renumber(position));
     system.extend(context);
-    let mut set = Set::from(ZPolytope::new(width, system));
-    if existentials > 0 {
-        set = set.project_out(width - existentials..width, budget).map_err(at(0))?;
-    }
+    let image = Image { dims: width - existentials, pieces: vec![ZPolytope::new(width, system)] };
     let names = reader
         .names(parameters)
         .unwrap_or_else(|| (0..parameters).map(|index| format!("p{index}")).collect());
     let fresh = (0..).map(|index| format!("x{index}")).filter(|name| !names.contains(name));
     let variables = fresh.take(variables).collect();
-    Ok(Problem { space: Space::new(names, variables), set, mixed: false })
+    Ok(Quantified { space: Space::new(names, variables), image, mixed: false })
 }
 
 fn content_lines(text: &str) -> impl Iterator<Item = &str> {

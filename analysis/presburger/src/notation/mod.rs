@@ -1,14 +1,21 @@
 //! Reading and printing: isl notation, and the matrix files of PolyLib and barvinok.
 
+#[doc(hidden)]
+mod expression;
 mod lower;
 mod matrix_file;
 mod print;
 mod syntax;
 mod token;
+mod tree;
 
+pub use expression::{Expression, Operation};
+pub use lower::Terms;
 pub use print::{Printer, join_terms};
 
-use crate::{Affine, Budget, Floors, Map, Set};
+use crate::image::Image;
+use crate::{Budget, Map, Set};
+use syntax::Content;
 
 /// The longest text read, in bytes.
 const MOST_BYTES: usize = 1 << 20;
@@ -29,8 +36,13 @@ pub struct ParseError {
 }
 
 impl ParseError {
-    fn new(offset: usize, message: impl Into<String>) -> ParseError {
+    #[doc(hidden)]
+    pub fn new(offset: usize, message: impl Into<String>) -> ParseError {
         ParseError { message: message.into(), offset }
+    }
+
+    fn too_long() -> ParseError {
+        ParseError::new(0, format!("the text is longer than {MOST_BYTES} bytes"))
     }
 }
 
@@ -76,6 +88,13 @@ impl Space {
         &self.output.variables
     }
 
+    /// Reads a polynomial with integer coefficients in this space's names.
+    #[doc(hidden)]
+    pub fn parse_polynomial(&self, text: &str, budget: &Budget) -> Result<Terms, ParseError> {
+        let names = [self.arguments(), self.output.variables.clone()].concat();
+        lower::lower_polynomial(&syntax::parse_expression(text)?, &names, budget)
+    }
+
     /// This space without the arguments that `fixed` picks by name.
     #[doc(hidden)]
     pub fn without_arguments(&self, fixed: impl Fn(&str) -> bool) -> Space {
@@ -98,13 +117,7 @@ pub struct Problem {
 impl Problem {
     /// Reads isl notation or a matrix file, whichever `text` is.
     pub fn parse(text: &str, budget: &Budget) -> Result<Problem, ParseError> {
-        if text.len() > MOST_BYTES {
-            return Err(ParseError::new(0, format!("the text is longer than {MOST_BYTES} bytes")));
-        }
-        if Problem::is_matrix_file(text) {
-            return matrix_file::read(text, budget);
-        }
-        lower::lower(&syntax::parse(text)?, budget)
+        Ok(Quantified::parse(text, budget)?.eliminate(budget)?)
     }
 
     /// Whether `text` starts, after comments, with a number.
@@ -143,15 +156,72 @@ impl Problem {
     pub fn is_mixed(&self) -> bool {
         self.mixed
     }
+}
 
-    /// Reads a polynomial in this problem's names, as a sum of products.
+/// A set or a map that still has the variables which `exists` introduced.
+///
+/// [`Problem::parse`] eliminates them at once. That may cost far more than counting the points.
+#[derive(Clone, Debug)]
+pub struct Quantified {
+    space: Space,
+    image: Image,
+    mixed: bool,
+}
+
+impl Quantified {
+    /// Reads isl notation or a matrix file, whichever `text` is.
+    pub fn parse(text: &str, budget: &Budget) -> Result<Quantified, ParseError> {
+        if text.len() > MOST_BYTES {
+            return Err(ParseError::too_long());
+        }
+        if Problem::is_matrix_file(text) {
+            return matrix_file::read(text);
+        }
+        Ok(lower::lower(&syntax::parse(text, Content::Tuples)?, budget)?.0)
+    }
+
+    /// The names.
+    pub fn space(&self) -> &Space {
+        &self.space
+    }
+
+    /// The same points without existential variables.
+    pub fn eliminate(self, budget: &Budget) -> crate::Result<Problem> {
+        Ok(Problem { space: self.space, set: self.image.eliminate(budget)?, mixed: self.mixed })
+    }
+
     #[doc(hidden)]
-    pub fn parse_polynomial(
-        &self,
-        text: &str,
-        budget: &Budget,
-    ) -> Result<(Floors, Vec<Vec<Affine>>), ParseError> {
-        let names = [self.space.arguments(), self.space.output.variables.clone()].concat();
-        lower::lower_polynomial(&syntax::parse_expression(text)?, &names, budget)
+    pub fn image(&self) -> &Image {
+        &self.image
+    }
+
+    /// See [`Problem::is_mixed`].
+    #[doc(hidden)]
+    pub fn is_mixed(&self) -> bool {
+        self.mixed
+    }
+}
+
+/// A piecewise quasi-polynomial as it was written: `[N] -> { [i] -> N - i^2 : 0 <= i < N }`.
+#[doc(hidden)]
+pub struct WrittenFunction {
+    /// The union of the pieces' domains.
+    pub domain: Problem,
+    /// The pieces may overlap, and their values then add up.
+    pub pieces: Vec<(Set, Terms)>,
+}
+
+impl WrittenFunction {
+    pub fn parse(text: &str, budget: &Budget) -> Result<WrittenFunction, ParseError> {
+        let (Quantified { space, image, mixed }, values) =
+            lower::lower(&syntax::parse(text, Content::Values)?, budget)?;
+        let (mut all, mut pieces) = (Vec::new(), Vec::new());
+        for (domain, value) in values {
+            let domain = domain.eliminate(budget)?;
+            all.extend_from_slice(domain.pieces());
+            pieces.push((domain, value));
+        }
+        let domain = Problem { space, set: Set::of_pieces(image.dims, all), mixed };
+        Ok(WrittenFunction { domain, pieces })
     }
 }

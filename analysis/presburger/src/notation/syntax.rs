@@ -1,9 +1,8 @@
-//! The grammar of isl notation. Formulas and expressions share one tree, since a parenthesis may
-//! open either; `lower` tells them apart.
+//! The grammar of isl notation.
 
 use super::token::Token;
-use super::{MOST_DIGITS, ParseError};
-use crate::Int;
+use super::tree::{Document, Entry, Kind, Node, Piece, TupleSyntax};
+use super::{MOST_BYTES, MOST_DIGITS, ParseError};
 use logos::Logos;
 
 /// The deepest nesting of brackets and prefix operators.
@@ -11,60 +10,22 @@ const MOST_NESTING: usize = 100;
 
 type Parsed<T> = Result<T, ParseError>;
 
-pub struct Node<'t> {
-    pub offset: usize,
-    pub kind: Kind<'t>,
+/// What stands between the braces.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Content {
+    /// Pieces of a set or a map: `[i] -> [j] : ...`.
+    Tuples,
+    /// Pieces of a function: `[i] -> i^2 : ...`.
+    Values,
 }
 
-pub enum Kind<'t> {
-    Number(Int),
-    Name(&'t str),
-    Call(&'t str, Vec<Node<'t>>),
-    Negate(Box<Node<'t>>),
-    Not(Box<Node<'t>>),
-    /// Operators of one precedence. They are kept flat so that long sums need no deep recursion.
-    Chain(Box<Node<'t>>, Vec<(Token, Node<'t>)>),
-    Exists(Vec<Entry<'t>>, Box<Node<'t>>),
-}
-
-/// `i`, `2i + 1`, `i = 2j` or `i = 0:9` in a tuple or after `exists`.
-pub struct Entry<'t> {
-    pub head: Node<'t>,
-    pub low: Option<Node<'t>>,
-    pub high: Option<Node<'t>>,
-}
-
-#[derive(Default)]
-pub struct TupleSyntax<'t> {
-    pub name: &'t str,
-    pub entries: Vec<Entry<'t>>,
-}
-
-pub struct Piece<'t> {
-    pub offset: usize,
-    pub input: Option<TupleSyntax<'t>>,
-    pub output: TupleSyntax<'t>,
-    pub condition: Option<Node<'t>>,
-    /// How many variables `exists` introduces in the condition.
-    pub existentials: usize,
-}
-
-pub struct Document<'t> {
-    pub parameters: Vec<Entry<'t>>,
-    pub pieces: Vec<Piece<'t>>,
-}
-
-pub fn parse(text: &str) -> Parsed<Document<'_>> {
+pub fn parse(text: &str, content: Content) -> Parsed<Document<'_>> {
     let mut parser = Parser::new(text)?;
-    let mut parameters = Vec::new();
-    if parser.peek() == Token::OpenSquare {
-        parameters = parser.tuple()?.entries;
-        parser.expect(Token::Arrow, "`->` after the parameters")?;
-    }
+    let parameters = parser.parameters()?;
     parser.expect(Token::OpenCurly, "`{`")?;
     let mut pieces = Vec::new();
     while parser.peek() != Token::CloseCurly {
-        pieces.push(parser.piece()?);
+        pieces.push(parser.piece(content)?);
         if !parser.eat(Token::Semicolon) {
             break;
         }
@@ -80,6 +41,14 @@ pub fn parse_expression(text: &str) -> Parsed<Node<'_>> {
     let node = parser.chain(SUM)?;
     parser.expect(Token::End, "the end of the expression")?;
     Ok(node)
+}
+
+/// An expression, perhaps after a list of its variables: `[x, y] -> 1/(1 - x*y)`.
+pub fn parse_declared_expression(text: &str) -> Parsed<(Vec<Entry<'_>>, Node<'_>)> {
+    let mut parser = Parser::new(text)?;
+    let (variables, node) = (parser.parameters()?, parser.chain(SUM)?);
+    parser.expect(Token::End, "the end of the expression")?;
+    Ok((variables, node))
 }
 
 const FORMULA: usize = 0;
@@ -112,7 +81,10 @@ struct Parser<'t> {
 
 impl<'t> Parser<'t> {
     fn new(text: &'t str) -> Parsed<Parser<'t>> {
-        let mut tokens = Vec::new();
+        if text.len() > MOST_BYTES {
+            return Err(ParseError::too_long());
+        }
+        let mut tokens = Vec::with_capacity(text.len() / 2);
         for (token, span) in Token::lexer(text).spanned() {
             let stray = |()| {
                 let character = text[span.start..].chars().next().unwrap_or_default();
@@ -170,14 +142,55 @@ impl<'t> Parser<'t> {
         result
     }
 
-    fn piece(&mut self) -> Parsed<Piece<'t>> {
-        let offset = self.current().1;
-        let mut output =
-            if self.peek() == Token::Colon { TupleSyntax::default() } else { self.tuple()? };
-        let mut input = None;
-        if self.eat(Token::Arrow) {
-            input = Some(std::mem::replace(&mut output, self.tuple()?));
+    fn parameters(&mut self) -> Parsed<Vec<Entry<'t>>> {
+        if self.peek() != Token::OpenSquare {
+            return Ok(Vec::new());
         }
+        let entries = self.tuple()?.entries;
+        self.expect(Token::Arrow, "`->` after the parameters").map(|()| entries)
+    }
+
+    /// Whether a tuple starts after so many more tokens.
+    fn is_tuple_ahead(&self, skipped: usize) -> bool {
+        let mut upcoming = self.tokens.iter().rev().skip(skipped).map(|token| token.0);
+        matches!(
+            (upcoming.next(), upcoming.next()),
+            (Some(Token::OpenSquare), _) | (Some(Token::Name), Some(Token::OpenSquare))
+        )
+    }
+
+    /// `output` or `input -> output`.
+    fn tuples(&mut self) -> Parsed<(Option<TupleSyntax<'t>>, TupleSyntax<'t>)> {
+        let first =
+            if self.peek() == Token::Colon { TupleSyntax::default() } else { self.tuple()? };
+        Ok(if self.eat(Token::Arrow) { (Some(first), self.tuple()?) } else { (None, first) })
+    }
+
+    /// What a function's value follows: nothing, `output ->` or `[input -> output] ->`.
+    fn arguments(&mut self) -> Parsed<(Option<TupleSyntax<'t>>, TupleSyntax<'t>)> {
+        if !self.is_tuple_ahead(0) {
+            return Ok((None, TupleSyntax::default()));
+        }
+        let tuples = if self.is_tuple_ahead(1) && self.eat(Token::OpenSquare) {
+            let tuples = self.tuples()?;
+            self.expect(Token::CloseSquare, "`]`")?;
+            tuples
+        } else {
+            (None, self.tuple()?)
+        };
+        self.expect(Token::Arrow, "`->` and a polynomial, as in `[i, j] -> i*j`")?;
+        if self.is_tuple_ahead(0) {
+            return Err(self.unexpected("a polynomial in place of the second tuple"));
+        }
+        Ok(tuples)
+    }
+
+    fn piece(&mut self, content: Content) -> Parsed<Piece<'t>> {
+        let offset = self.current().1;
+        let ((input, output), value) = match content {
+            Content::Tuples => (self.tuples()?, None),
+            Content::Values => (self.arguments()?, Some(self.chain(SUM)?)),
+        };
         let mut condition = None;
         if (self.eat(Token::Colon) || self.eat(Token::Or))
             && !matches!(self.peek(), Token::CloseCurly | Token::Semicolon)
@@ -188,6 +201,7 @@ impl<'t> Parser<'t> {
             offset,
             input,
             output,
+            value,
             condition,
             existentials: std::mem::take(&mut self.existentials),
         })
@@ -228,13 +242,14 @@ impl<'t> Parser<'t> {
         Ok(items)
     }
 
-    /// The next operator; a number followed by a name or a bracket is a product.
+    /// The next operator; a number before a name or a bracket is a product, and so is `(a)(b)`.
     fn operator(&self) -> Option<(Token, usize)> {
         use Token::*;
         match self.peek() {
             Name | OpenRound | OpenFloor | OpenCeil if self.previous == Number => {
                 Some((Times, PRODUCT))
             }
+            OpenRound if self.previous == CloseRound => Some((Times, PRODUCT)),
             token => Some((token, precedence(token)?)),
         }
     }
@@ -243,7 +258,7 @@ impl<'t> Parser<'t> {
     fn chain(&mut self, lowest: usize) -> Parsed<Node<'t>> {
         let mut first = self.operand()?;
         while let Some((_, level)) = self.operator().filter(|&(_, level)| level >= lowest) {
-            let mut rest = Vec::new();
+            let mut rest = Vec::with_capacity(1);
             while let Some((operator, _)) = self.operator().filter(|&(_, next)| next == level) {
                 self.eat(operator);
                 rest.push((operator, self.chain(level + 1)?));
@@ -264,6 +279,7 @@ impl<'t> Parser<'t> {
                 | Plus
                 | Not
                 | Exists
+                | Forall
                 | OpenRound
                 | OpenSquare
                 | OpenFloor
@@ -292,7 +308,16 @@ impl<'t> Parser<'t> {
                 Minus => Kind::Negate(Box::new(parser.chain(PRODUCT + 1)?)),
                 Plus => parser.operand()?.kind,
                 Not => Kind::Not(Box::new(parser.chain(COMPARISON)?)),
-                Exists => parser.exists()?,
+                Exists => {
+                    let (entries, body) = parser.quantified()?;
+                    Kind::Exists(entries, Box::new(body))
+                }
+                Forall => {
+                    // All values satisfy the body if there is none that fails it.
+                    let (entries, body) = parser.quantified()?;
+                    let boxed = |kind| Box::new(Node { offset, kind });
+                    Kind::Not(boxed(Kind::Exists(entries, boxed(Kind::Not(Box::new(body))))))
+                }
                 OpenSquare => Kind::Call("floor", vec![parser.closed_by(CloseSquare, "`]`")?]),
                 OpenFloor => Kind::Call("floor", vec![parser.closed_by(CloseFloor, "`⌋`")?]),
                 OpenCeil => Kind::Call("ceil", vec![parser.closed_by(CloseCeil, "`⌉`")?]),
@@ -308,7 +333,8 @@ impl<'t> Parser<'t> {
         Ok(inner)
     }
 
-    fn exists(&mut self) -> Parsed<Kind<'t>> {
+    /// The variables and the body that follow a quantifier.
+    fn quantified(&mut self) -> Parsed<(Vec<Entry<'t>>, Node<'t>)> {
         let bracketed = self.eat(Token::OpenRound);
         let entries = self.list(|parser| parser.entry(false))?;
         self.existentials += entries.len();
@@ -318,6 +344,6 @@ impl<'t> Parser<'t> {
             true => self.closed_by(Token::CloseRound, "`)`")?,
             false => self.chain(FORMULA)?,
         };
-        Ok(Kind::Exists(entries, Box::new(body)))
+        Ok((entries, body))
     }
 }

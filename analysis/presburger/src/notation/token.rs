@@ -19,6 +19,8 @@ pub enum Token {
     Implies,
     #[regex("exists|EXISTS|∃", priority = 9)]
     Exists,
+    #[regex("forall|FORALL|∀", priority = 9)]
+    Forall,
     #[regex("mod|MOD|%", priority = 9)]
     Modulo,
     #[regex(r"\+")]
@@ -31,7 +33,7 @@ pub enum Token {
     Over,
     #[token("//")]
     FloorOver,
-    #[token("^")]
+    #[regex(r"\^|\*\*")]
     Power,
     #[token("<")]
     Less,

@@ -2,14 +2,12 @@
 
 use super::{Cases, Lowered, Scope, at};
 use crate::notation::ParseError;
-use crate::notation::syntax::{Kind, Node};
 use crate::notation::token::Token;
+use crate::notation::tree::{Kind, Node};
 use crate::{Affine, Int, System};
 
 /// The most operands of `min` and `max` that one expression may expand to.
 const MOST_OPERANDS: usize = 256;
-/// The highest degree of a polynomial.
-const MOST_DEGREE: usize = 32;
 
 #[derive(Clone)]
 pub enum Value {
@@ -45,7 +43,7 @@ impl Value {
         .unwrap_or(0)
     }
 
-    fn as_constant(&self) -> Option<(&Int, &Int)> {
+    pub fn as_constant(&self) -> Option<(&Int, &Int)> {
         match self {
             Fraction(form, denominator) if form.is_constant() => {
                 Some((&form.constant, denominator))
@@ -78,6 +76,11 @@ impl Value {
     }
 
     fn plus(&self, other: &Value, offset: usize) -> Lowered<Value> {
+        if let (Fraction(a, p), Fraction(b, q)) = (self, other)
+            && p == q
+        {
+            return Ok(Fraction(a + b, p.clone()));
+        }
         if self.size() * other.size() > MOST_OPERANDS {
             return Err(ParseError::new(
                 offset,
@@ -95,6 +98,10 @@ impl Value {
 
 impl<'t> Scope<'t, '_> {
     pub(super) fn value(&mut self, node: &Node<'t>) -> Lowered<Value> {
+        let mut plain = Affine::default();
+        if self.add_plain(node, 1, &mut plain) {
+            return Ok(plain.into());
+        }
         let fail = |message: String| Err(ParseError::new(node.offset, message));
         match &node.kind {
             Kind::Number(number) => Ok(Affine::constant(number.clone()).into()),
@@ -114,6 +121,7 @@ impl<'t> Scope<'t, '_> {
                     ("abs", [value]) => Max(vec![value.clone(), value.negated()])
                         .plus(&Affine::default().into(), node.offset),
                     ("floor", [value]) => Ok(self.floor(value)),
+                    ("frac", [value]) => value.plus(&self.floor(value).negated(), node.offset),
                     ("ceil", [value]) => Ok(self.floor(&value.negated()).negated()),
                     ("floord", [a, b]) => self.operate(a, Token::FloorOver, b, node.offset),
                     ("ceild", [a, b]) => {
@@ -132,6 +140,37 @@ impl<'t> Scope<'t, '_> {
                 fail("expected an expression, found a formula".into())
             }
         }
+    }
+
+    /// Adds `sign · node` to `sum`, if it is made of nothing but terms like `3`, `i` and `3i`, as
+    /// nearly all expressions are. Otherwise it returns false, and `sum` is of no use.
+    fn add_plain(&self, node: &Node<'t>, sign: i64, sum: &mut Affine) -> bool {
+        let (factor, name) = match &node.kind {
+            Kind::Number(number) => {
+                sum.constant += number * sign;
+                return true;
+            }
+            Kind::Name(name) => (Int::from(sign), name),
+            Kind::Negate(inner) => return self.add_plain(inner, -sign, sum),
+            Kind::Chain(first, rest) => match (&first.kind, &rest[..]) {
+                (Kind::Number(number), [(Token::Times, Node { kind: Kind::Name(name), .. })]) => {
+                    (number * sign, name)
+                }
+                (_, [(Token::Plus | Token::Minus, _), ..]) => {
+                    let signed =
+                        |operator: &Token| if *operator == Token::Minus { -sign } else { sign };
+                    return self.add_plain(first, sign, sum)
+                        && rest
+                            .iter()
+                            .all(|(operator, term)| self.add_plain(term, signed(operator), sum));
+                }
+                _ => return false,
+            },
+            _ => return false,
+        };
+        let Some(column) = self.column_of(name) else { return false };
+        sum.set(column, sum.coefficient(column) + factor);
+        true
     }
 
     fn floor(&mut self, value: &Value) -> Value {
@@ -175,7 +214,32 @@ impl<'t> Scope<'t, '_> {
         check_bits(result.bits(), offset).map(|()| result)
     }
 
-    pub(super) fn compare(
+    /// Narrows `cases` to where `left` stands in `relation` to `right`.
+    pub(super) fn require(
+        &self,
+        cases: &mut Cases,
+        (left, relation, right): (&Value, Token, &Value),
+        offset: usize,
+    ) -> Lowered<()> {
+        if let ([only], Fraction(a, p), Fraction(b, q)) = (&mut cases[..], left, right)
+            && p == q
+            && relation != Token::Unequal
+        {
+            match relation {
+                Token::Equal => only.equalities.push(a - b),
+                Token::AtLeast | Token::Greater => {
+                    only.inequalities.push((a - b) - i64::from(relation == Token::Greater))
+                }
+                _ => only.inequalities.push((b - a) - i64::from(relation == Token::Less)),
+            }
+            return self.check_cases(only.len(), offset);
+        }
+        let holds = self.compare(left, relation, right, offset)?;
+        *cases = self.both(std::mem::take(cases), holds, offset)?;
+        Ok(())
+    }
+
+    fn compare(
         &self,
         left: &Value,
         relation: Token,
@@ -214,59 +278,9 @@ impl<'t> Scope<'t, '_> {
             }),
         }
     }
-
-    /// A polynomial with integer coefficients, as a sum of products.
-    pub(super) fn polynomial(&mut self, node: &Node<'t>) -> Lowered<Vec<Vec<Affine>>> {
-        let minus_one = || vec![vec![Affine::constant(-1)]];
-        match &node.kind {
-            Kind::Negate(inner) => multiply(&self.polynomial(inner)?, &minus_one(), node.offset),
-            Kind::Chain(first, rest)
-                if rest.iter().all(|(operator, _)| {
-                    matches!(operator, Token::Plus | Token::Minus | Token::Times | Token::Power)
-                }) =>
-            {
-                rest.iter().try_fold(self.polynomial(first)?, |left, (operator, node)| {
-                    match operator {
-                        Token::Plus => Ok([left, self.polynomial(node)?].concat()),
-                        Token::Minus => Ok([
-                            left,
-                            multiply(&self.polynomial(node)?, &minus_one(), node.offset)?,
-                        ]
-                        .concat()),
-                        Token::Times => multiply(&left, &self.polynomial(node)?, node.offset),
-                        _ => (0..exponent(&self.value(node)?, MOST_DEGREE, node.offset)?)
-                            .try_fold(vec![Vec::new()], |power, _| {
-                                multiply(&power, &left, node.offset)
-                            }),
-                    }
-                })
-            }
-            _ => match self.value(node)? {
-                Fraction(form, denominator) if denominator.is_one() => Ok(vec![vec![form]]),
-                _ => Err(ParseError::new(
-                    node.offset,
-                    "expected a polynomial with integer coefficients",
-                )),
-            },
-        }
-    }
 }
 
-fn multiply(
-    left: &[Vec<Affine>],
-    right: &[Vec<Affine>],
-    offset: usize,
-) -> Lowered<Vec<Vec<Affine>>> {
-    let degree = |products: &[Vec<Affine>]| products.iter().map(Vec::len).max().unwrap_or(0);
-    if left.len() * right.len() > super::MOST_CASES
-        || degree(left) + degree(right) > 2 * MOST_DEGREE
-    {
-        return Err(ParseError::new(offset, "the polynomial is too large"));
-    }
-    Ok(itertools::iproduct!(left, right).map(|(a, b)| [&a[..], b].concat()).collect())
-}
-
-fn exponent(value: &Value, most: usize, offset: usize) -> Lowered<usize> {
+pub fn exponent(value: &Value, most: usize, offset: usize) -> Lowered<usize> {
     let whole = value.as_constant().filter(|(_, denominator)| denominator.is_one());
     let exponent = whole.and_then(|(number, _)| usize::try_from(number.to_i64()?).ok());
     exponent.filter(|&exponent| exponent <= most).ok_or_else(|| {
@@ -275,7 +289,7 @@ fn exponent(value: &Value, most: usize, offset: usize) -> Lowered<usize> {
 }
 
 /// Refuses a computed number that is far longer than a written number may be.
-fn check_bits(bits: usize, offset: usize) -> Lowered<()> {
+pub fn check_bits(bits: usize, offset: usize) -> Lowered<()> {
     let most = 4 * crate::notation::MOST_DIGITS;
     if bits * 3 / 10 > most {
         return Err(ParseError::new(
