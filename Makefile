@@ -77,6 +77,8 @@ bench:
 	@scripts/setup install bench $(firstword $(WANTED))
 	@$(MAKE) --no-print-directory all
 	bench/counting.py
+	bench/images.py
+	bench/bounds.py
 	bench/reuse.py --llvm $(firstword $(WANTED))
 	bench/cachegrind.py --llvm $(firstword $(WANTED))
 	clang-$(firstword $(WANTED)) -O2 -march=native bench/calibrate.c -lm -o $(BUILD)/calibrate

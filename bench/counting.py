@@ -46,20 +46,20 @@ def peak_mib(command: list[str], batch: list[str]) -> float:
 
 def main() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    problems = sets("published") + sets("compiler")
+    problems = sets("published") + sets("compiler") + sets("cones")
     theirs = {text: best_seconds(partial(barvinok, text)) for text in problems}
     python = peak_mib(THEIRS, [])
-    print(
-        "| barvinok's time | problems | times as fast | answer length | peak MiB | barvinok's, above Python's |"
-    )
-    print("|---|---|---|---|---|---|")
+    peaks = "peak MiB | barvinok's, above Python's"
+    print(f"| barvinok's time | problems | times as fast | median length | longest | {peaks} |")
+    print("|---|---|---|---|---|---|---|")
     for name, (low, high) in CLASSES.items():
         if batch := [text for text in theirs if low <= theirs[text] < high]:
             ratio = sum(theirs[text] for text in batch) / best_seconds(partial(run, OURS, batch))
             answers = zip(batch, run(OURS, batch).stdout.splitlines(), strict=True)
-            length = statistics.median(len(ours) / len(barvinok(text)) for text, ours in answers)
+            lengths = [len(ours) / len(barvinok(text)) for text, ours in answers]
+            length = f"{statistics.median(lengths):.2f} | {max(lengths):.1f}"
             memory = f"{peak_mib(OURS, batch):.1f} | {peak_mib(THEIRS, batch) - python:.1f}"
-            print(f"| {name} | {len(batch)} | {ratio:.1f} | {length:.2f} | {memory} |")
+            print(f"| {name} | {len(batch)} | {ratio:.1f} | {length} | {memory} |")
     slowest = max(best_seconds(partial(run, OURS, [text])) for text in sets("progressions"))
     print(f"\nThe slowest union of progressions takes {1000 * slowest:.0f} ms.\n")
 
