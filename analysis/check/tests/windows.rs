@@ -2,7 +2,9 @@
 
 use itertools::iproduct;
 use polypack_check::check_window;
-use polypack_model::{Contents, Event, Operation, Reach, Table, TableAccess, Variation, Window};
+use polypack_model::{
+    Contents, Event, Reach, Table, TableAccess, TableOperation, Variation, Window,
+};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Problem};
 
@@ -43,10 +45,15 @@ impl Recurrence {
             )
         };
         let accesses = [
-            access(Operation::Store(None), &[1], 3, in_loop(0)),
-            access(Operation::Load, &[1], if self.reads_first { 2 } else { 4 }, in_loop(self.lag)),
+            access(TableOperation::Store(None), &[1], 3, in_loop(0)),
             access(
-                Operation::Load,
+                TableOperation::Load,
+                &[1],
+                if self.reads_first { 2 } else { 4 },
+                in_loop(self.lag),
+            ),
+            access(
+                TableOperation::Load,
                 &[],
                 5,
                 format!("{{ [x] : x = {} }}", self.row(self.last_read)),

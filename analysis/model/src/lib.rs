@@ -22,7 +22,7 @@ mod shape;
 mod show;
 mod strides;
 mod table;
-pub mod term;
+mod term;
 mod typical;
 
 pub use assumptions::Assumptions;
@@ -40,6 +40,8 @@ pub use refusal::Refusal;
 pub use scop::{Scop, Statement, Temporary, Touch};
 pub use shape::{Case, Reference, assemble};
 pub use show::show_function;
-pub use table::{Contents, Event, Filler, Operation, Reach, Table, TableAccess, Variation, Window};
-pub use term::{Effect, Element, Memory, OperationClass, Reduction, Term, ValueType};
+pub use table::{
+    Contents, Event, Filler, Reach, Table, TableAccess, TableOperation, Variation, Window,
+};
+pub use term::{Effect, Element, Memory, Operation, OperationClass, Reduction, Term, ValueType};
 pub use typical::typical_point;

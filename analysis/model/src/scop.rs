@@ -14,10 +14,9 @@
 //! branch on data stays inside one statement. The original schedule is the tree that the
 //! statements' loops form, with siblings in the order of the list.
 
-use crate::term::Operation;
 use crate::{
-    Effect, Element, IndexVec, LoopId, Memory, Nest, OperationClass, OperationId, Reduction,
-    StatementId, TemporaryId, Term, widened,
+    Effect, Element, IndexVec, LoopId, Memory, Nest, Operation, OperationClass, OperationId,
+    Reduction, StatementId, TemporaryId, Term, widened,
 };
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Result};

@@ -47,7 +47,7 @@ pub enum Filler {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Operation {
+pub enum TableOperation {
     Load,
     /// A store, with its value if that is fixed.
     Store(Option<Filler>),
@@ -57,7 +57,7 @@ pub enum Operation {
 }
 
 pub struct TableAccess {
-    pub operation: Operation,
+    pub operation: TableOperation,
     pub line: u32,
     /// The loops around it, those around the calls that lead to it included.
     pub depth: usize,
@@ -122,14 +122,14 @@ impl std::fmt::Display for Table {
     }
 }
 
-impl Operation {
+impl TableOperation {
     pub fn writes(self) -> bool {
-        !matches!(self, Operation::Load | Operation::CopyFrom)
+        !matches!(self, TableOperation::Load | TableOperation::CopyFrom)
     }
 
     pub fn filler(self) -> Option<Filler> {
         match self {
-            Operation::Store(filler) | Operation::Memset(filler) => filler,
+            TableOperation::Store(filler) | TableOperation::Memset(filler) => filler,
             _ => None,
         }
     }

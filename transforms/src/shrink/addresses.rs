@@ -9,7 +9,7 @@ use polypack_bridge::inkwell::values::{IntValue, PointerValue};
 use polypack_bridge::{
     Block, Opcode, Value, advance, drop_access_metadata, remove_attribute, terminator,
 };
-use polypack_model::{AccessId, Expr, Operation, Reach, Test, Variable, Variation};
+use polypack_model::{AccessId, Expr, Reach, TableOperation, Test, Variable, Variation};
 use polypack_plan::Route;
 use polypack_presburger::kernel::Affine;
 use polypack_recognize::{Address, Symbol};
@@ -270,8 +270,8 @@ impl<'c> Rewriter<'_, 'c> {
         emitter.counters = coordinates;
         let (is_covered, offset) =
             (emitter.test(&self.plan.covers())?, emitter.integer(&self.plan.offset)?);
-        let hole =
-            emitter.integer(&self.plan.holes[usize::from(made.operation != Operation::Load)])?;
+        let hole = emitter
+            .integer(&self.plan.holes[usize::from(made.operation != TableOperation::Load)])?;
         let has_place = emitter.builder.build_and(on_lattice, is_covered, "")?;
         let offset = emitter.builder.build_int_add(offset, within, "")?;
         Ok(emitter.builder.build_select(has_place, offset, hole, "")?.into_int_value())

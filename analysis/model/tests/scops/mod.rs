@@ -14,10 +14,9 @@
 
 use itertools::Itertools;
 use polypack_counting::kernel::Polynomial;
-use polypack_model::term::Operation;
 use polypack_model::{
-    Access, Array, Effect, Element, IndexVec, Loop, LoopId, Memory, Nest, OperationClass,
-    Reduction, Scop, Statement, Temporary, Term, ValueType,
+    Access, Array, Effect, Element, IndexVec, Loop, LoopId, Memory, Nest, Operation,
+    OperationClass, Reduction, Scop, Statement, Temporary, Term, ValueType,
 };
 use polypack_presburger::Function;
 use polypack_presburger::kernel::{Affine, Branch, System, ZPolytope};

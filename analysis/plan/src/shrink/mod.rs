@@ -18,8 +18,8 @@ pub use show::show_shrinking;
 use footprint::Footprints;
 use itertools::Itertools;
 use polypack_model::{
-    AccessId, Caches, Contents, Expr, IndexVec, Mode, Operation, Options, Order, Reach, Refusal,
-    Table, Test, Variable, Variation, Window,
+    AccessId, Caches, Contents, Expr, IndexVec, Mode, Options, Order, Reach, Refusal, Table,
+    TableOperation, Test, Variable, Variation, Window,
 };
 use polypack_presburger::kernel::Affine;
 use polypack_presburger::{Budget, Int, Set};
@@ -197,12 +197,12 @@ impl Planner<'_> {
             self.accepts_cost || !self.is_hot(id) || accesses[id].depth <= extents.len()
         };
         let is_fill = |id: AccessId| match accesses[id].operation {
-            Operation::Store(Some(_)) => is_single(id) && is_affordable(id),
-            operation => matches!(operation, Operation::Memset(Some(_))),
+            TableOperation::Store(Some(_)) => is_single(id) && is_affordable(id),
+            operation => matches!(operation, TableOperation::Memset(Some(_))),
         };
         let keeps_holes = |id: AccessId| match (accesses[id].operation, *contents) {
             (_, Contents::Data) => false,
-            (Operation::Load, _) => is_single(id) && is_affordable(id),
+            (TableOperation::Load, _) => is_single(id) && is_affordable(id),
             (operation, Contents::Uniform(filler)) => {
                 is_fill(id)
                     && operation.filler() == Some(filler)

@@ -13,8 +13,8 @@
 use super::{Axis, Border, Planner, Route, ShrinkPlan, WindowLayout};
 use itertools::Itertools;
 use polypack_model::{
-    AccessId, Contents, Event, Expr, Operation, Reach, Refusal, Test, Variable, Variation, Window,
-    extremes,
+    AccessId, Contents, Event, Expr, Reach, Refusal, TableOperation, Test, Variable, Variation,
+    Window, extremes,
 };
 use polypack_presburger::kernel::{Affine, Floors, System};
 use polypack_presburger::{Budget, Int, Result};
@@ -71,7 +71,7 @@ impl Planner<'_> {
         let is_border = |(id, reach): &(AccessId, &Reach)| {
             let is_in_loop =
                 |other: &Reach| other.instances.loops.first() == reach.instances.loops.first();
-            matches!(accesses[*id].operation, Operation::Store(_))
+            matches!(accesses[*id].operation, TableOperation::Store(_))
                 && reach.is_one_element()
                 && matches!(&reach.subscripts[..], [_, column] if column.last_column() < Some(self.table.parameters.len()))
                 && !reach.instances.loops.is_empty()

@@ -8,7 +8,7 @@ use super::usage::Address;
 use itertools::Itertools;
 use polypack_bridge::{Opcode, Value, instructions};
 use polypack_counting::kernel::Polynomial;
-use polypack_model::{Filler, Operation};
+use polypack_model::{Filler, TableOperation};
 use polypack_presburger::Result;
 use polypack_presburger::kernel::gcd_of;
 use std::collections::{HashMap, HashSet};
@@ -19,7 +19,7 @@ const MOST_ELEMENT_BITS: u32 = 4;
 pub struct Access<'c> {
     pub address: Address<'c>,
     pub place: Place,
-    pub operation: Operation,
+    pub operation: TableOperation,
     /// In bytes, like `length`.
     pub offset: Term,
     pub length: Option<Polynomial>,
@@ -33,7 +33,7 @@ impl Access<'_> {
 
     /// True for a load or store of one element that lies where an element starts.
     pub fn is_aligned_element(&self, element_bytes: u64, object_alignment: u64) -> bool {
-        matches!(self.operation, Operation::Load | Operation::Store(_))
+        matches!(self.operation, TableOperation::Load | TableOperation::Store(_))
             && self.length == Some(Polynomial::constant(i128::from(element_bytes)))
             && object_alignment >= element_bytes
             && self
@@ -45,7 +45,7 @@ impl Access<'_> {
     }
 
     pub fn fills_whole(&self, bytes: &Polynomial) -> bool {
-        matches!(self.operation, Operation::Memset(_))
+        matches!(self.operation, TableOperation::Memset(_))
             && self.offset.value.is_zero()
             && self.offset.bits >= 32
             && self.length.as_ref() == Some(bytes)
@@ -62,17 +62,17 @@ impl<'c> Evaluator<'_, 'c> {
             let width_of =
                 |value: Value<'c>| Polynomial::constant(i128::from(value.bytes_in_array(self.any)));
             let (operation, length) = match instruction.opcode() {
-                Some(Opcode::LLVMLoad) => (Operation::Load, Some(width_of(instruction))),
+                Some(Opcode::LLVMLoad) => (TableOperation::Load, Some(width_of(instruction))),
                 Some(Opcode::LLVMStore) => {
-                    (Operation::Store(None), Some(width_of(instruction.operand(0))))
+                    (TableOperation::Store(None), Some(width_of(instruction.operand(0))))
                 }
                 _ => {
                     let operation = match (intrinsic_name(instruction).as_str(), address.operand) {
-                        ("memset", _) => Operation::Memset(
+                        ("memset", _) => TableOperation::Memset(
                             instruction.operand(1).constant().map(|byte| Filler::Byte(byte as u8)),
                         ),
-                        (_, 0) => Operation::CopyTo,
-                        _ => Operation::CopyFrom,
+                        (_, 0) => TableOperation::CopyTo,
+                        _ => TableOperation::CopyFrom,
                     };
                     (operation, self.size(self.usage.length_of(instruction), place)?)
                 }
@@ -124,7 +124,7 @@ pub fn find_fillers<'c>(
     object_alignment: u64,
 ) -> Vec<Value<'c>> {
     let mut values = Vec::new();
-    for access in accesses.iter_mut().filter(|each| each.operation == Operation::Store(None)) {
+    for access in accesses.iter_mut().filter(|each| each.operation == TableOperation::Store(None)) {
         let value = access.address.instruction.operand(0);
         let is_fixed = value.is_constant() && !value.is_undefined()
             || super::relevance::is_early(scope, value);
@@ -143,7 +143,7 @@ pub fn find_fillers<'c>(
         } else {
             continue;
         };
-        access.operation = Operation::Store(Some(filler));
+        access.operation = TableOperation::Store(Some(filler));
     }
     values
 }

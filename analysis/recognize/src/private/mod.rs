@@ -35,7 +35,7 @@ use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, Block, Opcode, Value, successors};
 use polypack_counting::kernel::Polynomial;
 use polypack_model::{
-    AccessId, Contents, Filler, IndexVec, Operation, Refusal, Table, TableAccess,
+    AccessId, Contents, Filler, IndexVec, Refusal, Table, TableAccess, TableOperation,
 };
 use polypack_presburger::Budget;
 use polypack_presburger::kernel::ZPolytope;
@@ -150,7 +150,7 @@ fn read<'c>(
     let (filler, initializing) = initial_filler(scope, object, &accesses, contents);
 
     let is_optional = |(access, initializing): (&Access, &bool)| {
-        let is_load = access.operation == Operation::Load && contents != Contents::Data;
+        let is_load = access.operation == TableOperation::Load && contents != Contents::Data;
         *initializing
             || access.fills_whole(&bytes)
             || is_load && access.is_aligned_element(element_bytes, object.alignment())
@@ -161,7 +161,8 @@ fn read<'c>(
 
     // Stores that set only a row or a column stay, since a fill would do more work than they do.
     let is_wide = |(access, indexed, &initializing): (&Access, &Option<_>, &bool)| {
-        let loops = access.depth + usize::from(matches!(access.operation, Operation::Memset(_)));
+        let loops =
+            access.depth + usize::from(matches!(access.operation, TableOperation::Memset(_)));
         initializing && (indexed.is_none() || loops >= extents.len())
     };
     let absorbs = izip!(&accesses, &indexed, &initializing).any(is_wide);

@@ -2,10 +2,9 @@
 
 use polypack_bridge::Opcode::*;
 use polypack_bridge::{Analyses, Block, Type, TypeKind, Value};
-use polypack_model::term::Operation;
 use polypack_model::{
-    Effect, IndexVec, InputId, OperationClass, OperationId, OutputId, Reduction, Term, TypeId,
-    ValueType,
+    Effect, IndexVec, InputId, Operation, OperationClass, OperationId, OutputId, Reduction, Term,
+    TypeId, ValueType,
 };
 
 /// Intrinsics that act on each lane of a vector as they do on a scalar, in the processor itself.
