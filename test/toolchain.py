@@ -28,7 +28,12 @@ def run(*command: object, options: str = "", stdin: str | None = None) -> str:
         capture_output=True,
         encoding="latin-1",
         timeout=300,
-        env={**os.environ, "POLYPACK_OPTIONS": options, "POLYPACK_STRICT": "1", "ASAN_OPTIONS": "detect_leaks=0"},
+        env={
+            **os.environ,
+            "POLYPACK_OPTIONS": options,
+            "POLYPACK_STRICT": "1",
+            "ASAN_OPTIONS": "detect_leaks=0",
+        },
     )
     if done.returncode:
         raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")

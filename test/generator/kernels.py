@@ -44,13 +44,17 @@ class Kernel:
             low, high = "0", self.pick(*SIZES)
             if outer and self.chance(0.25):
                 other = self.pick(*outer)
-                low, high = self.pick(("0", other), ("0", f"{other} + 1"), (other, high), (f"{other} + 1", high))
+                low, high = self.pick(
+                    ("0", other), ("0", f"{other} + 1"), (other, high), (f"{other} + 1", high)
+                )
             elif self.chance(0.1):
                 low = "1"
             elif self.chance(0.06):
                 high = self.pick(f"MIN({high}, 19)", f"{high} / 2")
         if self.chance(0.12):
-            return f"for ({self.index} {counter} = {high} - 1; {counter} >= {low}; {counter}--) {{\n{body}\n}}"
+            return (
+                f"for ({self.index} {counter} = {high} - 1; {counter} >= {low}; {counter}--) {{\n{body}\n}}"
+            )
         return f"for ({self.index} {counter} = {low}; {counter} < {high}; {counter}++) {{\n{body}\n}}"
 
     def nest(self, counters: list[str], body: str, outer: list[str] | None = None) -> str:
@@ -127,8 +131,13 @@ class Kernel:
     def factorization(self) -> str:
         i, j, k = (self.fresh(stem) for stem in "ijk")
         target, scale = self.at("c", i, j), " * (T)0.001" if self.is_real else " * 1u"
-        left, right = self.at("c", i, k), self.pick(self.at("c", k, j), self.at("c", j, k), self.at("a", k, j))
-        step = self.pick(f"{target} += {left}{scale} * {right};", f"{target} = MIN({target}, (T)({left} + {right}));")
+        left, right = (
+            self.at("c", i, k),
+            self.pick(self.at("c", k, j), self.at("c", j, k), self.at("a", k, j)),
+        )
+        step = self.pick(
+            f"{target} += {left}{scale} * {right};", f"{target} = MIN({target}, (T)({left} + {right}));"
+        )
         ends = self.pick(("0", f"MIN({i}, {j})"), ("0", j), ("0", i), (f"{i} + 1", j), (f"{i} + 1", "n"))
         finish = self.pick("", f"{target} = {target} / 2 + {self.at('c', j, j)} / 4;")
         columns = self.pick(("0", "n"), ("0", "n"), ("0", i), (i, "n"))
@@ -144,7 +153,9 @@ class Kernel:
 
     def stencil(self) -> str:
         sweeps = []
-        for source, target in self.pick([("c", "c")], [("a", "c")], [("a", "c"), ("c", "a")], [("a", "b"), ("b", "c")]):
+        for source, target in self.pick(
+            [("c", "c")], [("a", "c")], [("a", "c"), ("c", "a")], [("a", "b"), ("b", "c")]
+        ):
             i, j = self.fresh("i"), self.fresh("j")
             step = f"{self.at(target, f'{i} + 1', f'{j} + 1')} = {self.neighbours(source, i, j)};"
             outer, inner = self.pick((i, j), (i, j), (i, j), (j, i))
@@ -161,10 +172,17 @@ class Kernel:
             return self.at(matrix, *((place, line) if across else (line, place)))
 
         if self.chance(0.5):
-            step = f"T v = {cell('c', k)} / 2 + last / 4 + before / 8; before = last; {cell('c', k)} = last = v;"
-            return self.nest([line], f"T last = 0, before = 1;\n{self.nest([k], step)}\n{self.pick('', f'y[{line}] = before;')}")
+            step = (
+                f"T v = {cell('c', k)} / 2 + last / 4 + before / 8; before = last; {cell('c', k)} = last = v;"
+            )
+            return self.nest(
+                [line],
+                f"T last = 0, before = 1;\n{self.nest([k], step)}\n{self.pick('', f'y[{line}] = before;')}",
+            )
         forward = self.loop(k, [], f"y[{k} + 1] = y[{k}] / 2 + {cell('a', k)};", "0", "m")
-        backward = self.loop(back, [], f"{cell('c', back)} = {cell('c', f'{back} + 1')} / 2 + y[{back}];", "0", "m")
+        backward = self.loop(
+            back, [], f"{cell('c', back)} = {cell('c', f'{back} + 1')} / 2 + y[{back}];", "0", "m"
+        )
         return self.nest([line], f"y[0] = {cell('b', '0')};\n{forward}\n{backward}")
 
     def elementwise(self) -> str:

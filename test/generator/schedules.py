@@ -32,7 +32,12 @@ def source(seeds: range) -> str:
 
 
 def build_for(batch: int, versions: list[str]) -> Build:
-    flags = [f"-I{HERE}", f"-O{(2, 3, 3, 1)[batch // 2 % 4]}", *TARGETS[batch % 5], *["-g"] * (batch % 7 == 0)]
+    flags = [
+        f"-I{HERE}",
+        f"-O{(2, 3, 3, 1)[batch // 2 % 4]}",
+        *TARGETS[batch % 5],
+        *["-g"] * (batch % 7 == 0),
+    ]
     flags += ["-fsanitize=address"] * (batch % 9 == 4)
     options = "schedule=always" + ";cache=2K+8K+1M" * (batch % 3 == 0) + ";linearize=off" * (batch % 13 == 12)
     return Build(versions[batch % len(versions)], tuple(flags), options)
@@ -62,7 +67,9 @@ def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[s
             file.unlink(missing_ok=True)
     for seed, _, _ in (line for line in lines if line[2] == "1"):
         code = "".join(re.findall(rf"^define [^\n]*@ours{seed}\.polypack.*?^}}", ir, re.M | re.S))
-        counts.update(["reordered", *(name for name, pattern in FEATURES.items() if re.search(pattern, code))])
+        counts.update(
+            ["reordered", *(name for name, pattern in FEATURES.items() if re.search(pattern, code))]
+        )
     return counts, [f"seed {seed} differs with {build}" for seed, verdict, _ in lines if verdict != "same"]
 
 
