@@ -5,6 +5,7 @@ and bounds that live in memory, variable-length arrays, callbacks, memory that c
 arithmetic that rounds differently when fused, and the classes and lambdas of C++.
 """
 
+import re
 from collections.abc import Callable
 
 from nests import LARGEST_SIZE, RESULT, SIGNATURE, ZONE, SharedArrays, Term
@@ -178,6 +179,9 @@ class WideArrays(SharedArrays):
         names = "T *a = (T *)pa, *b = (T *)pb, *c = (T *)pc, sum = 1;"
         names += " int width = MAX(m, 1) + 2; uint64_t edge = view->edge;"
         body = "\n".join([*nests, RESULT])
+        # A loop that tests with `!=` could step over a bound that shrinks.
+        if re.search(r"; i\d+ != [^;]*view->rows", body):
+            body = body.replace("->rows--", "->total--")
         if "classes" in self.hazards:
             function = f"""struct Kernel{self.seed} {{
 int n, m; long ld; struct view *view; Matrix<T> ma, mb, mc;
