@@ -33,7 +33,7 @@ use sizes::{Shape, Sizes};
 
 /// A change must promise to be this many times as fast as what it replaces; the estimate is rough.
 const LEAST_GAIN: f64 = 1.2;
-/// The more a plan gains on large shapes, the more of it is edges on small ones, where the estimate
+/// The more a schedule gains on large shapes, the more of it is edges on small ones, where the estimate
 /// is roughest. It must then promise up to this many times the speed.
 const MOST_MARGIN: f64 = 2.5;
 /// A loop with less than this share of a region's time is not worth more code. Once the rest is
@@ -93,7 +93,8 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let pays = if is_forced {
         Test::All(Vec::new())
     } else if let typical_gain @ LEAST_GAIN.. = gain(&planner.sizes.typical) {
-        let margin = typical_gain.sqrt().clamp(LEAST_GAIN, MOST_MARGIN);
+        let most = if best.decisions.is_empty() { LEAST_GAIN } else { MOST_MARGIN };
+        let margin = typical_gain.sqrt().clamp(LEAST_GAIN, most);
         threshold::where_it_wins(&planner.sizes, scop.parameters(), |shape| gain(shape) >= margin)
     } else {
         log::debug!("that is too little for the whole region");
