@@ -68,8 +68,7 @@ impl<'p, 'c> Planner<'p, 'c> {
         let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;
         let has_allocator = errno_function(analyses).is_some();
         // A copy would take back the memory that shrinking has saved.
-        let saves_memory = options.linearize == Mode::Auto
-            && model.sites.iter().any(|site| is_shrunk(analyses, site.instruction));
+        let saves_memory = model.sites.iter().any(|site| is_shrunk(analyses, site.instruction));
         let may_copy = reorders && has_allocator && !saves_memory;
         let goal = Goal {
             machine: &self.machine,
