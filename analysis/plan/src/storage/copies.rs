@@ -179,8 +179,9 @@ impl Storage<'_> {
             let across = (depth..last)
                 .find(is_contiguous)
                 .filter(|_| draft.is_strided(self.scop, &element, last));
-            let lanes = match like.draft.levels[frame.sides[last - depth].level.unwrap_or(0)].role {
-                Role::Lanes(count) => count,
+            let moving = like.draft.levels.get(frame.sides[last - depth].level.unwrap_or(0));
+            let lanes = match moving.map(|level| level.role) {
+                Some(Role::Lanes(count)) => count,
                 _ => lanes.min(
                     length(last - depth).map_or(lanes, |count| (count as u32).next_power_of_two()),
                 ),
