@@ -53,7 +53,9 @@ pub fn for_silent_nests<'c>(
         name: "Dismissed",
         at: loop_place(flow, header),
         text: match reason_to_dismiss(flow, header) {
-            Refusal::InOrder => "no layout helps: the nest walks its arrays in order".into(),
+            Refusal::InOrder => {
+                "no layout helps, and no legal order of the loops promises to be faster".into()
+            }
             refusal => format!("loop left as it is: {refusal}"),
         },
     };

@@ -22,7 +22,7 @@ double rounded(int n, double a[n][n]) { double sum = 0; COLUMNS sum += a[i][j]; 
 // CHECK: [[@LINE+1]]:{{.*}} too few times for a copy to pay [
 unsigned hashed(int n, int a[n][n]) { unsigned hash = 0; COLUMNS hash = 31 * hash + a[i][j]; return hash; }
 
-// CHECK: [[@LINE+1]]:{{.*}} the nest walks its arrays in order
+// CHECK: [[@LINE+1]]:{{.*}} no layout helps, and no legal order of the loops promises to be faster
 void rows(int n, int a[n][n]) { COLUMNS a[j][i]++; }
 
 // CHECK: [[@LINE+1]]:{{.*}} the address at line [[@LINE+1]] is not an affine function
