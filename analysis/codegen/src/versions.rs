@@ -126,7 +126,7 @@ fn most_parts_full(
             // Before the last iteration there are usually many, and after it none.
             let rank = !is_possible(&case, &[failure.complement()])?;
             if is_possible(&case, &[failure.clone() - FAR])?
-                && best.as_ref().is_none_or(|(known, _)| rank > *known)
+                && best.as_ref().is_none_or(|(known, _)| rank && !known)
             {
                 best = Some((rank, failure));
             }

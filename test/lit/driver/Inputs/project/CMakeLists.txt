@@ -2,7 +2,9 @@ cmake_minimum_required(VERSION 3.18)
 project(user C)
 if(REPOSITORY)
   include(FetchContent)
-  FetchContent_Declare(polypack GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+  # The clone has the sources that were just built. Old dates let cargo use that work again.
+  FetchContent_Declare(polypack GIT_REPOSITORY ${REPOSITORY} GIT_TAG main
+    PATCH_COMMAND sh -c "find . -name .git -prune -o -print0 | xargs -0 touch -t 200001010000")
   FetchContent_MakeAvailable(polypack)
 else()
   find_package(polypack 0.1 REQUIRED)
