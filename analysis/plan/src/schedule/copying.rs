@@ -39,7 +39,9 @@ impl Planner<'_> {
         unpacked: &mut Vec<(ArrayId, Refusal)>,
     ) -> Result<Option<(Choice, Vec<Packed>)>> {
         let is_forced = self.goal.linearize == Mode::Always;
-        let is_settled = !best.decisions.is_empty() && self.is_near_the_limit(best, 0);
+        // Loops that were only moved may still walk over holes, which a copy would close.
+        let has_lanes = leaves(&best.tree).iter().any(|draft| draft.lanes_level().is_some());
+        let is_settled = has_lanes && self.is_near_the_limit(best, 0);
         if self.goal.linearize == Mode::Off || is_settled && !is_forced {
             return Ok(None);
         }
