@@ -4,7 +4,7 @@ use crate::{Analyses, Value, ffi};
 use inkwell::builder::Builder;
 use inkwell::llvm_sys::prelude::{LLVMBuilderRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::types::{AsTypeRef, FunctionType, VectorType};
-use inkwell::values::{AsValueRef, FunctionValue, PointerValue, VectorValue};
+use inkwell::values::{AsValueRef, FunctionValue, VectorValue};
 
 unsafe extern "C" {
     fn polypack_build_like(
@@ -136,13 +136,11 @@ pub fn splat<'c>(builder: &Builder<'c>, value: Value<'c>, lanes: u32) -> VectorV
 /// The vector of `base` plus each of some offsets in bytes.
 pub fn lane_addresses<'c>(
     builder: &Builder<'c>,
-    base: PointerValue<'c>,
+    base: Value<'c>,
     offsets: VectorValue<'c>,
 ) -> Value<'c> {
     // SAFETY: the builder has a place, and both are live.
-    unsafe {
-        built(polypack_lane_addresses(placed(builder), base.as_value_ref(), offsets.as_value_ref()))
-    }
+    unsafe { built(polypack_lane_addresses(placed(builder), base.raw(), offsets.as_value_ref())) }
 }
 
 /// Gives what is built next the source location of an instruction, of this function or another.

@@ -88,6 +88,14 @@ impl<'a, 'c> Guard<'a, 'c> {
         Ok(guard)
     }
 
+    /// Goes on only if a plan pays and is safe.
+    pub fn admit(&mut self, tests: &polypack_plan::Guard) -> Built<()> {
+        let pays = self.emitter.test(&tests.pays)?;
+        self.require(pays)?;
+        self.require_assumptions(&tests.assumptions)?;
+        self.require_apart(&tests.apart)
+    }
+
     pub fn require(&mut self, condition: IntValue<'c>) -> Built<()> {
         self.emitter.require(condition, self.otherwise)
     }

@@ -3,7 +3,7 @@
 //! An offset is written as a sum with one term for each variable, outermost first, so that LLVM can
 //! hoist its partial sums and step its pointers.
 
-use crate::{Action, Address, Allocation, Base, Lanes, Run, Step, Style};
+use crate::{Action, Address, Allocation, Base, Lanes, RowEntry, Run, Step, Style};
 use itertools::Itertools;
 use polypack_model::plan::{BoxLayout, Buffer, Layout, Part, Plan, Work};
 use polypack_model::{BufferId, Element, Expr, Memory, Scop, Variable};
@@ -95,12 +95,15 @@ impl Placer<'_> {
                     .iter()
                     .map(|stride| Expr::of_parameters(stride, parameters))
                     .collect_vec();
-                self.linear(
-                    Base::Memory(memory),
-                    Expr::of_parameters(&array.offset, parameters),
-                    &element.subscripts,
-                    &strides,
-                )
+                let (base, start) =
+                    (Base::Memory(memory), Expr::of_parameters(&array.offset, parameters));
+                let (rows, direct) = element.subscripts.split_at(array.indirections());
+                let mut address = self.linear(base, start, direct, &strides[rows.len()..])?;
+                if let Some(bytes) = array.entry_bytes {
+                    let entry = self.linear(base, 0.into(), rows, &[Expr::bytes(bytes)])?;
+                    address.row = Some(RowEntry { offset: entry.offset, step: entry.step });
+                }
+                Ok(address)
             }
             (None, memory) => self.linear(Base::Memory(memory), 0.into(), &[], &[]),
         }
@@ -112,7 +115,7 @@ impl Placer<'_> {
             .checked_sub(1)
             .and_then(|depth| offset.slope(depth));
         self.moves_evenly &= step.is_some();
-        Address { base: Base::Buffer(buffer), offset, step: step.unwrap_or(0.into()) }
+        Address { base: Base::Buffer(buffer), offset, step: step.unwrap_or(0.into()), row: None }
     }
 
     /// The address `start + Σ strides[d] · forms[d]`.
@@ -145,7 +148,7 @@ impl Placer<'_> {
             .iter()
             .flat_map(Affine::terms)
             .any(|(column, _)| column > innermost && jumps[column]);
-        Ok(Address { base, offset, step: step(innermost) })
+        Ok(Address { base, offset, step: step(innermost), row: None })
     }
 
     /// A form without the floors that have one value all over the domain, as `floor(l / 8)` has

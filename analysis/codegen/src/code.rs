@@ -108,6 +108,31 @@ pub struct Address {
     pub offset: Expr,
     /// The bytes from one lane to the next or, in a square, from one vector to the next.
     pub step: Expr,
+    /// If the base is a table of row pointers, the entry that `offset` counts from.
+    pub row: Option<RowEntry>,
+}
+
+/// An entry of a table of row pointers. Both are in bytes, and mean what they do in an [`Address`].
+#[derive(Clone, Debug)]
+pub struct RowEntry {
+    pub offset: Expr,
+    pub step: Expr,
+}
+
+impl Address {
+    /// Whether each step leads to another entry of a table of row pointers.
+    pub fn changes_row(&self) -> bool {
+        self.row.as_ref().is_some_and(|row| row.step != 0.into())
+    }
+
+    /// The place so many steps on, with a `step` within its row.
+    pub fn after(&self, steps: u32, step: Expr) -> Address {
+        let moved = |offset: &Expr, step: &Expr| offset.clone() + step.clone() * i64::from(steps);
+        let entry =
+            |row: &RowEntry| RowEntry { offset: moved(&row.offset, &row.step), step: 0.into() };
+        let row = self.row.as_ref().map(entry);
+        Address { base: self.base, offset: moved(&self.offset, &self.step), step, row }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -162,6 +162,10 @@ impl Printer<'_> {
     fn address(&self, address: &Address, has_lanes: bool) -> String {
         let step =
             if has_lanes { format!(" : {}", self.expr(&address.step)) } else { String::new() };
-        format!("{}[{}{step}]", self.base(address.base), self.expr(&address.offset))
+        let row = address.row.as_ref().map_or(String::new(), |row| {
+            let step = if has_lanes { format!(" : {}", self.expr(&row.step)) } else { "".into() };
+            format!("[{}{step}]", self.expr(&row.offset))
+        });
+        format!("{}{row}[{}{step}]", self.base(address.base), self.expr(&address.offset))
     }
 }

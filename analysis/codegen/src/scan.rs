@@ -300,12 +300,17 @@ fn transposition(each: &For, depth: usize) -> Option<Step> {
     let is_square = each.first == 0.into() && each.last == (i64::from(*count) - 1).into();
     let element = Expr::bytes(value_type.bytes);
     let by_rows = |address: &crate::Address| {
-        Some(crate::Address { step: address.offset.slope(depth)?, ..address.clone() })
+        let mut down = crate::Address { step: address.offset.slope(depth)?, ..address.clone() };
+        if let Some(row) = &mut down.row {
+            row.step = row.offset.slope(depth)?;
+        }
+        Some(down)
     };
+    let is_dense = |address: &crate::Address| address.step == element && !address.changes_row();
     let (from, to) = (&run.addresses[0], &run.addresses[1]);
     let (from, to) = match (by_rows(from)?, by_rows(to)?) {
-        (across, along) if across.step == element && to.step == element => (from.clone(), along),
-        (along, across) if across.step == element && from.step == element => (along, to.clone()),
+        (across, along) if is_dense(&across) && is_dense(to) => (from.clone(), along),
+        (along, across) if is_dense(&across) && is_dense(from) => (along, to.clone()),
         _ => return None,
     };
     (is_square && each.steady.is_none() && run.mirrors.is_empty()).then_some(Step::Transpose {

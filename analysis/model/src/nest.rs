@@ -63,6 +63,10 @@ pub struct Array {
     /// The bytes per step of each subscript, largest first, as polynomials in the parameters.
     pub strides: Vec<Polynomial>,
     pub offset: Polynomial,
+    /// Set if the base is a table of row pointers: the bytes from one entry to the next. The first
+    /// subscript then picks an entry, and the others count from where that points. The first stride
+    /// only serves estimates.
+    pub entry_bytes: Option<u64>,
     /// True if every access is to exactly one whole element.
     pub regular: bool,
     /// The other accesses of the region that may alias this array.
@@ -227,7 +231,19 @@ impl Array {
         self.name.split(' ').next().unwrap_or_default()
     }
 
-    /// The bytes from the base to an element. `parameters` is the number of parameters of the nest.
+    /// The number of subscripts that pick a pointer, and are no distance from one.
+    pub fn indirections(&self) -> usize {
+        self.entry_bytes.is_some().into()
+    }
+
+    /// The bytes to an element from the base, or from the pointer to its row if there is one.
+    /// `parameters` is the number of parameters of the nest.
+    pub fn offset_from_pointer(&self, subscripts: Vec<Expr>, parameters: usize) -> Expr {
+        let direct = subscripts.into_iter().skip(self.indirections());
+        self.offset_of(vec![0.into(); self.indirections()].into_iter().chain(direct), parameters)
+    }
+
+    /// The bytes from the base to an element, if the rows lie at their strides.
     pub fn offset_of(&self, subscripts: impl IntoIterator<Item = Expr>, parameters: usize) -> Expr {
         let steps = self
             .strides

@@ -126,6 +126,7 @@ pub fn assemble(
                 element_bytes: field.bytes,
                 strides,
                 offset,
+                entry_bytes: None,
                 regular: field.regular,
                 neighbours: Vec::new(),
             });

@@ -58,8 +58,6 @@ impl<'c> Reader<'_, 'c> {
         };
         match analysed {
             Some(truth) => Ok(truth),
-            // A layout for good must serve whichever way a flag goes.
-            None if self.region.entry == crate::Entry::Function => Ok(Truth::unknown(self.dims())),
             None => Ok(self.attempt(flag)?.unwrap_or_else(|| Truth::unknown(self.dims()))),
         }
     }

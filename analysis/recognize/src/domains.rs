@@ -2,7 +2,6 @@
 //!
 //! Domains are worked out on demand, so a branch that guards no access costs nothing.
 
-use crate::Entry;
 use crate::conditions::Truth;
 use crate::reader::{Alternative, Obligation, Reader};
 use polypack_bridge::{Opcode, Value, terminator};
@@ -128,27 +127,11 @@ impl<'c> Reader<'_, 'c> {
         }
         let (truth, obligations) = self.branch_truth(from)?;
         let set = source.set.intersect(truth.side(targets[0] == to), self.budget)?;
-        // Outside loops, a condition that may wrap is not worth having to prove that it does not.
-        let is_idle = self.region.entry == Entry::Function
-            && self.flow.loop_of(from).is_none()
-            && !obligations.is_empty();
-        if set.pieces().len() > MOST_PIECES || is_idle && !self.are_evident(&obligations) {
+        if set.pieces().len() > MOST_PIECES {
             return Ok(Domain { exact: false, ..source });
         }
         self.oblige(obligations, &source.set);
         Ok(Domain { set, exact: source.exact && truth.exact })
-    }
-
-    /// Whether each obligation is only that a small shift of a narrow atom fits a wide type.
-    fn are_evident(&self, obligations: &[Obligation]) -> bool {
-        obligations.iter().all(|Obligation { of, range }| {
-            let form = of.value.to_affine().filter(|form| {
-                form.terms().count() == 1 && form.content().is_one() && form.constant.bits() < 30
-            });
-            let bits =
-                form.and_then(|form| self.source_of(form.last_column()?)?.value()?.integer_bits());
-            bits.is_some_and(|bits| range.0.is_negative() && range.1.bits() > bits as usize)
-        })
     }
 
     fn condition_of(&self, block: usize) -> Option<Value<'c>> {

@@ -1,9 +1,9 @@
 //! The addresses and sizes in a region, as polynomials over the reader's columns.
 
+use crate::Source;
 use crate::memory::{Extent, Use};
 use crate::reader::{Alternative, Failure, Reader, Reading};
 use crate::scalars::Alternatives;
-use crate::{Entry, Source};
 use itertools::{Itertools, iproduct};
 use polypack_bridge::Value;
 use polypack_counting::kernel::Polynomial;
@@ -34,9 +34,8 @@ impl<'c> Reader<'_, 'c> {
             if domain.set.pieces().is_empty() {
                 continue;
             }
-            let is_uncounted = self.region.entry != Entry::Function
-                && each.extent != Extent::Errno
-                && self.unbounded_around(each.block).is_some();
+            let is_uncounted =
+                each.extent != Extent::Errno && self.unbounded_around(each.block).is_some();
             if is_uncounted {
                 opaque.push(*each);
                 continue;
@@ -84,7 +83,7 @@ impl<'c> Reader<'_, 'c> {
         // An offset is computed modulo 2^bits. With 64 bits, a region's guard keeps it exact more
         // cheaply, by its limit on the parameters.
         let bits = self.flow.analyses.pointer_bits();
-        if bits < 64 || self.region.entry == Entry::Function {
+        if bits < 64 {
             offsets.iter().for_each(|offset| self.keep_in_range(offset.clone(), bits, true));
         }
         let index = Affine::column(self.region.loops_around(self.flow, site.block).len());

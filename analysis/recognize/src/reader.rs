@@ -6,7 +6,7 @@
 use crate::atoms::Source;
 use crate::domains::Domain;
 use crate::memory::Use;
-use crate::{Entry, Flow, Region};
+use crate::{Flow, Region};
 use polypack_bridge::Value;
 use polypack_counting::kernel::Polynomial;
 use polypack_model::Refusal;
@@ -118,10 +118,7 @@ impl<'r, 'c> Reader<'r, 'c> {
 
     /// Whether `value` may change while the region runs, as far as its place tells.
     pub fn is_inside(&self, value: Value<'c>) -> bool {
-        self.flow.home(value).is_some_and(|block| match self.region.entry {
-            Entry::Function => self.flow.loop_of(block).is_some(),
-            _ => self.region.blocks.contains(&block),
-        })
+        self.flow.home(value).is_some_and(|block| self.region.blocks.contains(&block))
     }
 
     /// Where all of some forms over the reader's floors are at least zero.

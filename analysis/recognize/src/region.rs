@@ -1,7 +1,7 @@
 //! Regions: parts of a function with one way in and one way out, around one or more loops.
 
 use crate::Flow;
-use polypack_bridge::{Block, Opcode, Value, terminator};
+use polypack_bridge::{Block, Opcode, Value, successors, terminator};
 use polypack_model::Refusal;
 use std::collections::BTreeSet;
 
@@ -14,8 +14,6 @@ pub enum Entry<B> {
     Loop(B),
     /// The branch that ends this block, whose other instructions are outside.
     After(B),
-    /// The region is the whole function.
-    Function,
 }
 
 #[derive(Clone, Debug)]
@@ -35,6 +33,16 @@ pub struct Outline<'c> {
     pub blocks: Vec<Block<'c>>,
     /// The branches that close its loops.
     pub back_edges: Vec<Value<'c>>,
+    /// The blocks outside it that can run after one of its checks has failed.
+    pub after_failure: Vec<Block<'c>>,
+}
+
+impl<'c> Outline<'c> {
+    /// The block that it now leads to.
+    pub fn exit(&self) -> Option<Block<'c>> {
+        let mut targets = self.blocks.iter().flat_map(|&block| successors(block));
+        targets.find(|next| !self.blocks.contains(next))
+    }
 }
 
 impl Region {
@@ -86,7 +94,6 @@ impl Region {
                 self.blocks.iter().chain(&flow.nodes[header].predecessors).all(is_plain)
             }
             Entry::After(block) => self.blocks.iter().chain([&block]).all(is_plain),
-            Entry::Function => true,
         };
         let is_sound =
             branches_are_plain && !self.blocks.iter().any(|&block| flow.is_irreducible(block));
@@ -97,7 +104,6 @@ impl Region {
     pub fn start(&self) -> usize {
         match self.entry {
             Entry::Loop(block) | Entry::After(block) => block,
-            Entry::Function => 0,
         }
     }
 
@@ -125,6 +131,7 @@ impl Region {
             },
             blocks: self.blocks.iter().map(|&block| flow.blocks[block]).collect(),
             back_edges: latches.map(|latch| terminator(flow.blocks[latch])).collect(),
+            after_failure: Vec::new(),
         }
     }
 }

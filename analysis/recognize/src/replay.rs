@@ -31,7 +31,7 @@ impl<'c> Reader<'_, 'c> {
     pub fn recompute(&self, value: Value<'c>) -> Option<Vec<Step<'c>>> {
         let mut replay = Replay::new(self);
         replay.value(value, self.flow.home(value)?, false)?;
-        Some(replay.steps).filter(|_| self.region.entry != crate::Entry::Function)
+        Some(replay.steps)
     }
 
     /// The steps that do a load at the address, and on the condition, of its first iteration.

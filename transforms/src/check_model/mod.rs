@@ -32,7 +32,7 @@ use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::{IntValue, PointerValue};
 use polypack_bridge::{
-    Analyses, Opcode, Value, instructions, split_before, split_predecessors, successors, terminator,
+    Analyses, Opcode, Value, instructions, split_before, split_predecessors, terminator,
 };
 use polypack_model::{AccessId, Expr, IndexVec};
 use polypack_recognize::{Entry, Extent, Model, Source};
@@ -67,15 +67,12 @@ fn start_of<'c>(model: &Model<'c>) -> Value<'c> {
             let sources = from_outside.filter_map(Value::block).collect_vec();
             terminator(split_predecessors(header, &sources))
         }
-        Entry::Function => unreachable!("a region has one way in"),
     }
 }
 
 /// The first instruction after the region. Other ways may lead to it too.
 fn end_of<'c>(model: &Model<'c>) -> Value<'c> {
-    let blocks = &model.outline.blocks;
-    let exit = blocks.iter().flat_map(|&block| successors(block)).find(|to| !blocks.contains(to));
-    instructions(exit.expect("a region has a way out"))
+    instructions(model.outline.exit().expect("a region has a way out"))
         .find(|each| each.opcode() != Some(Opcode::LLVMPHI))
         .expect("a block ends in a terminator")
 }

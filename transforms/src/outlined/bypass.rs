@@ -5,7 +5,7 @@ use itertools::Itertools;
 use polypack_bridge::inkwell::values::BasicValue;
 use polypack_bridge::{
     Analyses, Block, Opcode, Value, instructions, replace_uses, split_before, split_predecessors,
-    successors, tag_loop, terminator,
+    tag_loop, terminator,
 };
 use polypack_model::{IndexVec, OutputId};
 use polypack_recognize::{Computation, Entry, LiveOut, Outline};
@@ -35,19 +35,16 @@ impl<'c> Bypass<'c> {
         let before = match outline.entry {
             Entry::Loop(header) => split_predecessors(header, &sources(&members, header, false)),
             Entry::After(block) => block,
-            Entry::Function => unreachable!("a whole function is never rewritten"),
         };
         let original = split_before(terminator(before));
         members.insert(original);
         // A later region's guard may have taken the place of the block that this one led to.
-        let exit = outline
-            .blocks
-            .iter()
-            .flat_map(|&block| successors(block))
-            .find(|next| !members.contains(next))?;
+        let exit = outline.exit()?;
         let last = split_predecessors(exit, &sources(&members, exit, true));
         let join = split_before(terminator(last));
         members.insert(last);
+        // Only the original loops can fail a check, so what follows a failure keeps their values.
+        members.extend(&outline.after_failure);
 
         let blocks = outline.blocks.iter().copied().chain([last]);
         let is_outside =

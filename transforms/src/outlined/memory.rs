@@ -12,9 +12,12 @@ use crate::buffer::ALIGNMENT;
 use crate::emit::Emitter;
 use polypack_bridge::inkwell::types::{BasicTypeEnum, VectorType};
 use polypack_bridge::inkwell::values::{BasicValueEnum, PointerValue, VectorValue};
-use polypack_bridge::{Value, lane_addresses, masked_load, masked_store};
+use polypack_bridge::{Value, lane_addresses, masked_load, masked_store, splat};
 use polypack_codegen::{Address, Base};
 use polypack_model::{Expr, Memory, ValueType};
+
+/// The alias scope of the tables of row pointers. The guard has kept every store away from them.
+const TABLES: Base = Base::Memory(Memory::Unmodelled);
 
 /// How the addresses of the lanes follow each other.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +31,7 @@ enum Walk {
 /// One access, ready to be made.
 struct Access<'a, 'c> {
     address: &'a Address,
-    /// Of the first lane.
+    /// Of the first lane, or of its entry in the table if the lanes are in different rows.
     pointer: PointerValue<'c>,
     walk: Walk,
     /// As it lies in memory.
@@ -39,7 +42,7 @@ struct Access<'a, 'c> {
 
 impl<'c> Frame<'_, 'c> {
     fn access<'a>(
-        &self,
+        &mut self,
         emitter: &mut Emitter<'c>,
         address: &'a Address,
         of: ValueType,
@@ -62,6 +65,7 @@ impl<'c> Frame<'_, 'c> {
         let is_widened = own == emitter.context.bool_type().into() && of.has_vectors;
         let bytes = of.bytes as i64;
         let walk = match &address.step {
+            _ if count > 1 && address.changes_row() => Walk::Scattered,
             step if count == 1 || *step == 0.into() => Walk::Still,
             step if *step == bytes.into() => Walk::Forward,
             step if *step == (-bytes).into() => Walk::Backward,
@@ -69,12 +73,71 @@ impl<'c> Frame<'_, 'c> {
         };
         Ok(Access {
             address,
-            pointer: emitter.offset(self.bases[&address.base], &address.offset)?,
+            pointer: match &address.row {
+                Some(row) if walk == Walk::Scattered && address.changes_row() => {
+                    emitter.offset(self.bases[&address.base], &row.offset)?
+                }
+                _ => self.pointer(emitter, address)?,
+            },
             walk,
             stored: if is_widened { emitter.context.i8_type().into() } else { own },
             bytes,
             alignment,
         })
+    }
+
+    /// Where an address is for its first lane. The program must access that lane's row too.
+    pub fn pointer(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        address: &Address,
+    ) -> Built<PointerValue<'c>> {
+        let mut start = self.bases[&address.base];
+        if let Some(row) = &address.row {
+            let entry = emitter.offset(start, &row.offset)?;
+            start = emitter.builder.build_load(start.get_type(), entry, "")?.into_pointer_value();
+            align(start.into(), 1);
+            self.accesses.push((start.into(), TABLES));
+        }
+        emitter.offset(start, &address.offset)
+    }
+
+    /// Where one lane of a scattered access is.
+    fn lane_pointer(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        access: &Access<'_, 'c>,
+        lane: u32,
+    ) -> Built<PointerValue<'c>> {
+        match access.address.changes_row() {
+            true => self.pointer(emitter, &access.address.after(lane, 0.into())),
+            false => {
+                emitter.offset(access.pointer, &(access.address.step.clone() * i64::from(lane)))
+            }
+        }
+    }
+
+    /// The same for all lanes. A spare lane's row may have no entry in its table.
+    fn lane_pointers(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        access: &Access<'_, 'c>,
+        mask: VectorValue<'c>,
+    ) -> Built<Value<'c>> {
+        let (address, count) = (access.address, mask.get_type().get_size());
+        let mut starts = Value::from(access.pointer);
+        if let Some(row) = address.row.as_ref().filter(|_| address.changes_row()) {
+            let steps = multiples(emitter, &row.step, count)?;
+            let entries = lane_addresses(&emitter.builder, starts, steps);
+            let of = access.pointer.get_type().vec_type(count);
+            let rows = masked_load(&emitter.builder, of, entries, 1, mask);
+            self.accesses.push((rows, TABLES));
+            let offset = emitter.integer(&address.offset)?;
+            let offsets = splat(&emitter.builder, offset.into(), count);
+            starts = lane_addresses(&emitter.builder, rows, offsets);
+        }
+        let steps = multiples(emitter, &address.step, count)?;
+        Ok(lane_addresses(&emitter.builder, starts, steps))
     }
 
     fn record(&mut self, instruction: Value<'c>, access: &Access) -> Value<'c> {
@@ -119,8 +182,7 @@ impl<'c> Frame<'_, 'c> {
             (Walk::Scattered, None) => {
                 let mut vector = of.get_poison();
                 for lane in 0..active.count {
-                    let pointer = emitter
-                        .offset(access.pointer, &(access.address.step.clone() * i64::from(lane)))?;
+                    let pointer = self.lane_pointer(emitter, access, lane)?;
                     let element = self.record(
                         emitter.builder.build_load(access.stored, pointer, "")?.into(),
                         access,
@@ -135,14 +197,8 @@ impl<'c> Frame<'_, 'c> {
                 return Ok(vector);
             }
             (Walk::Scattered, Some(mask)) => {
-                let offsets = multiples(emitter, &access.address.step, active.count)?;
-                masked_load(
-                    &emitter.builder,
-                    of,
-                    lane_addresses(&emitter.builder, access.pointer, offsets),
-                    access.alignment,
-                    mask,
-                )
+                let pointers = self.lane_pointers(emitter, access, mask)?;
+                masked_load(&emitter.builder, of, pointers, access.alignment, mask)
             }
             (_, Some(mask)) if !matches!(access.address.base, Base::Buffer(_)) => {
                 let (start, mask) =
@@ -191,8 +247,7 @@ impl<'c> Frame<'_, 'c> {
         let store: Value = match (access.walk, mask) {
             (Walk::Scattered, None) => {
                 for lane in 0..active.count {
-                    let pointer = emitter
-                        .offset(access.pointer, &(address.step.clone() * i64::from(lane)))?;
+                    let pointer = self.lane_pointer(emitter, &access, lane)?;
                     let element = emitter.builder.build_extract_element(
                         vector,
                         emitter.constant(lane.into()),
@@ -203,14 +258,8 @@ impl<'c> Frame<'_, 'c> {
                 return Ok(());
             }
             (Walk::Scattered, Some(mask)) => {
-                let offsets = multiples(emitter, &address.step, active.count)?;
-                masked_store(
-                    &emitter.builder,
-                    vector,
-                    lane_addresses(&emitter.builder, access.pointer, offsets),
-                    access.alignment,
-                    mask,
-                )
+                let pointers = self.lane_pointers(emitter, &access, mask)?;
+                masked_store(&emitter.builder, vector, pointers, access.alignment, mask)
             }
             (_, None) => emitter.builder.build_store(start, vector)?.into(),
             (_, Some(mask)) if matches!(address.base, Base::Buffer(_)) => {
@@ -241,11 +290,7 @@ impl<'c> Frame<'_, 'c> {
         to: &Address,
     ) -> Built<()> {
         let all = Active { count: side, mask: None };
-        let row = |square: &Address, row: u32| Address {
-            base: square.base,
-            offset: square.offset.clone() + square.step.clone() * i64::from(row),
-            step: Expr::bytes(of.bytes),
-        };
+        let row = |square: &Address, row: u32| square.after(row, Expr::bytes(of.bytes));
         emitter.counters.extend([emitter.constant(0); 2]);
         let mut rows = Vec::new();
         for index in 0..side {

@@ -54,10 +54,7 @@ pub fn rewrite<'c>(
     let Rewrite { model, computation, code, .. } = rewrite;
     let Some(bypass) = Bypass::around(&model.outline, computation) else { return Ok(false) };
     let mut guard = Guard::new(analyses, model, counters, bypass.entry, bypass.original)?;
-    let pays = guard.emitter.test(&rewrite.guard.pays)?;
-    guard.require(pays)?;
-    guard.require_assumptions(&rewrite.guard.assumptions)?;
-    guard.require_apart(&rewrite.guard.apart)?;
+    guard.admit(rewrite.guard)?;
 
     let outputs = output_slots(analyses, computation)?;
     let mut arguments: Vec<(Argument, Value)> = Vec::new();

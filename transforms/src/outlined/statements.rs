@@ -231,6 +231,9 @@ impl<'c> Frame<'_, 'c> {
             Recipe::Add => on_integers!(|a, b| builder.build_int_add(a, b, "")),
             Recipe::Subtract => on_integers!(|a, b| builder.build_int_sub(a, b, "")),
             Recipe::Multiply => on_integers!(|a, b| builder.build_int_mul(a, b, "")),
+            Recipe::Equal => {
+                on_integers!(|a, b| builder.build_int_compare(IntPredicate::EQ, a, b, ""))
+            }
             Recipe::And => {
                 on_integers!(|a, b| builder.build_select(a, b, b.get_type().const_zero(), ""))
             }

@@ -49,6 +49,10 @@ impl<'c> Frame<'_, 'c> {
             self.rewrite.scop.statements[*id].target.value_type.bytes as i64,
         );
         let lanes = LINE_BYTES / bytes;
+        // If the loop is empty, its row may have no entry in the table.
+        if target.row.is_some() {
+            return Ok(false);
+        }
 
         emitter.counters.push(first);
         let start = emitter.offset(self.bases[&target.base], &target.offset)?;
@@ -142,6 +146,10 @@ impl<'c> Frame<'_, 'c> {
         bytes_ahead: &Expr,
         stays: bool,
     ) -> Built<()> {
+        // A distance says nothing of where a later row is.
+        if address.row.is_some() {
+            return Ok(());
+        }
         // The address may be that of a vector, whose lane counts as one more loop.
         emitter.counters.push(emitter.constant(0));
         let ahead = emitter

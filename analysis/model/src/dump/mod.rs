@@ -114,6 +114,7 @@ impl NestRecord {
                 element_bytes,
                 strides,
                 offset,
+                entry_bytes: None,
                 regular,
                 neighbours: Vec::new(),
             })

@@ -201,6 +201,7 @@ impl<'t> Reader<'t> {
                 element_bytes: 8,
                 strides: inner_subscripts.map(|inner| constant(8 * ROW.pow(inner))).collect(),
                 offset: constant(0),
+                entry_bytes: None,
                 regular: true,
                 neighbours: Vec::new(),
             })

@@ -33,6 +33,8 @@ pub enum Recipe<'c> {
     Add,
     Subtract,
     Multiply,
+    /// Whether two integers are equal.
+    Equal,
     /// A counter, cut to the width of the result.
     Truncate,
     /// `first ? second : false`, and `first ? !second : false`.
