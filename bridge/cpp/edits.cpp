@@ -34,6 +34,12 @@ BasicBlock *polypack_split_before(Instruction *first) {
   return first->getParent()->splitBasicBlock(first, "polypack.next");
 }
 
+void polypack_move_before(Instruction *moved, Instruction *place) {
+  moved->moveBefore(*place->getParent(), place->getIterator());
+}
+
+void polypack_undo_split(BasicBlock *second) { MergeBlockIntoPredecessor(second); }
+
 BasicBlock *polypack_split_predecessors(BasicBlock *block, BasicBlock **from, size_t count) {
   return SplitBlockPredecessors(block, ArrayRef(from, count), ".polypack");
 }

@@ -19,6 +19,19 @@ pub fn split_before<'c>(first: Value<'c>) -> Block<'c> {
         .expect("splitting gives a block")
 }
 
+pub fn move_before<'c>(moved: Value<'c>, place: Value<'c>) {
+    let [moved, place] = [moved, place].map(|each| each.instruction().as_value_ref());
+    // SAFETY: both are live instructions.
+    unsafe { ffi::polypack_move_before(moved, place) }
+}
+
+/// Joins the block that [`split_before`] made for `first` with the one before it again.
+pub fn undo_split(first: Value) {
+    let second = first.block().expect("it is an instruction");
+    // SAFETY: the block is live. LLVM deletes it, and no handle to it outlives this call.
+    unsafe { ffi::polypack_undo_split(second.as_mut_ptr()) }
+}
+
 /// Sends the edges `from` some predecessors through a new block, which is returned.
 pub fn split_predecessors<'c>(target: Block<'c>, from: &[Block<'c>]) -> Block<'c> {
     let from: Vec<_> = from.iter().map(Block::as_mut_ptr).collect();

@@ -117,6 +117,8 @@ unsafe extern "C" {
     pub fn polypack_constant_string(value: Value) -> Text<'static>;
 
     pub fn polypack_split_before(first: Value) -> Block;
+    pub fn polypack_move_before(moved: Value, place: Value);
+    pub fn polypack_undo_split(second: Block);
     pub fn polypack_split_predecessors(block: Block, from: *const Block, count: usize) -> Block;
     pub fn polypack_clone_blocks(blocks: *const Block, count: usize, clones: *mut Block);
     pub fn polypack_replace_uses(

@@ -6,6 +6,7 @@ mod dump;
 mod exempt;
 mod explain;
 mod options;
+mod pipelines;
 mod planning;
 mod print;
 mod regions;
@@ -54,7 +55,17 @@ impl Pass for Polypack {
             invocation.error(&format!("polypack: {message}"));
         }
         let rewrites = !matches!(invocation.stage, Stage::Print | Stage::Unoptimized);
-        let mut changed = rewrites
+        let mut changed = false;
+        if rewrites && invocation.stage != Stage::Link && options.check == Check::Off {
+            for &analyses in functions.iter().filter(|analyses| {
+                !exemptions.is_filtered_out(analyses.function)
+                    && exemptions.reason_against_versions(analyses.function).is_none()
+                    && analyses.has_loops()
+            }) {
+                changed |= pipelines::rewrite_function(analyses, &options);
+            }
+        }
+        changed |= rewrites
             && options.linearize != Mode::Off
             && shrinking::shrink_module(&functions, &exemptions, &options);
         // Shrinking replaces the functions to which it gives more parameters.

@@ -1,14 +1,15 @@
 //! Planning one region: from its statements to checked code, with the guard that leads to it.
 
 use crate::caches;
+use crate::pipelines::intermediates;
 use crate::shrinking::is_shrunk;
 use polypack_check::{Violation, check};
 use polypack_codegen::{Code, generate};
 use polypack_locality::machine::Machine;
 use polypack_model::{ArrayId, Expr, Mode, Options, Refusal};
-use polypack_plan::{Chosen, Goal, Guard, Verdict, choose};
+use polypack_plan::{Chosen, Goal, Guard, Verdict, choose, choose_pipeline};
 use polypack_presburger::Budget;
-use polypack_recognize::{Computation, Flow, Model, Region, model_statements};
+use polypack_recognize::{Computation, Flow, Model, Pipeline, Region, model_statements};
 use polypack_transforms::{errno_function, has_streaming_stores, machine, needs_heap};
 
 /// The most extra memory that one region takes, in bytes.
@@ -18,6 +19,8 @@ pub struct Planner<'p, 'c> {
     flow: &'p Flow<'c>,
     options: &'p Options,
     machine: Machine,
+    /// If set, a plan must contract the arrays of this pipeline.
+    pipeline: Option<&'p Pipeline<'c>>,
 }
 
 /// What became of a region that could be modelled.
@@ -38,7 +41,16 @@ pub struct Planned<'c> {
 
 impl<'p, 'c> Planner<'p, 'c> {
     pub fn new(flow: &'p Flow<'c>, options: &'p Options) -> Self {
-        Planner { flow, options, machine: machine(flow.analyses, caches(flow.analyses, options)) }
+        Planner {
+            flow,
+            options,
+            machine: machine(flow.analyses, caches(flow.analyses, options)),
+            pipeline: None,
+        }
+    }
+
+    pub fn for_pipeline(self, pipeline: &'p Pipeline<'c>) -> Self {
+        Planner { pipeline: Some(pipeline), ..self }
     }
 
     /// Plans a region. Unless it `reorders`, the plan only gives hints.
@@ -64,7 +76,9 @@ impl<'p, 'c> Planner<'p, 'c> {
         budget: &Budget,
     ) -> Result<Attempt<'c>, Refusal> {
         let (analyses, options) = (self.flow.analyses, self.options);
-        let (model, scop, computation) = model_statements(self.flow, region, hoists_loads, budget)?;
+        let (model, scop, mut computation) =
+            model_statements(self.flow, region, hoists_loads, budget)?;
+        let own = self.pipeline.map(|each| intermediates(each, &model, &scop, &mut computation));
         let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;
         let has_allocator = errno_function(analyses).is_some();
         // A copy would take back the memory that shrinking has saved.
@@ -78,7 +92,10 @@ impl<'p, 'c> Planner<'p, 'c> {
             order: options.order,
             can_stream: has_streaming_stores(analyses),
         };
-        let Verdict { chosen, unpacked, has_promising_part } = choose(scop, goal, budget)?;
+        let Verdict { chosen, unpacked, has_promising_part } = match own {
+            Some(own) => choose_pipeline(scop, &own, goal, budget)?,
+            None => choose(scop, goal, budget)?,
+        };
         let Some(chosen) = chosen else {
             return Ok(Attempt { model, planned: None, unpacked, has_promising_part });
         };

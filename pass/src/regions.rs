@@ -8,7 +8,7 @@ use crate::planning::{Attempt, Planned, Planner};
 use crate::remarks::{self, Remark, loop_place};
 use crate::{contained, explain};
 use itertools::Itertools;
-use polypack_bridge::RemarkKind;
+use polypack_bridge::{Analyses, RemarkKind, Value};
 use polypack_model::{Mode, Options, Refusal};
 use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
@@ -30,7 +30,7 @@ const ALMOST: f64 = 0.98;
 const CLEAN_UP: &str = "early-cse,instsimplify,simplifycfg";
 
 pub struct Choice<'c> {
-    region: Region,
+    pub region: Region,
     pub model: Model<'c>,
     pub planned: Planned<'c>,
 }
@@ -43,6 +43,8 @@ pub struct Outcome<'c> {
     settled: Vec<Region>,
     /// Whether some array would gain from a copy if it were used more often.
     lacks_reuse: bool,
+    /// The pointers to the matrices that the outermost of its nests pass over without reuse.
+    swept: Vec<Value<'c>>,
 }
 
 /// Plans all of a function's regions, then rewrites them. Returns whether there were any.
@@ -56,8 +58,17 @@ pub fn rewrite_function(flow: &Flow, options: &Options) -> bool {
         remarks.extend(remarks::for_silent_nests(flow, &remarks, is_rewritten));
     }
     remarks::emit(analyses, &remarks);
+    carry_out(analyses, &chosen);
+    if !chosen.is_empty() {
+        analyses.run_passes(CLEAN_UP);
+    }
+    !chosen.is_empty()
+}
+
+/// Rewrites some regions, which are in program order.
+pub fn carry_out<'c>(analyses: Analyses<'c>, chosen: &[Choice<'c>]) {
     let mut counters = Counters::default();
-    for choice in &chosen {
+    for choice in chosen {
         counters.add_outer(analyses, &choice.model).expect("counters can be built");
     }
     for Choice { model, planned: Planned { computation, chosen, guard, code }, .. } in
@@ -66,10 +77,6 @@ pub fn rewrite_function(flow: &Flow, options: &Options) -> bool {
         let region = Rewrite { model, scop: &chosen.scop, computation, guard, code };
         rewrite(analyses, region, &counters).expect("a plan can be built");
     }
-    if !chosen.is_empty() {
-        analyses.run_passes(CLEAN_UP);
-    }
-    !chosen.is_empty()
 }
 
 /// The regions to rewrite, in order, and if it `explains`, the remarks.
@@ -93,6 +100,16 @@ fn left_alone<'c>(
     Remark { kind: RemarkKind::Missed, name, at: loop_place(flow, header), text }
 }
 
+/// The pointers to the arrays of which a nest of two loops touches another element in each iteration.
+fn swept_matrices<'c>(model: &Model<'c>) -> Vec<Value<'c>> {
+    let (nest, parameters) = (&model.nest, model.nest.parameters.len());
+    let sweeps = nest.accesses.iter().filter(|access| {
+        access.loops.len() == 2 && (0..2).all(|level| access.moves_with(parameters + level))
+    });
+    let pointers = sweeps.filter_map(|access| model.atoms[nest.arrays[access.array].base].value());
+    if nest.depth() == 2 { pointers.unique().collect() } else { Vec::new() }
+}
+
 impl<'c> Outcome<'c> {
     fn saved_cycles(&self) -> f64 {
         self.chosen.iter().map(|choice| choice.planned.chosen.saved_cycles).sum()
@@ -111,6 +128,19 @@ impl<'c> Outcome<'c> {
             self.settled.extend(other.settled);
             self.lacks_reuse |= other.lacks_reuse;
         }
+    }
+
+    /// These regions, and those of `others` that lie outside them.
+    fn instead_of(mut self, others: Outcome<'c>, flow: &Flow<'c>) -> Outcome<'c> {
+        let own = self.chosen.iter().map(|choice| choice.region.clone()).collect_vec();
+        let is_outside = |region: &Region| !own.iter().any(|mine| mine.overlaps(region));
+        let is_elsewhere = |remark: &Remark<'c>| {
+            flow.home(remark.at).is_none_or(|at| !own.iter().any(|mine| mine.blocks.contains(&at)))
+        };
+        self.chosen.extend(others.chosen.into_iter().filter(|choice| is_outside(&choice.region)));
+        self.settled.extend(others.settled.into_iter().filter(is_outside));
+        self.remarks.extend(others.remarks.into_iter().filter(is_elsewhere));
+        self
     }
 
     /// Where loops share a guard, the region around one takes in all that follow it.
@@ -169,15 +199,19 @@ impl<'c> Search<'_, 'c> {
 
     /// The better of a region for each loop, and one around those that might share a copy.
     fn in_a_row(&self, headers: &[usize]) -> Outcome<'c> {
-        let (mut apart, mut sharing) = (Outcome::default(), Vec::new());
+        let (mut apart, mut sharing, mut sweeps) = (Outcome::default(), Vec::new(), Vec::new());
         for &header in headers {
             if !apart.settles(header) {
                 let own = self.around(header);
                 sharing.extend(
                     (own.packs() || own.lacks_reuse && own.chosen.is_empty()).then_some(header),
                 );
+                sweeps.extend(own.swept.iter().map(|&matrix| (matrix, header)));
                 apart.absorb(own);
             }
+        }
+        if let Some(fused) = self.fused(headers, &sweeps) {
+            return fused.instead_of(apart, self.flow);
         }
         if let [first, .., last] = sharing[..]
             && (first, last) == (headers[0], headers[headers.len() - 1])
@@ -191,6 +225,23 @@ impl<'c> Search<'_, 'c> {
             }
         }
         apart
+    }
+
+    /// One region for the loops from the first to the last that sweep a matrix which another also
+    /// sweeps, if its plan fuses them.
+    fn fused(&self, headers: &[usize], sweeps: &[(Value<'c>, usize)]) -> Option<Outcome<'c>> {
+        let is_shared = |(matrix, header): &&(Value, usize)| {
+            sweeps.iter().any(|other| other.0 == *matrix && other.1 != *header)
+        };
+        let sharing = sweeps.iter().filter(is_shared).map(|&(_, header)| header);
+        let (first, last) =
+            sharing.minmax().into_option().filter(|_| self.options.schedule() != Mode::Off)?;
+        let between = headers.iter().copied().filter(|header| (first..=last).contains(header));
+        // Whichever is kept, this region takes the place of those that have paid for their code.
+        let allowance = self.for_loops.replace(CodeAllowance::new(self.options));
+        let (together, _) = self.attempt(&between.collect_vec());
+        self.for_loops.replace(allowance);
+        together.chosen.iter().any(|choice| choice.planned.chosen.is_fused()).then_some(together)
     }
 
     /// The region around a loop, or else the best regions within it.
@@ -244,6 +295,7 @@ impl<'c> Search<'_, 'c> {
                 let outcome = Outcome {
                     remarks,
                     settled: is_final.then(|| region.clone()).into_iter().collect(),
+                    swept: swept_matrices(&model),
                     lacks_reuse: unpacked.iter().any(|(_, why)| *why == Refusal::NoReuse),
                     chosen: planned
                         .map(|planned| Choice { region, model, planned })

@@ -11,7 +11,7 @@ use polypack_model::{Check, Mode, Options, Refusal};
 use polypack_plan::{ShrinkPlan, plan_shrinking, show_shrinking};
 use polypack_presburger::Budget;
 use polypack_recognize::{Object, PrivateModel, Usage, function_of, model_private};
-use polypack_transforms::{Private, SHRUNK, check_footprints, initial_value, shrink};
+use polypack_transforms::{DONE, Private, SHRUNK, check_footprints, initial_value, shrink};
 
 /// Smaller objects are not worth the compile time, unless rewrites are forced.
 const LEAST_BYTES: u64 = 4096;
@@ -179,7 +179,10 @@ fn explain<'c>(any: Analyses<'c>, object: &Object<'c>, usage: &Usage<'c>, refusa
         Refusal::NotInLoops => object.constant_bytes().is_some_and(|bytes| bytes >= LEAST_BYTES),
         _ => true,
     };
-    if is_table {
+    // These are the original loops of a pipeline, whose own remark says what became of the array.
+    let home = at(any, deepest);
+    let header = deepest.block().and_then(|block| home.block_facts(block).header);
+    if is_table && !header.is_some_and(|header| home.loop_has_tag(header, DONE)) {
         let place = usage.escape.filter(|escape| escape.block().is_some()).unwrap_or(deepest);
         let text = format!("'{}' not shrunk: {refusal}", object.name());
         at(any, place).remark(RemarkKind::Missed, "NotShrunk", Some(place), &text);

@@ -14,6 +14,7 @@ mod increments;
 mod outlined;
 mod reuse;
 mod shrink;
+mod sink;
 mod target;
 
 pub use buffer::errno_function;
@@ -23,6 +24,7 @@ pub use increments::with_merged_increments;
 pub use outlined::{Rewrite, needs_heap, rewrite};
 pub use reuse::annotate;
 pub use shrink::{Private, SHRUNK, check_footprints, initial_value, shrink};
+pub use sink::sink_allocation;
 pub use target::{has_streaming_stores, is_target, machine};
 
 /// The tag of loops that have been rewritten or emitted, so that a later run leaves them alone.

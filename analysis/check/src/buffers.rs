@@ -8,16 +8,21 @@
 //!   Copying in touches only elements that the program surely touches, and copying out only those
 //!   that the scope surely writes.
 //!
+//! - *A circular axis* lets elements of a temporary share a place. The whole scope must be one serial
+//!   loop, in which an element is done with before the next one in its place is first used.
+//! - *A prepared copy* holds a function of each element. It must only be read, and only by terms that
+//!   are that function.
+//!
 //! Scopes are checked from the inside out. Once a copy is proved, it is forgotten: its accesses
 //! count as going to the location behind it.
 
 use crate::sites::{Flat, Scope, Site, image, stays_below, uncovered};
 use crate::{Verdict, Violation, counted};
 use itertools::Itertools;
-use polypack_model::plan::{BoxLayout, Buffer, Layout, Plan};
-use polypack_model::{BufferId, Memory, PairSpace, Scop, Touch, can_differ};
+use polypack_model::plan::{BoxLayout, Buffer, Execution, Layout, Plan};
+use polypack_model::{BufferId, Memory, PairSpace, Preparation, Scop, Touch, can_differ, restrict};
 use polypack_presburger::Budget;
-use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
 
 /// One touch of one site.
 #[derive(Clone, Copy)]
@@ -30,6 +35,8 @@ struct Use<'f> {
     partner: Option<Option<BufferId>>,
     /// Whether it is the second store of a write that goes to a mirror too.
     is_mirrored: bool,
+    /// Whether it really goes to a copy of this location, which has been proved and forgotten.
+    is_inherited: bool,
 }
 
 pub fn check(scop: &Scop, plan: &Plan, flat: Flat, budget: &Budget) -> Verdict {
@@ -38,7 +45,8 @@ pub fn check(scop: &Scop, plan: &Plan, flat: Flat, budget: &Budget) -> Verdict {
     for scope in &flat.scopes {
         let buffer = &plan.buffers[scope.buffer];
         let known = scop.parameters() + buffer.depth;
-        let checker = Checker { scop, sites: &flat.sites, scope, buffer, known, budget };
+        let checker =
+            Checker { scop, sites: &flat.sites, loops: &flat.loops, scope, buffer, known, budget };
         checker.check(&mut uses)?;
     }
     let is_homeless = |each: &Use| match each.touch.element.memory {
@@ -58,7 +66,15 @@ fn uses_of<'f>(at: usize, site: &'f Site) -> Vec<Use<'f>> {
         site.instances.touches.iter().zip(&part.locations).enumerate()
     {
         let partner = part.statement().is_none().then(|| part.locations[1 - index]);
-        let own = Use { site: at, domain, touch, location, partner, is_mirrored: false };
+        let own = Use {
+            site: at,
+            domain,
+            touch,
+            location,
+            partner,
+            is_mirrored: false,
+            is_inherited: false,
+        };
         uses.push(own);
         if touch.writes && touch.element.memory != Memory::Unmodelled {
             uses.extend(part.mirrors.iter().map(|&mirror| Use {
@@ -74,6 +90,7 @@ fn uses_of<'f>(at: usize, site: &'f Site) -> Vec<Use<'f>> {
 struct Checker<'c> {
     scop: &'c Scop,
     sites: &'c [Site<'c>],
+    loops: &'c [Execution],
     scope: &'c Scope,
     buffer: &'c Buffer,
     /// The parameters and the variables of the loops around the scope.
@@ -106,9 +123,11 @@ impl Checker<'_> {
         let (copies, served): (Vec<Use>, Vec<Use>) =
             own.into_iter().partition(|each| each.partner.is_some());
         if copies.is_empty() && matches!(self.buffer.memory, Memory::Temporary(_)) {
+            self.require(self.buffer.prepared.is_none(), "is prepared without a copy")?;
             self.check_places(&served)?;
             return self.check_lifetimes(&served, all);
         }
+        self.check_preparation(&copies, &served)?;
         let Ok(Some(backing)) = copies.iter().map(|copy| copy.partner).all_equal_value() else {
             return self.require(served.is_empty(), "has no one source");
         };
@@ -137,7 +156,7 @@ impl Checker<'_> {
         });
         all.iter_mut()
             .filter(|each| each.location == here)
-            .for_each(|each| each.location = backing);
+            .for_each(|each| (each.location, each.is_inherited) = (backing, true));
         Ok(())
     }
 
@@ -162,12 +181,15 @@ impl Checker<'_> {
         let mut placed = Vec::new();
         for each in uses.iter().unique_by(|each| (each.domain, &each.touch.element.subscripts)) {
             let (mut domain, subscripts) = (each.domain.clone(), &each.touch.element.subscripts);
-            let (coordinates, extents) = layout.place(&mut domain.floors, subscripts);
-            for (coordinate, extent) in coordinates.iter().zip(&extents) {
-                self.require(
-                    stays_below(&domain, coordinate, extent, self.budget)?,
-                    "is too small",
-                )?;
+            let (coordinates, extents) = layout.unwrapped_place(&mut domain.floors, subscripts);
+            for (axis, (coordinate, extent)) in
+                layout.axes.iter().zip(coordinates.iter().zip(&extents))
+            {
+                let is_inside = match axis.is_circular {
+                    true => extent.is_constant() && extent.constant.is_positive(),
+                    false => stays_below(&domain, coordinate, extent, self.budget)?,
+                };
+                self.require(is_inside, "is too small")?;
             }
             placed.push((domain, coordinates, subscripts));
         }
@@ -182,7 +204,44 @@ impl Checker<'_> {
                 self.require(!is_shared, "gives two elements one place")?;
             }
         }
+        for (at, axis) in layout.axes.iter().enumerate().filter(|(_, axis)| axis.is_circular) {
+            self.require(self.is_one_serial_loop(uses), "is circular without a loop to turn it")?;
+            let turn = Affine::column(self.known);
+            for (first, second) in placed.iter().cartesian_product(&placed) {
+                let space = PairSpace::new(&first.0, &second.0, self.known);
+                let is_a_lap_ahead =
+                    space.difference(&first.1[at], &second.1[at]) - axis.extent.constant.clone();
+                let is_no_later = -&space.difference(&turn, &turn);
+                let clash = System::of_inequalities(vec![is_a_lap_ahead, is_no_later]);
+                if let Some(pairs) = restrict(&space.pairs, clash) {
+                    self.require(pairs.is_empty(self.budget)?, "reuses a place too early")?;
+                }
+            }
+        }
         Ok(())
+    }
+
+    /// Whether the uses are all by statements, in one serial loop directly inside the scope.
+    fn is_one_serial_loop(&self, uses: &[Use]) -> bool {
+        let outermost = |each: &Use| self.sites[each.site].loops.get(self.buffer.depth).copied();
+        let shared = uses.iter().map(outermost).all_equal_value();
+        uses.iter().all(|each| each.partner.is_none())
+            && matches!(shared, Ok(Some(only)) if self.loops[only] == Execution::Serial)
+    }
+
+    fn check_preparation(&self, copies: &[Use], served: &[Use]) -> Verdict {
+        let Some(prepared) = &self.buffer.prepared else { return Ok(()) };
+        let applies_it = |each: &Use| {
+            let site = &self.sites[each.site];
+            let touch = site.instances.touches.iter().position(|own| std::ptr::eq(own, each.touch));
+            site.part.statement().zip(touch).is_some_and(|(id, touch)| {
+                Preparation::of(self.scop, &self.scop.statements[id], touch).as_ref()
+                    == Some(prepared)
+            })
+        };
+        let is_read_only = copies.iter().all(|copy| copy.touch.writes)
+            && served.iter().all(|each| !each.touch.writes && !each.is_inherited);
+        self.require(is_read_only && served.iter().all(applies_it), "is prepared for another use")
     }
 
     /// Whatever is written to a temporary here is read only here, in the same run of the scope.

@@ -197,6 +197,7 @@ pub fn allocation(scop: &Scop, id: BufferId, buffer: &Buffer, body: &[Step]) -> 
         margin: 0,
         depth: buffer.depth,
         is_indexed: false,
+        prepared: buffer.prepared.clone(),
     };
     note_uses(&mut allocation, id, buffer, body, &mut Vec::new());
     allocation

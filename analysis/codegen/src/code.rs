@@ -5,7 +5,7 @@
 
 use polypack_model::plan::Hint;
 use polypack_model::{
-    BufferId, Expr, IndexVec, LoopId, Memory, StatementId, Test, ValueType, bounded_by,
+    BufferId, Expr, IndexVec, LoopId, Memory, Preparation, StatementId, Test, ValueType, bounded_by,
 };
 
 #[derive(Clone, Debug)]
@@ -23,6 +23,8 @@ pub struct Allocation {
     pub depth: usize,
     /// Whether some offset into it is not a constant. If none is, it can live in registers.
     pub is_indexed: bool,
+    /// What is applied to each element that is copied into it.
+    pub prepared: Option<Preparation>,
 }
 
 #[derive(Clone, Debug)]

@@ -40,6 +40,8 @@ pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// A guard with the call behind it, and `malloc` with `free`.
 pub const GUARD: f64 = 60.0;
 pub const ALLOCATION: f64 = 200.0;
+/// The first touch of a large block from `malloc`, for each byte: a page fault, and clearing the page.
+pub const FRESH_BYTE: f64 = 0.25;
 
 /// What a line costs more for missing the first cache, the second, and the last, when it is the
 /// next of a stream that the hardware prefetches.

@@ -16,6 +16,7 @@ mod options;
 mod pair_space;
 mod pairs;
 pub mod plan;
+mod preparation;
 mod refusal;
 mod scop;
 mod shape;
@@ -36,6 +37,7 @@ pub use pair_space::{
     PairSpace, can_differ, graph_of, is_within, restrict, ways_to_be_positive, widened,
 };
 pub use pairs::{ordered, place, precedes};
+pub use preparation::Preparation;
 pub use refusal::Refusal;
 pub use scop::{Scop, Statement, Temporary, Touch};
 pub use shape::{Case, Reference, assemble};

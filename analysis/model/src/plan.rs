@@ -13,7 +13,9 @@
 //! Only the data is defined here. `polypack-plan` makes plans, `polypack-check` verifies them, and
 //! `polypack-codegen` finds the bounds of their loops.
 
-use crate::{BufferId, Element, Expr, IndexVec, Memory, Scop, StatementId, Touch, ValueType};
+use crate::{
+    BufferId, Element, Expr, IndexVec, Memory, Preparation, Scop, StatementId, Touch, ValueType,
+};
 use polypack_presburger::kernel::{Affine, Floors, ZPolytope};
 
 #[derive(Clone, Debug, Default)]
@@ -94,6 +96,9 @@ pub struct Buffer {
     /// The number of loops around its scope.
     pub depth: usize,
     pub layout: Layout,
+    /// If set, a copy holds this function of each element, as in `alpha * a[i][k]`. A statement
+    /// that reads the buffer gets that whole term from it.
+    pub prepared: Option<Preparation>,
 }
 
 /// Either way, an element's index is the number of places that come before it in some order.
@@ -115,10 +120,13 @@ pub struct BoxLayout {
 
 #[derive(Clone, Debug)]
 pub struct Axis {
-    /// At least zero, and below the extent.
+    /// At least zero and below the extent, unless the axis is circular.
     pub coordinate: Affine,
     /// In terms of the parameters.
     pub extent: Affine,
+    /// If so, the extent is a constant and the coordinate is taken modulo it. An element then
+    /// takes over the place of one that is no longer in use.
+    pub is_circular: bool,
 }
 
 /// A part with its accesses written in its own variables.
@@ -212,9 +220,25 @@ impl Part {
 }
 
 impl BoxLayout {
-    /// The coordinates of an element and the extents, over `floors`, whose first variables are
-    /// those of the scope.
+    /// The position of an element along each axis, and the extents, over `floors`, whose first
+    /// variables are those of the scope.
     pub fn place(&self, floors: &mut Floors, subscripts: &[Affine]) -> (Vec<Affine>, Vec<Affine>) {
+        let (mut positions, extents) = self.unwrapped_place(floors, subscripts);
+        for (position, axis) in positions.iter_mut().zip(&self.axes) {
+            if axis.is_circular {
+                let laps = floors.floor(position, &axis.extent.constant);
+                *position = &*position - &laps.scaled(&axis.extent.constant);
+            }
+        }
+        (positions, extents)
+    }
+
+    /// The same, as if no axis were circular.
+    pub fn unwrapped_place(
+        &self,
+        floors: &mut Floors,
+        subscripts: &[Affine],
+    ) -> (Vec<Affine>, Vec<Affine>) {
         let outer = Affine::columns(0..self.floors.dims() - subscripts.len());
         let all = vec![true; self.floors.width()];
         let images = floors.import(&self.floors, [&outer, subscripts].concat(), &all);

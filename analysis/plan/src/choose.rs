@@ -1,12 +1,12 @@
 //! From a SCoP to a plan: normalize, schedule, derive the storage, add the hints.
 
 use crate::hints::add_hints;
-use crate::normalize::{normalize, privatize_arrays};
-use crate::schedule::{Candidate, schedule, unchanged};
+use crate::normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
+use crate::schedule::{Candidate, pipeline, schedule, unchanged};
 use crate::storage::Packed;
 use polypack_locality::machine::Machine;
 use polypack_model::plan::Plan;
-use polypack_model::{ArrayId, LoopId, Mode, Order, Refusal, Scop, Test};
+use polypack_model::{ArrayId, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
 use polypack_presburger::{Budget, Result};
 
 /// What a plan may do, and for which machine.
@@ -42,6 +42,8 @@ pub struct Chosen {
     pub decisions: Vec<(LoopId, Candidate)>,
     pub panels: Vec<ArrayId>,
     pub packed: Vec<Packed>,
+    /// The program's arrays that are temporaries here.
+    pub contracted: Vec<(ArrayId, Memory)>,
     /// The sizes at which to use it.
     pub pays: Test,
     /// The estimated speed-up and saving, at typical sizes.
@@ -57,11 +59,7 @@ impl Goal<'_> {
 
 pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     normalize(&mut scop, budget)?;
-    if log::log_enabled!(log::Level::Debug) {
-        for statement in &scop.statements {
-            log::debug!("{}", scop.show_statement(statement, &Budget::default())?);
-        }
-    }
+    log_statements(&scop)?;
     let mut verdict = Verdict::default();
     if goal.schedule != Mode::Off
         && let Some(private) =
@@ -80,6 +78,33 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
         None => verdict.chosen = hints_alone(&scop, goal, budget)?,
     }
     Ok(verdict)
+}
+
+/// A plan that fuses the region's nests and contracts its intermediate arrays, if that pays.
+pub fn choose_pipeline(
+    mut original: Scop,
+    intermediates: &[Intermediate],
+    goal: Goal,
+    budget: &Budget,
+) -> Result<Verdict> {
+    normalize(&mut original, budget)?;
+    let mut scop = original.clone();
+    let temporaries = intermediates.iter().map(|&each| make_temporary(&mut scop, each, budget));
+    let temporaries = temporaries.collect::<Result<Vec<_>>>()?;
+    log_statements(&scop)?;
+    let chosen = pipeline(&scop, &original, &temporaries, goal, budget)?;
+    let contracted = intermediates.iter().map(|each| each.array).zip(temporaries).collect();
+    let chosen = chosen.map(|chosen| Chosen { contracted, ..chosen });
+    Ok(Verdict { chosen, ..Verdict::default() })
+}
+
+fn log_statements(scop: &Scop) -> Result<()> {
+    if log::log_enabled!(log::Level::Debug) {
+        for statement in &scop.statements {
+            log::debug!("{}", scop.show_statement(statement, &Budget::default())?);
+        }
+    }
+    Ok(())
 }
 
 /// The loops as they are, if hints make them faster.

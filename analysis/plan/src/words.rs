@@ -1,13 +1,39 @@
 //! Plans in words, for remarks and `print<polypack>`.
 
-use crate::schedule::{Candidate, Cut, Tiling};
+use crate::schedule::{Candidate, Cut, Sweep, Tiling};
 use crate::{Chosen, Packed};
 use itertools::Itertools;
 use polypack_counting::count;
-use polypack_model::{LoopId, Nest};
+use polypack_model::plan::{BoxLayout, Layout};
+use polypack_model::{ArrayId, Expr, LoopId, Memory, Nest};
 use polypack_presburger::Budget;
 
 impl Chosen {
+    /// What is left of each contracted array, as in `3 x (w - 2) elements`.
+    pub fn show_contractions(&self) -> Vec<(ArrayId, String)> {
+        let nest = &self.scop.nest;
+        let of_array = |&(array, memory): &(ArrayId, Memory)| {
+            let mut layouts = self.plan.buffers.iter().filter(|buffer| buffer.memory == memory);
+            let Layout::Box(BoxLayout { floors, axes }) = &layouts.next()?.layout else {
+                return None;
+            };
+            let names =
+                Expr::variables(nest.parameters.len(), floors.dims() - nest.parameters.len());
+            let sides = axes.iter().map(|axis| {
+                let text = nest.show_expr(&Expr::of_affine(&axis.extent, floors, &names));
+                if text.contains(' ') && axes.len() > 1 { format!("({text})") } else { text }
+            });
+            let sides = sides.collect_vec().join(" x ");
+            Some((array, if axes.is_empty() { "one element".into() } else { sides + " elements" }))
+        };
+        self.contracted.iter().filter_map(of_array).collect()
+    }
+
+    /// Whether nests share a loop that they did not share in the program.
+    pub fn is_fused(&self) -> bool {
+        self.decisions.iter().any(|(_, each)| matches!(each, Candidate::Fusion(_)))
+    }
+
     /// Which loops moved, and why; `None` if none did.
     pub fn show_schedule(&self) -> Option<String> {
         let nest = &self.scop.nest;
@@ -33,6 +59,15 @@ fn show_decision(nest: &Nest, source: LoopId, candidate: &Candidate) -> String {
                 "skewed the loops inside {}, so that {count} of its iterations advance together",
                 name(source)
             )
+        }
+        Candidate::Fusion(Sweep::Rows(1)) => {
+            format!("fused {} with the loops beside it", name(source))
+        }
+        Candidate::Fusion(Sweep::Rows(count)) => {
+            format!("fused {} with the loops beside it, {count} rows at a time", name(source))
+        }
+        Candidate::Fusion(Sweep::Diagonals) => {
+            format!("skewed {}, so that it runs along anti-diagonals", name(source))
         }
         Candidate::Tiling(Tiling { cuts, blocks, .. }) => {
             let cut = |&(source, cut): &(LoopId, Cut)| match cut {

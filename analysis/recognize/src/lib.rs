@@ -13,6 +13,7 @@ mod locate;
 mod memory;
 mod model;
 mod names;
+mod pipeline;
 mod private;
 mod reader;
 mod region;
@@ -28,6 +29,7 @@ pub use flow::Flow;
 pub use memory::Extent;
 pub use model::{Model, model_region, model_statements};
 pub use names::Names;
+pub use pipeline::Pipeline;
 pub use private::{
     Address, Life, Object, PrivateModel, RowEntry, Storage, Symbol, SymbolId, TableSite, Usage,
     View, function_of, model_private,

@@ -46,10 +46,12 @@ impl<'c> Outline<'c> {
 }
 
 impl Region {
-    /// The smallest region around some loops that have one parent.
+    /// The smallest region around some loops that have one parent. Blocks beside those loops may
+    /// be listed among them.
     pub fn around(flow: &Flow, headers: &[usize]) -> Result<Region, Refusal> {
         let (first, last) = (headers[0], headers[headers.len() - 1]);
-        let around = &flow.nodes[first].loops[..flow.nodes[first].loops.len() - 1];
+        let around = &flow.nodes[first].loops[..];
+        let around = around.strip_suffix(&[first]).unwrap_or(around);
         let is_level = |block: usize| {
             flow.nodes[block].loops == around
                 || flow.is_header(block)
@@ -60,13 +62,16 @@ impl Region {
         };
         // A later loop's guard may be shared with an earlier one's, so the start may have to go up.
         let starts = flow.dominators(first).filter(|&start| {
-            is_level(start) && headers.iter().all(|&header| flow.dominates(start, header))
+            is_level(start)
+                && (start != first || flow.is_header(first))
+                && headers.iter().all(|&header| flow.dominates(start, header))
         });
         for start in starts.take(2) {
             let mut later = std::iter::successors(flow.nodes[start].post_dominator, |&block| {
                 flow.nodes[block].post_dominator
             });
-            let Some(exit) = later.find(|&block| block >= flow.body(last).end && is_level(block))
+            let Some(exit) =
+                later.find(|&block| block >= flow.body(last).end.max(last + 1) && is_level(block))
             else {
                 continue;
             };

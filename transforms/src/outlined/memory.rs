@@ -294,7 +294,8 @@ impl<'c> Frame<'_, 'c> {
         emitter.counters.extend([emitter.constant(0); 2]);
         let mut rows = Vec::new();
         for index in 0..side {
-            rows.push(self.load(emitter, &row(from, index), of, all)?.vector(emitter, side));
+            let loaded = self.load(emitter, &row(from, index), of, all)?;
+            rows.push(self.prepare(emitter, loaded, to.base, all)?.vector(emitter, side));
         }
         for block in (0..side.ilog2()).map(|exponent| 1 << exponent) {
             for upper in (0..side).filter(|upper| upper & block == 0) {

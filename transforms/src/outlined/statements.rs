@@ -11,9 +11,9 @@ use polypack_bridge::inkwell::types::VectorType;
 use polypack_bridge::inkwell::values::{IntValue, VectorValue};
 use polypack_bridge::inkwell::{FloatPredicate, IntPredicate};
 use polypack_bridge::{Value, build_like, drop_promises, locate, splat};
-use polypack_codegen::{Action, Address, Run};
+use polypack_codegen::{Action, Address, Base, Run};
 use polypack_model::plan::Hint;
-use polypack_model::{Expr, OperationClass, OperationId, Term};
+use polypack_model::{Expr, OperationClass, OperationId, Preparation, Term};
 use polypack_recognize::Recipe;
 
 /// The value of a term.
@@ -55,7 +55,7 @@ impl<'c> Lanewise<'c> {
     }
 }
 
-impl<'c> Frame<'_, 'c> {
+impl<'r, 'c> Frame<'r, 'c> {
     pub fn run(&mut self, emitter: &mut Emitter<'c>, run: &Run) -> Built<()> {
         for hint in &run.hints {
             if let Hint::Prefetch { touch, bytes_ahead, stays } = hint {
@@ -86,6 +86,7 @@ impl<'c> Frame<'_, 'c> {
             Action::Statement(id, counters) => (*id, counters),
             Action::Copy(value_type) => {
                 let value = self.load(emitter, &run.addresses[0], *value_type, active)?;
+                let value = self.prepare(emitter, value, run.addresses[1].base, active)?;
                 let mut targets = run.addresses[1..].iter().chain(&run.mirrors);
                 return targets
                     .try_for_each(|to| self.store(emitter, to, *value_type, value, active));
@@ -163,25 +164,78 @@ impl<'c> Frame<'_, 'c> {
                 Ok(Lanewise::Varying(emitter.builder.build_int_add(first, steps, "")?))
             }
             Term::Apply(operation, operands) => {
+                let next = leaves.reads.as_slice().first();
+                if let Some(prepared) = next.and_then(|address| self.preparation(address.base))
+                    && Preparation::whole(self.rewrite.scop, term).as_ref() == Some(prepared)
+                    && let Some(read) = term.subterms().find(|inner| matches!(inner, Term::Read(_)))
+                {
+                    return self.term(emitter, read, leaves, active);
+                }
                 let operands =
                     operands.iter().map(|operand| self.term(emitter, operand, leaves, active));
-                let mut operands = operands.collect::<Built<Vec<_>>>()?;
-                let varies = operands.iter().any(|operand| matches!(operand, Lanewise::Varying(_)));
-                if varies {
-                    operands.iter_mut().for_each(|operand| {
-                        *operand = Lanewise::Varying(operand.vector(emitter, active.count))
-                    });
-                }
-                let operands: Vec<Value> = operands.into_iter().map(Lanewise::value).collect();
-                let result =
-                    self.apply(emitter, *operation, &operands, varies.then_some(active))?;
-                Ok(if varies {
-                    Lanewise::Varying(result.basic().into_vector_value())
-                } else {
-                    Lanewise::Uniform(result)
-                })
+                let operands = operands.collect::<Built<Vec<_>>>()?;
+                self.apply_lanewise(emitter, *operation, operands, active)
             }
         }
+    }
+
+    fn preparation(&self, base: Base) -> Option<&'r Preparation> {
+        let Base::Buffer(id) = base else { return None };
+        self.rewrite.code.buffers[id].prepared.as_ref()
+    }
+
+    /// What a copy stores in `target` for an element with this value.
+    pub fn prepare(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        element: Lanewise<'c>,
+        target: Base,
+        active: Active<'c>,
+    ) -> Built<Lanewise<'c>> {
+        match self.preparation(target) {
+            Some(prepared) => self.term_of(emitter, prepared.term(), element, active),
+            None => Ok(element),
+        }
+    }
+
+    /// A term without counters, given the value of its one read.
+    fn term_of(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        term: &Term,
+        element: Lanewise<'c>,
+        active: Active<'c>,
+    ) -> Built<Lanewise<'c>> {
+        match term {
+            Term::Read(_) => Ok(element),
+            Term::Apply(operation, operands) => {
+                let operands =
+                    operands.iter().map(|operand| self.term_of(emitter, operand, element, active));
+                let operands = operands.collect::<Built<Vec<_>>>()?;
+                self.apply_lanewise(emitter, *operation, operands, active)
+            }
+            input => {
+                self.term(emitter, input, &mut Leaves { reads: [].iter(), counters: &[] }, active)
+            }
+        }
+    }
+
+    /// An operation on vectors if some operand varies, and otherwise on scalars.
+    fn apply_lanewise(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        operation: OperationId,
+        operands: Vec<Lanewise<'c>>,
+        active: Active<'c>,
+    ) -> Built<Lanewise<'c>> {
+        if operands.iter().all(|operand| matches!(operand, Lanewise::Uniform(_))) {
+            let scalars: Vec<Value> = operands.into_iter().map(Lanewise::value).collect();
+            return self.apply(emitter, operation, &scalars, None).map(Lanewise::Uniform);
+        }
+        let vector = |operand: Lanewise<'c>| operand.vector(emitter, active.count).into();
+        let vectors: Vec<Value> = operands.into_iter().map(vector).collect();
+        let result = self.apply(emitter, operation, &vectors, Some(active))?;
+        Ok(Lanewise::Varying(result.basic().into_vector_value()))
     }
 
     /// An operation on scalars, or on vectors if there are `lanes`.

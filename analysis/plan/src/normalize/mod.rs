@@ -17,9 +17,11 @@
 mod coalesce;
 mod crossing;
 mod forward;
+mod intermediates;
 mod privatize;
 mod reload;
 
+pub use intermediates::{Intermediate, make_temporary};
 pub use privatize::privatize_arrays;
 
 use itertools::Itertools;

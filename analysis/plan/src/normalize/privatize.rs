@@ -71,32 +71,45 @@ fn reads_only_its_own(
     depth: usize,
     budget: &Budget,
 ) -> Result<bool> {
-    let statements = scop.statements.raw[body.clone()].iter().enumerate().collect_vec();
-    let shared = scop.parameters() + depth + 1;
-    for &(late, reader) in &statements {
-        for read in reader.reads().filter(|read| read.memory == memory) {
-            let mut exposed = Set::from(reader.domain.clone());
-            for &(early, writer) in statements.iter().filter(|each| each.1.target.memory == memory)
+    for place in body.clone() {
+        for read in scop.statements.raw[place].reads().filter(|read| read.memory == memory) {
+            if !exposed_instances(scop, body, (place, read), depth + 1, budget)?.pieces().is_empty()
             {
-                let space = PairSpace::new(&reader.domain, &writer.domain, shared);
-                let Some(pairs) = space.meeting(&read.subscripts, &writer.target.subscripts) else {
-                    continue;
-                };
-                let common =
-                    Affine::columns(shared..scop.parameters() + reader.common_loops(writer));
-                let ahead = space.differences(&common, &common).iter().map(|d| -d).collect_vec();
-                let ways = ways_to_be_positive(&ahead, early < late);
-                let covered = ways.filter_map(|way| restrict(&pairs, way)).collect();
-                let covered = Set::of_pieces(pairs.dims(), covered);
-                let covered = covered.project_out(reader.domain.dims()..pairs.dims(), budget)?;
-                exposed = exposed.subtract(&covered, budget)?;
-            }
-            if !exposed.pieces().is_empty() {
                 return Ok(false);
             }
         }
     }
     Ok(true)
+}
+
+/// The instances of the statement at `place` whose `read` follows no sure write of its element by
+/// the statements `body`, within one iteration of their first `shared` loops.
+pub(super) fn exposed_instances(
+    scop: &Scop,
+    body: &Range<usize>,
+    (place, read): (usize, &Element),
+    shared: usize,
+    budget: &Budget,
+) -> Result<Set> {
+    let (reader, shared) = (&scop.statements.raw[place], scop.parameters() + shared);
+    let mut exposed = Set::from(reader.domain.clone());
+    for (early, writer) in body.clone().zip(&scop.statements.raw[body.clone()]) {
+        if writer.target.memory != read.memory || writer.condition.is_some() {
+            continue;
+        }
+        let space = PairSpace::new(&reader.domain, &writer.domain, shared);
+        let Some(pairs) = space.meeting(&read.subscripts, &writer.target.subscripts) else {
+            continue;
+        };
+        let common = Affine::columns(shared..scop.parameters() + reader.common_loops(writer));
+        let ahead = space.differences(&common, &common).iter().map(|d| -d).collect_vec();
+        let ways = ways_to_be_positive(&ahead, early < place);
+        let covered = ways.filter_map(|way| restrict(&pairs, way)).collect();
+        let covered = Set::of_pieces(pairs.dims(), covered);
+        let covered = covered.project_out(reader.domain.dims()..pairs.dims(), budget)?;
+        exposed = exposed.subtract(&covered, budget)?;
+    }
+    Ok(exposed)
 }
 
 /// `{ parameters, counters up to the loop's, element }` for the writes of the last iteration, if

@@ -5,6 +5,7 @@
 
 use super::Planner;
 use super::draft::Draft;
+use super::fronts::Sweep;
 use super::tile::{Cut, Tiling};
 use itertools::Itertools;
 use polypack_locality::machine;
@@ -17,6 +18,8 @@ pub enum Candidate {
     Tiling(Tiling),
     /// So many iterations of the outermost loop advance together.
     Wavefront(u32),
+    /// The loop is shared with the nests beside it.
+    Fusion(Sweep),
 }
 
 /// Independent chains that keep the floating-point units busy: latency times throughput.
@@ -156,6 +159,7 @@ impl Kernel<'_> {
     fn at_most(&self, level: usize, wanted: u32) -> u32 {
         let trips = self.draft.levels[level].trips;
         let length = trips.whole(&self.planner.sizes.typical).ceil() as u32;
+        let wanted = trips.span.map_or(wanted, |span| wanted.min(span));
         if trips.is_fixed() { wanted.min(length) } else { wanted }
     }
 

@@ -16,8 +16,7 @@ use polypack_presburger::kernel::Affine;
 use polypack_presburger::{Budget, Result};
 use std::collections::HashMap;
 
-pub fn first_drafts(scop: &Scop, budget: &Budget) -> Result<(Vec<Draft>, Sizes)> {
-    let mut sizes = Sizes::default();
+pub fn first_drafts(scop: &Scop, mut sizes: Sizes, budget: &Budget) -> Result<(Vec<Draft>, Sizes)> {
     let mut measured: HashMap<_, Vec<Trips>> = HashMap::new();
     let mut drafts = Vec::new();
     for (id, statement) in scop.statements.iter_enumerated() {

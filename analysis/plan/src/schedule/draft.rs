@@ -232,6 +232,32 @@ impl Draft {
         self.keep_below(&self.coordinates[coordinate] - &start, size);
     }
 
+    /// The innermost level from `depth` on that `form` uses.
+    fn last_level_in(&self, form: &Affine, depth: usize) -> Option<usize> {
+        (depth..self.levels.len()).rfind(|&level| form.uses(self.column(level)))
+    }
+
+    /// Whether [`Draft::follow`] accepts a front.
+    pub fn can_follow(&self, front: &Affine, depth: usize) -> bool {
+        let last = self.last_level_in(front, depth);
+        last.is_none_or(|level| front.coefficient(self.column(level)).is_one())
+    }
+
+    /// Puts a level at the place `at` that counts strips of `size` values of `front`.
+    ///
+    /// ```text
+    /// for i, for j, with the front i + j   =>   for d, for i, with j = d - i
+    /// ```
+    pub fn follow(&mut self, front: &Affine, size: u32, at: usize) {
+        let Some(level) = self.last_level_in(front, at) else {
+            self.insert(at, Level::plain(None, Trips::fixed(1.0)));
+            let start = self.variable(at).scaled(&i64::from(size).into());
+            return self.keep_below(front - &start, size);
+        };
+        self.shift(level, &front.without(self.column(level)));
+        if size == 1 { self.hoist(level, at) } else { self.strip_mine(level, size, at) }
+    }
+
     /// Adds `0 <= form < size` to the domain.
     fn keep_below(&mut self, form: Affine, size: u32) {
         let room = form.complement() + i64::from(size);

@@ -7,7 +7,10 @@ mod coordinates;
 mod copying;
 pub(crate) mod draft;
 mod estimate;
+mod fronts;
+mod fusion;
 mod partial;
+mod pipeline;
 mod recurrence;
 mod search;
 pub(crate) mod sizes;
@@ -18,6 +21,8 @@ mod waiting;
 mod wavefront;
 
 pub use candidates::Candidate;
+pub use fronts::Sweep;
+pub use pipeline::pipeline;
 pub use tile::{Cut, Tiling};
 
 use crate::storage::{Buffers, Packed, Storage};
@@ -58,7 +63,15 @@ struct Planner<'p> {
 /// SCoP before its scratch arrays were privatized: what would run otherwise.
 pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     let (mut planner, drafts) = Planner::new(scop, goal, budget)?;
-    let as_written = planner.priced(planner.as_written(drafts.clone(), 0)?, Vec::new(), 0);
+    let mut as_written = planner.priced(planner.as_written(drafts.clone(), 0)?, Vec::new(), 0);
+    // A stencil that is at its best in the cache may still gain on grids beyond it.
+    if goal.schedule == Mode::Auto
+        && planner.has_time_loop(&drafts)
+        && planner.is_near_the_limit(&as_written, 0)
+    {
+        planner.sizes.typical = planner.sizes.large();
+        as_written = planner.priced(as_written.tree, Vec::new(), 0);
+    }
     let written = if std::ptr::eq(scop, original) {
         Estimate::of(scop, goal.machine, &as_written.tree, 0)
     } else {
@@ -119,7 +132,17 @@ impl<'p> Planner<'p> {
         goal: Goal<'p>,
         budget: &'p Budget,
     ) -> Result<(Planner<'p>, Vec<Draft>)> {
-        let (drafts, sizes) = coordinates::first_drafts(scop, budget)?;
+        Planner::with_sizes(scop, Sizes::default(), goal, budget)
+    }
+
+    /// A planner whose sizes start with the `known` ones, so that one shape serves two SCoPs.
+    fn with_sizes(
+        scop: &'p Scop,
+        known: Sizes,
+        goal: Goal<'p>,
+        budget: &'p Budget,
+    ) -> Result<(Planner<'p>, Vec<Draft>)> {
+        let (drafts, sizes) = coordinates::first_drafts(scop, known, budget)?;
         let planner = Planner {
             scop,
             dependences: Dependences::of(scop, budget)?,
@@ -169,6 +192,7 @@ impl<'p> Planner<'p> {
             decisions,
             panels,
             packed,
+            contracted: Vec::new(),
             pays,
             gain,
             saved_cycles: original_cycles - cycles,

@@ -7,6 +7,7 @@
 use super::arrange::by_loop;
 use super::draft::{Draft, Tree, serial_loop};
 use super::estimate::Estimate;
+use super::fronts::Sweep;
 use super::{Candidate, LEAST_GAIN, Planner};
 use itertools::Itertools;
 use polypack_model::{LoopId, Mode};
@@ -18,6 +19,9 @@ const NEAR_THE_LIMIT: f64 = 1.6;
 /// Tiles and wavefronts have edges that the estimate does not see. They must be this many times as
 /// fast as loops that are merely distributed.
 const INTRICACY: f64 = 1.15;
+
+/// Fused nests take turns after so many rows, which is enough for each to have its tiles.
+pub(super) const FUSED_ROWS: u32 = 16;
 
 /// A schedule for some drafts.
 #[derive(Clone, Default)]
@@ -43,14 +47,31 @@ impl Planner<'_> {
 
     /// The best schedule for the body of `depth` loops.
     pub(super) fn best(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
-        let mut all = Choice::default();
-        for group in by_loop(drafts, depth) {
+        let (mut all, groups) = (Choice::default(), by_loop(drafts, depth));
+        let shared =
+            if groups.len() > 1 { self.arrays_swept_twice(&groups, depth) } else { Vec::new() };
+        let together = shared.first().map(|&array| (array, groups.concat()));
+        for group in groups {
             all.append(match group[0].levels.len() == depth {
                 true => self.priced(self.as_written(group, depth)?, Vec::new(), depth),
                 false => self.best_with_distribution(group, depth)?,
             });
         }
+        // Fusion gains only on large arrays, and costs little on the others.
+        if let Some((array, drafts)) = together.filter(|_| !self.is_out_of_time())
+            && let Some(fused) = self.fuse(&drafts, array, Sweep::Rows(FUSED_ROWS), depth)?
+        {
+            let [new, old] = [&fused, &all].map(|choice| self.cycles_when_large(choice, depth));
+            log::debug!("fused: {new:.3e} cycles on large arrays, against {old:.3e}");
+            if self.goal.schedule == Mode::Always || LEAST_GAIN * new < old {
+                return Ok(fused);
+            }
+        }
         Ok(all)
+    }
+
+    pub(super) fn cycles_when_large(&self, choice: &Choice, depth: usize) -> f64 {
+        Estimate::of(self.scop, self.machine, &choice.tree, depth).cycles(&self.sizes.large())
     }
 
     /// The best schedule for one loop, kept whole or distributed.
@@ -118,6 +139,7 @@ impl Planner<'_> {
             }
             Candidate::Tiling(tiling) => self.tile(drafts, tiling, depth)?,
             Candidate::Wavefront(count) => self.wavefront(drafts, *count, depth)?,
+            Candidate::Fusion(_) => None,
         };
         match tree {
             Some(tree) if self.goal.linearize != Mode::Off => {
@@ -153,7 +175,7 @@ impl Choice {
         if is_simple { self.cycles } else { self.cycles * INTRICACY }
     }
 
-    fn append(&mut self, next: Choice) {
+    pub(super) fn append(&mut self, next: Choice) {
         self.tree.extend(next.tree);
         self.decisions.extend(next.decisions);
         self.cycles += next.cycles;

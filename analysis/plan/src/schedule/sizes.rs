@@ -19,6 +19,7 @@ pub type Shape = IndexVec<SizeId, f64>;
 
 /// A deep nest is taken to have about so many iterations, which makes each of its loops short.
 const TYPICAL_ITERATIONS: f64 = 1e9;
+const LARGE_OVER_TYPICAL: f64 = 4.0;
 /// A length like `n + m` is a sum of up to so many sizes, rather than a size of its own.
 const MOST_TERMS: usize = 3;
 /// The operations allowed for counting one domain.
@@ -146,6 +147,11 @@ impl Sizes {
             self.typical.push(form.evaluate(typical).to_f64());
             self.forms.push(form)
         })
+    }
+
+    /// Sizes at which a matrix exceeds every cache.
+    pub fn large(&self) -> Shape {
+        self.typical.iter().map(|size| size * LARGE_OVER_TYPICAL).collect()
     }
 
     /// Lowers the typical sizes to what is plausible with so many of them multiplied together.

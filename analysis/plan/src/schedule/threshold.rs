@@ -8,8 +8,10 @@ use itertools::Itertools;
 use polypack_model::{Expr, Test};
 use polypack_presburger::kernel::Floors;
 
-const LADDER: [f64; 17] =
-    [1., 2., 3., 4., 6., 8., 12., 16., 24., 32., 48., 64., 128., 256., 512., 1024., 2048.];
+const LADDER: [f64; 20] = [
+    1., 2., 3., 4., 6., 8., 12., 16., 24., 32., 48., 64., 128., 256., 512., 1024., 1536., 2048.,
+    3072., 4096.,
+];
 /// While one size is small, the others are asked to be this many steps above the common threshold.
 const STEPS_UP: usize = 3;
 /// With more sizes than this, only the corners with one size raised are looked at.

@@ -23,6 +23,17 @@ const LARGEST_SKEW: i64 = 8;
 const LARGEST_SHIFT: i64 = 32;
 
 impl Planner<'_> {
+    /// Whether the outermost loop makes some nest write the same grid again and again.
+    pub(super) fn has_time_loop(&self, drafts: &[Draft]) -> bool {
+        let rewrites_a_grid = |draft: &Draft| {
+            let targets = draft.touches(self.scop).into_iter().filter(|touch| touch.writes);
+            let moves =
+                |target: &_| (0..draft.levels.len()).all(|at| draft.moves(target, at) == (at > 0));
+            draft.levels.len() > 2 && targets.into_iter().all(|touch| moves(&touch.element))
+        };
+        drafts.iter().any(rewrites_a_grid)
+    }
+
     /// A wavefront of `count` iterations of the loop at `depth`, if there is a legal one.
     pub(super) fn wavefront(
         &self,

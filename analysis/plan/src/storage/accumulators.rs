@@ -34,7 +34,7 @@ impl Storage<'_> {
         for seed in uses.iter().filter(|each| each.touch.writes && self.stays_put(each, depth)) {
             if let Some(served) = self
                 .closure(vec![seed.clone()], &uses, depth, |other| self.stays_put(other, depth))?
-                && let Some(buffering) = self.buffering(&served, depth)?
+                && let Some(buffering) = self.buffering(&served, None, depth)?
             {
                 let scope = buffering.around(node.into());
                 return Ok(self.add_accumulators(vec![scope], depth)?.remove(0));

@@ -8,8 +8,8 @@ use super::{Storage, Use, footprint, graph_of, redirect};
 use crate::schedule::draft::{Draft, Level, Role, Tree};
 use crate::schedule::sizes::Trips;
 use itertools::Itertools;
-use polypack_model::plan::{Buffer, Execution, Loop, Node, Part, Work, leaves_mut};
-use polypack_model::{BufferId, Element};
+use polypack_model::plan::{Buffer, Execution, Layout, Loop, Node, Part, Work, leaves_mut};
+use polypack_model::{BufferId, Element, Preparation};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Result, Set};
 
@@ -46,7 +46,12 @@ impl Buffering {
 
 impl Storage<'_> {
     /// A buffer for `served`, unless its elements cannot be bounded or copied simply.
-    pub(super) fn buffering(&self, served: &[Use], depth: usize) -> Result<Option<Buffering>> {
+    pub(super) fn buffering(
+        &self,
+        served: &[Use],
+        prepared: Option<Preparation>,
+        depth: usize,
+    ) -> Result<Option<Buffering>> {
         let known = self.scop.parameters() + depth;
         let Element { memory, value_type, .. } = served[0].touch.element;
         if served.iter().any(|each| {
@@ -57,7 +62,10 @@ impl Storage<'_> {
         }) {
             return Ok(None);
         }
-        let Some(frame) = self.frame(served, depth)? else { return Ok(None) };
+        let Some(mut frame) = self.frame(served, depth)? else { return Ok(None) };
+        if prepared.is_some() {
+            self.keep_rows(&mut frame, &served[0], known);
+        }
         let (writes, reads): (Vec<&Use>, Vec<&Use>) =
             served.iter().partition(|each| each.touch.writes);
         let written = self.exact_footprint(&writes, known)?;
@@ -69,7 +77,8 @@ impl Storage<'_> {
         if read.len().max(written.len()) > MOST_PIECES {
             return Ok(None);
         }
-        let buffer = Buffer { memory, value_type, depth, layout: frame.layout(known) };
+        let layout = Layout::Box(frame.layout(known));
+        let buffer = Buffer { memory, value_type, depth, layout, prepared };
         let buffer = self.buffers.borrow_mut().push(buffer);
         let copy = |elements: &ZPolytope, locations| {
             self.copy(&served[0], &frame, elements, locations, depth)

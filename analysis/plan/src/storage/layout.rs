@@ -12,8 +12,9 @@
 //! innermost loop.
 
 use super::{Storage, Use, graph_of};
+use crate::schedule::draft::Role;
 use itertools::Itertools;
-use polypack_model::plan::{Axis, BoxLayout, Layout};
+use polypack_model::plan::{Axis, BoxLayout};
 use polypack_presburger::kernel::{Affine, Floors};
 use polypack_presburger::{Int, Result};
 
@@ -71,8 +72,31 @@ impl Storage<'_> {
         Ok(Some(Frame { sides, subscripts, tile }))
     }
 
+    /// Swaps the last two sides where the last only counts the rows of a tile, and the array is
+    /// contiguous along the other. The copy then needs no transposition.
+    pub(super) fn keep_rows(&self, frame: &mut Frame, seed: &Use, known: usize) {
+        let (draft, element) = (seed.draft, &seed.touch.element);
+        if let [.., Side { level: Some(along), .. }, Side { level: Some(across), .. }] =
+            frame.sides[..]
+            && matches!(draft.levels[across].role, Role::Rows(_))
+            && !draft.is_strided(self.scop, element, along)
+            && frame.tile.is_none()
+        {
+            let last = frame.sides.len() - 1;
+            frame.sides.swap(last - 1, last);
+            let mut columns = Affine::columns(0..known + last + 1);
+            columns.swap(known + last - 1, known + last);
+            frame.subscripts.iter_mut().for_each(|form| *form = form.compose(&columns));
+        }
+    }
+
     /// An upper bound, in the parameters, on a form over the scope's variables and the subscripts.
-    fn bound(&self, uses: &[Use], form: &Affine, known: usize) -> Result<Option<Affine>> {
+    pub(super) fn bound(
+        &self,
+        uses: &[Use],
+        form: &Affine,
+        known: usize,
+    ) -> Result<Option<Affine>> {
         let parameters = self.scop.parameters();
         let value_in = |each: &Use| {
             form.compose(&[&Affine::columns(0..known), &each.touch.element.subscripts[..]].concat())
@@ -178,11 +202,12 @@ fn tile_length(seed: &Use, sides: &[Side], known: usize, depth: usize) -> Option
 }
 
 impl Frame {
-    pub fn layout(&self, known: usize) -> Layout {
+    pub fn layout(&self, known: usize) -> BoxLayout {
         let mut floors = Floors::new(known + self.sides.len());
         let axis = |coordinate: &Affine, last: &Affine| Axis {
             coordinate: coordinate.clone(),
             extent: last.clone() + 1,
+            is_circular: false,
         };
         let mut axes =
             self.sides.iter().map(|side| axis(&side.coordinate, &side.last)).collect_vec();
@@ -197,6 +222,6 @@ impl Frame {
             ));
         }
         axes.retain(|axis| axis.extent != Affine::constant(1));
-        Layout::Box(BoxLayout { floors, axes })
+        BoxLayout { floors, axes }
     }
 }

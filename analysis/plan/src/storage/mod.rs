@@ -10,6 +10,7 @@ mod layout;
 mod packing;
 mod panels;
 mod temporaries;
+mod window;
 
 use crate::schedule::draft::{Draft, Tree};
 use crate::schedule::sizes::Shape;

@@ -161,7 +161,13 @@ impl Storage<'_> {
         let (memory, value_type) =
             (Memory::Array(packing.array), packing.touches(self.scop)[0].2.element.value_type);
         let layout = plan::Layout::Counted { places: 0.into() };
-        self.buffers.borrow_mut().push(Buffer { memory, value_type, depth: 0, layout })
+        self.buffers.borrow_mut().push(Buffer {
+            memory,
+            value_type,
+            depth: 0,
+            layout,
+            prepared: None,
+        })
     }
 
     /// The loops that copy in, and those that copy out.

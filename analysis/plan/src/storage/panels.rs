@@ -8,12 +8,14 @@
 //!
 //! A panel goes just outside a loop that uses it again and again. An array that runs across the
 //! lanes gets one even without reuse, for a short strip, because transposing a square in registers
-//! is cheaper than gathering its elements.
+//! is cheaper than gathering its elements. Where an operand is first scaled or shifted, as in
+//! `alpha * a[i][k]`, the panel holds the result.
 
 use super::{Storage, Use};
-use crate::schedule::draft::{Draft, Tree};
+use crate::schedule::draft::{Draft, Role, Tree};
+use itertools::Itertools;
 use polypack_model::plan::{Buffer, Layout, Loop, Node};
-use polypack_model::{ArrayId, BufferId, IndexVec, Memory};
+use polypack_model::{ArrayId, BufferId, IndexVec, Memory, Preparation};
 use polypack_presburger::Result;
 
 /// A copy is made for a loop that is expected to use it at least so many times.
@@ -40,7 +42,8 @@ impl Storage<'_> {
             };
             let seeds = uses.iter().filter(|other| is_alike(other)).cloned().collect();
             if let Some(served) = self.closure(seeds, &uses, depth, is_alike)?
-                && let Some(buffering) = self.buffering(&served, depth)?
+                && let Some(buffering) =
+                    self.buffering(&served, self.preparation(&served), depth)?
             {
                 let mut scope = buffering.around(vec![node]);
                 if let Node::Scope(_, body) = &mut scope {
@@ -53,6 +56,15 @@ impl Storage<'_> {
         }
         let Node::Loop(each) = node else { return Ok(node) };
         Ok(Node::Loop(Loop { body: self.add_panels(each.body, depth + 1)?, ..each }))
+    }
+
+    /// What all the uses do first with what they read, if that is the same.
+    fn preparation(&self, uses: &[Use]) -> Option<Preparation> {
+        let of_use = |each: &Use| {
+            let statement = &self.scop.statements[each.draft.part.statement()?];
+            Preparation::of(self.scop, statement, each.place.1)
+        };
+        uses.iter().map(of_use).all_equal_value().ok()?
     }
 
     /// Whether a use should get a panel just outside its loop at `depth`.
@@ -75,7 +87,12 @@ impl Storage<'_> {
         let moving = (depth..draft.levels.len()).filter(|&level| draft.moves(element, level));
         let bytes = moving.map(trips).product::<f64>() * element.value_type.bytes as f64;
         let jumps = draft.stride(self.scop, element, inner) > self.machine.caches.line as f64;
-        (is_across_lanes || jumps)
+        // In a register tile, any other arithmetic takes the place of a multiply-add.
+        let is_in_tile = draft.levels.iter().any(|level| matches!(level.role, Role::Rows(_)));
+        let saves_work = is_in_tile
+            && bytes <= self.machine.capacity(0)
+            && self.preparation(std::slice::from_ref(each)).is_some();
+        (is_across_lanes || jumps || saves_work)
             && reuses(depth)
             && (bytes <= self.machine.capacity(1) || !(depth + 1..inner).any(reuses))
     }

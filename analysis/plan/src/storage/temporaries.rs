@@ -12,7 +12,7 @@
 use super::{Storage, Use, redirect};
 use crate::schedule::draft::{Draft, Tree};
 use itertools::Itertools;
-use polypack_model::plan::{Buffer, Execution, Node};
+use polypack_model::plan::{Buffer, Execution, Layout, Node};
 use polypack_model::{Memory, PairSpace, can_differ};
 use polypack_presburger::Result;
 use polypack_presburger::kernel::Affine;
@@ -121,12 +121,16 @@ impl Storage<'_> {
     ) -> Result<Option<Node<Draft>>> {
         let uses = self.uses_of(nodes, memory);
         let Some(frame) = self.frame(&uses, depth)? else { return Ok(None) };
-        if frame.sides.iter().filter(|side| !side.last.is_constant()).count() > MOST_LONG_SIDES {
+        let layout = self.window(nodes, &uses, &frame, depth)?;
+        let layout = layout.unwrap_or_else(|| frame.layout(self.scop.parameters() + depth));
+        let sides = || layout.axes.iter().filter(|axis| !axis.extent.is_constant());
+        if sides().count() > MOST_LONG_SIDES {
             return Ok(None);
         }
-        let layout = frame.layout(self.scop.parameters() + depth);
         let value_type = uses[0].touch.element.value_type;
-        let buffer = self.buffers.borrow_mut().push(Buffer { memory, value_type, depth, layout });
+        let buffer =
+            Buffer { memory, value_type, depth, layout: Layout::Box(layout), prepared: None };
+        let buffer = self.buffers.borrow_mut().push(buffer);
         let mut body = nodes.to_vec();
         redirect(&mut body, &uses.iter().map(|each| each.place).collect_vec(), buffer);
         Ok(Some(Node::Scope(buffer, body)))
