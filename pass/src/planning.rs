@@ -78,6 +78,11 @@ impl<'p, 'c> Planner<'p, 'c> {
         let (analyses, options) = (self.flow.analyses, self.options);
         let (model, scop, mut computation) =
             model_statements(self.flow, region, hoists_loads, budget)?;
+        if log::log_enabled!(log::Level::Trace) {
+            for access in &model.nest.accesses {
+                log::trace!("{}", model.nest.show_access(access, &Budget::default())?);
+            }
+        }
         let own = self.pipeline.map(|each| intermediates(each, &model, &scop, &mut computation));
         let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;
         let has_allocator = errno_function(analyses).is_some();

@@ -305,6 +305,7 @@ impl<'c> Search<'_, 'c> {
                 (outcome, is_final)
             }
             Err(refusal) => {
+                log::debug!("{refusal}");
                 // A loop that was only looked at for hints is no news.
                 let is_news = reorders || matches!(refusal, Refusal::Internal(_));
                 let remarks = is_news

@@ -129,7 +129,14 @@ fn next_stride(
     let largest = steps.iter().filter(|step| leading_term(step).0 == leading).collect_vec();
     if !leading.is_empty() && (has_counters || leading.len() > 1) {
         let row = if has_counters { parametric_row(&largest) } else { None };
-        return Some(row.unwrap_or_else(|| Polynomial::new(vec![(leading, Int::ONE)], Int::ONE)));
+        let row = row.unwrap_or_else(|| Polynomial::new(vec![(leading, Int::ONE)], Int::ONE));
+        // A row holds whole elements, so an offset just short of it is in the row before.
+        let terms = largest.iter().flat_map(|step| step.terms());
+        let unit = gcd_of(terms.map(|term| &term.1)).gcd(&Int::from(i128::from(element_bytes)));
+        let is_whole = |step: &&Polynomial| {
+            leading_term(step).1.is_multiple_of(&(&unit * &leading_term(&row).1))
+        };
+        return Some(if largest.iter().all(is_whole) { row.scaled(&unit, &Int::ONE) } else { row });
     }
     let terms = steps.iter().chain(&shifts).flat_map(|step| step.terms());
     let unit = gcd_of(terms.filter(|term| term.0.len() <= 1).map(|term| &term.1));
