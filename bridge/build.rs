@@ -26,8 +26,11 @@ fn main() {
     }
     build
         .files(
-            ["plugin", "analyses", "values", "names", "tables", "edits", "outline", "vectors"]
-                .map(|name| format!("cpp/{name}.cpp")),
+            [
+                "plugin", "analyses", "values", "names", "tables", "edits", "outline", "vectors",
+                "profile",
+            ]
+            .map(|name| format!("cpp/{name}.cpp")),
         )
         .compile("bridge");
 }

@@ -11,6 +11,7 @@ mod calls;
 mod edits;
 mod ffi;
 mod plugin;
+mod profile;
 mod scev;
 mod tables;
 mod types;

@@ -13,6 +13,7 @@ mod regions;
 mod remarks;
 mod reuse;
 mod shrinking;
+mod streaming;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_model::{Caches, Check, Mode, Options, Refusal};
@@ -78,6 +79,9 @@ impl Pass for Polypack {
                 let run = || run_on_function(analyses, invocation.stage, &exemptions, &options);
                 changed |= with_merged_increments(analyses, run);
             }
+        }
+        if changed && options.hints == Mode::Auto {
+            polypack_transforms::share_streaming_bodies(invocation.module);
         }
         // A linker may still inline the annotated functions.
         if invocation.stage == Stage::Optimize && !options::is_for_the_linker(invocation) {

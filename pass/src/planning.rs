@@ -3,6 +3,7 @@
 use crate::caches;
 use crate::pipelines::intermediates;
 use crate::shrinking::is_shrunk;
+use crate::streaming::may_stream;
 use polypack_check::{Violation, check};
 use polypack_codegen::{Code, generate};
 use polypack_locality::machine::Machine;
@@ -95,7 +96,8 @@ impl<'p, 'c> Planner<'p, 'c> {
             linearize: if may_copy { options.linearize } else { Mode::Off },
             hints: options.hints,
             order: options.order,
-            can_stream: has_streaming_stores(analyses),
+            can_stream: has_streaming_stores(analyses)
+                && may_stream(self.flow, region, &model, &self.machine.caches, options),
         };
         let Verdict { chosen, unpacked, has_promising_part } = match own {
             Some(own) => choose_pipeline(scop, &own, goal, budget)?,

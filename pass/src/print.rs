@@ -1,7 +1,9 @@
 //! `print<polypack>`: each nest's model and plan, on standard error.
 
 use crate::planning::{Planned, Planner};
+use crate::reuse::nests_in_a_row;
 use crate::{caches, contained};
+use itertools::Itertools;
 use polypack_locality::{Unit, show_layout, show_reuse};
 use polypack_model::{ArrayId, Nest, Options, Refusal};
 use polypack_presburger::Budget;
@@ -47,6 +49,26 @@ pub fn function(flow: &Flow, options: &Options) {
         }
         described.is_ok()
     });
+    for row in nests_in_a_row(flow, None).iter().filter(|row| row.len() > 1) {
+        if let Ok(lines) = contained(|| describe_row(flow, row, options)) {
+            let starts = row.iter().map(|&header| flow.line(header)).join(", ");
+            eprintln!("  the nests at lines {starts} together");
+            lines.iter().for_each(|line| eprintln!("    {line}"));
+        }
+    }
+}
+
+/// The reuse distances of some nests in a row, which may run from one into the next.
+fn describe_row(flow: &Flow, headers: &[usize], options: &Options) -> Result<Vec<String>, Refusal> {
+    let budget = || Budget::new(options.budget);
+    let nest = model_region(flow, &Region::around(flow, headers)?, true, &budget())?.nest;
+    let describe = |(number, access)| {
+        let distance = show_reuse(&nest, number, Unit::Element, &budget());
+        let distance = distance.unwrap_or_else(|error| Refusal::from(error).to_string());
+        let (reference, line) = (nest.show_reference(access), nest.line_of(access));
+        format!("{reference} at line {line}, reuse distance in elements: {distance}")
+    };
+    Ok(nest.accesses.iter_enumerated().map(describe).collect())
 }
 
 fn describe(

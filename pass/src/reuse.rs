@@ -1,7 +1,11 @@
 //! Reuse distances for the user: as `!polypack.reuse` metadata, and in analysis remarks.
+//!
+//! Nests in a row are modelled as one, so that a distance can run from one into the next.
 
+use crate::regions::MOST_SIBLINGS;
 use crate::remarks::{self, Remark};
 use crate::{caches, contained};
+use itertools::Itertools;
 use polypack_bridge::RemarkKind;
 use polypack_locality::{Unit, cache_levels, show_reuse};
 use polypack_model::{Mode, Options, Refusal};
@@ -9,32 +13,55 @@ use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Model, Region, has_streaming_loop, model_region};
 use polypack_transforms::{DONE, annotate};
 
+/// No rewrite depends on the metadata, so a region's gets the budget divided by this.
+const BUDGET_SHARE: u64 = 10;
+
 /// Annotates the nests with a loop that could stream or, if hints are forced, all of them.
 pub fn annotate_function(flow: &Flow, options: &Options) {
-    let analyses = flow.analyses;
-    flow.visit_nests(|header| {
-        let is_wanted = || options.hints == Mode::Always || has_streaming_loop(flow, header);
-        if analyses.loop_has_tag(flow.blocks[header], DONE) || !is_wanted() {
-            return true;
+    annotate_inside(flow, None, options);
+}
+
+fn annotate_inside(flow: &Flow, parent: Option<usize>, options: &Options) {
+    let is_wanted = |&header: &usize| {
+        !flow.analyses.loop_has_tag(flow.blocks[header], DONE)
+            && (options.hints == Mode::Always || has_streaming_loop(flow, header))
+    };
+    for row in nests_in_a_row(flow, parent).iter().filter(|row| row.iter().any(is_wanted)) {
+        if row.len() > 1 && annotate_nests(flow, row, options) {
+            continue;
         }
-        let analysed = contained(|| {
-            let budget = Budget::new(options.budget);
-            let model = model_region(flow, &Region::around(flow, &[header])?, true, &budget)?;
-            match model.unmodelled.first() {
-                Some(access) => Err(Refusal::NotAffine { line: access.line() }),
-                None => {
-                    Ok((cache_levels(&model.nest, &caches(analyses, options), &budget)?, model))
-                }
-            }
-        });
-        if let Ok((levels, model)) = &analysed {
-            annotate(analyses, model, levels);
-            if analyses.wants_analysis_remarks() {
-                remarks::emit(analyses, &distances(model, options));
+        for header in row.iter().copied().filter(is_wanted) {
+            if !annotate_nests(flow, &[header], options) {
+                annotate_inside(flow, Some(header), options);
             }
         }
-        analysed.is_ok()
+    }
+}
+
+/// The loops directly inside `parent`, in groups that no call stands between.
+pub fn nests_in_a_row(flow: &Flow, parent: Option<usize>) -> Vec<Vec<usize>> {
+    let headers = flow.children(parent);
+    let rows = headers.chunk_by(|&a, &b| flow.is_quiet(flow.body(a).end..b));
+    rows.flat_map(|row| row.chunks(MOST_SIBLINGS)).map(Vec::from).collect_vec()
+}
+
+/// Returns false if they have no model without gaps.
+fn annotate_nests(flow: &Flow, headers: &[usize], options: &Options) -> bool {
+    let (analyses, budget) = (flow.analyses, Budget::new(options.budget / BUDGET_SHARE));
+    let modelled = contained(|| model_region(flow, &Region::around(flow, headers)?, true, &budget));
+    let Some(model) = modelled.ok().filter(|model| model.unmodelled.is_empty()) else {
+        return false;
+    };
+    let levels = contained(|| {
+        cache_levels(&model.nest, &caches(analyses, options), &budget).map_err(Refusal::from)
     });
+    if let Ok(levels) = levels {
+        annotate(analyses, &model, &levels);
+    }
+    if analyses.wants_analysis_remarks() {
+        remarks::emit(analyses, &distances(&model, options));
+    }
+    true
 }
 
 fn distances<'c>(model: &Model<'c>, options: &Options) -> Vec<Remark<'c>> {

@@ -204,16 +204,11 @@ fn all_fit(body: &[Step], limit: f64, counters: &mut Vec<f64>) -> bool {
                     .iter()
                     .flat_map(|lanes| &lanes.active)
                     .flat_map(|(first, last)| [first, last]);
-                let cached = run.hints.iter().filter_map(|hint| match hint {
-                    Hint::Stream { cached_iterations } => Some(cached_iterations),
-                    _ => None,
-                });
                 run.addresses
                     .iter()
                     .chain(&run.mirrors)
                     .map(|address| &address.offset)
                     .chain(active)
-                    .chain(cached)
                     .all(fits)
             }
             Step::Transpose { from, to, .. } => fits(&from.offset) && fits(&to.offset),

@@ -12,8 +12,10 @@ mod bounds;
 mod code;
 mod print;
 mod scan;
+mod streams;
 mod versions;
 
 pub use code::*;
 pub use print::print;
 pub use scan::generate;
+pub use streams::Streaming;

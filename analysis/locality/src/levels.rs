@@ -1,57 +1,57 @@
-//! The cache level that each access's line is next found in, for `!polypack.reuse`.
+//! The cache level that keeps each access's element until its next use, for `!polypack.reuse`.
+//!
+//! ```text
+//! for i in 0..100
+//!   for j in 0..5000: out[i][j] = row[j]      doubles, in lines of 64 bytes
+//! ```
+//!
+//! Between two uses of `row[j]` lie 1,250 to 1,252 lines, whatever `i` and `j`. The least is more
+//! than a first cache holds and the greatest is less than a second does, so the level is 2.
 
 use crate::{Direction, Trace, Unit};
+use polypack_counting::Bound;
 use polypack_model::{AccessId, Caches, IndexVec, Nest};
-use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Int, Result};
+use polypack_presburger::{Budget, Error, Result};
 
 /// The operations allowed for one access's cache level.
 const LEVEL_WORK: u64 = 20_000;
 
-/// For each access, the first cache, counted from 1, that still holds its line at the next use;
-/// 0 if none does or there is no next use. It is that of the middle iteration at typical sizes,
-/// and missing where it would take long to find.
+/// For each access, the first cache, counted from 1, that holds all the lines touched until its
+/// element is next used; 0 if none does or there is no next use. A level is given only if it is
+/// the same for all sizes and all iterations that have a next use, and is quickly shown to be.
 pub fn cache_levels(
     nest: &Nest,
     caches: &Caches,
     budget: &Budget,
 ) -> Result<IndexVec<AccessId, Option<usize>>> {
-    let level_of = |number: AccessId, budget: &Budget| {
-        let Some(branch) = nest.accesses[number].element.branches().first() else {
-            return Ok(None);
-        };
-        let Some(point) = middle(&branch.domain, &nest.typical, budget)? else {
-            return Ok(None);
-        };
-        let distance = Trace::of(nest, Unit::Block(caches.line), Direction::Forward, budget)
-            .distance_at(number, &point)?;
-        let holds = |size: &u64| {
-            distance.as_ref().is_some_and(|lines| *lines < i128::from(size / caches.line).into())
-        };
-        Ok(Some(caches.levels.iter().position(holds).map_or(0, |level| level + 1)))
+    let attempt = |access| {
+        let work = LEVEL_WORK.min(budget.left() / 2);
+        Ok(budget.attempt(work, |budget| level(nest, access, caches, budget))?.flatten())
     };
-    nest.accesses
-        .indices()
-        .map(|number| Ok(budget.attempt(LEVEL_WORK, |budget| level_of(number, budget))?.flatten()))
-        .collect()
+    nest.accesses.indices().map(attempt).collect()
 }
 
-/// A point of `domain` that starts with `parameters` and has each counter half way along.
-fn middle(domain: &ZPolytope, parameters: &[Int], budget: &Budget) -> Result<Option<Vec<Int>>> {
-    let mut slice = domain.clone();
-    for column in 0..domain.dims() {
-        let (variable, mut simplex) =
-            (Affine::column(column), slice.system.simplex(&slice.floors, budget)?);
-        let ends = if simplex.is_empty() {
-            None
-        } else {
-            simplex.minimum(&variable)?.zip(simplex.minimum(&-&variable)?)
-        };
-        let halfway = ends.map(|(low, high)| (low.ceil() - high.ceil()).div_floor(&2.into()));
-        slice
-            .system
-            .equalities
-            .extend(parameters.get(column).cloned().or(halfway).map(|value| variable - value));
+fn level(nest: &Nest, access: AccessId, caches: &Caches, budget: &Budget) -> Result<Option<usize>> {
+    let trace = |unit| Trace::of(nest, unit, Direction::Forward, budget);
+    let partner = trace(Unit::Element).partner(access, |_| true)?;
+    let reused = partner.domain();
+    if reused.is_empty(budget)? {
+        return Ok(Some(0));
     }
-    slice.sample(budget)
+    if nest.accesses.iter().any(|other| !other.sure) {
+        return Ok(None);
+    }
+    let lines = trace(Unit::Block(caches.line)).cells_until(access, &partner)?;
+    // The sizes are bounded over too, and where they have no end neither may the distance.
+    let level_of = |bound: Result<Bound>| match bound {
+        Err(Error::Unbounded { .. }) => Ok(None),
+        bound => Ok(bound?.evaluate(&[]).map(|lines| {
+            let holds = |size: &u64| lines.floor() < i128::from(size / caches.line).into();
+            caches.levels.iter().position(holds).map_or(0, |level| level + 1)
+        })),
+    };
+    let Some(nearest) = level_of(lines.lower_bound(&reused, 0, budget))? else { return Ok(None) };
+    let is_uniform =
+        nearest == 0 || level_of(lines.upper_bound(&reused, 0, budget))? == Some(nearest);
+    Ok(is_uniform.then_some(nearest))
 }

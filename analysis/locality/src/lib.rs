@@ -7,12 +7,14 @@
 mod layout;
 mod levels;
 pub mod machine;
+mod planned;
 mod reuse;
 mod scan;
 mod show;
 
 pub use layout::{Axes, Index, Layout};
 pub use levels::cache_levels;
+pub use planned::PlannedNest;
 pub use reuse::{Cells, Direction, Reuse, Trace, Unit};
 pub use scan::Scan;
 pub use show::{show_layout, show_reuse};

@@ -72,6 +72,8 @@ struct Touch {
     /// The schedule, over the parameters and counters. It is negated in a backward trace, so that
     /// "later" means the same in both directions.
     time: Vec<Affine>,
+    /// What each of its cells adds to a distance.
+    weight: u64,
 }
 
 impl<'n> Trace<'n> {
@@ -97,9 +99,20 @@ impl<'n> Trace<'n> {
                 .iter()
                 .map(|form| form.scaled(&sign))
                 .collect(),
+            weight: 1,
         };
         let touches = nest.accesses.iter().zip(cells).map(touch).collect();
         Trace { nest, touches, sets: i128::from(sets).into(), budget }
+    }
+
+    /// The same trace with distances in bytes, if its cells are elements. Only what the accesses
+    /// `counted` touch adds to a distance, so leaving some out gives a lower bound for less work.
+    pub fn in_bytes(mut self, counted: impl Fn(AccessId) -> bool) -> Trace<'n> {
+        for (access, touch) in self.touches.iter_mut_enumerated() {
+            let bytes = self.nest.arrays[self.nest.accesses[access].array].element_bytes;
+            touch.weight = if counted(access) { bytes } else { 0 };
+        }
+        self
     }
 
     /// The time of the nearest touch of the same cell by one of the accesses `chosen`.
@@ -109,7 +122,8 @@ impl<'n> Trace<'n> {
     }
 
     pub fn reuse(&self, access: AccessId) -> Result<Reuse> {
-        self.reuse_of(&self.touches[access])
+        let partner = self.partner(access, |_| true)?;
+        Ok(Reuse { distance: self.cells_until(access, &partner)?, partner })
     }
 
     /// Whether any iteration of the access has a partner.
@@ -120,19 +134,6 @@ impl<'n> Trace<'n> {
     /// The cells touched until given times, such as those of the partners in a smaller unit.
     pub fn cells_until(&self, access: AccessId, times: &Function) -> Result<Piecewise> {
         self.cells_between(&self.touches[access], times.branches())
-    }
-
-    /// The distance of one iteration, given by parameters and counters, if it has a partner.
-    pub fn distance_at(&self, access: AccessId, point: &[Int]) -> Result<Option<Int>> {
-        let mut touch = self.touches[access].clone();
-        let here =
-            point.iter().enumerate().map(|(column, value)| Affine::column(column) - value.clone());
-        let mut branches = touch.cells.cell.branches().to_vec();
-        branches.retain(|branch| branch.domain.contains(point));
-        branches.iter_mut().for_each(|branch| branch.domain.system.equalities.extend(here.clone()));
-        touch.cells.cell = Function::new(point.len(), touch.cells.cell.outputs(), branches);
-        let reuse = self.reuse_of(&touch)?;
-        Ok(reuse.partner.evaluate(point).map(|_| reuse.distance.evaluate(point).floor()))
     }
 
     /// For the iterations without a partner, the cells touched until the region ends: all that is
@@ -146,12 +147,6 @@ impl<'n> Trace<'n> {
             touch,
             &never.into_iter().map(|domain| Branch { domain, values: end.clone() }).collect_vec(),
         )
-    }
-
-    fn reuse_of(&self, touch: &Touch) -> Result<Reuse> {
-        let partner =
-            self.later_touches(touch, |_| true)?.lexmin(touch.cells.cell.inputs(), self.budget)?;
-        Ok(Reuse { distance: self.cells_between(touch, partner.branches())?, partner })
     }
 
     /// `{ parameters, counters, time }` for each later touch of the same cell.
@@ -210,6 +205,7 @@ impl<'n> Trace<'n> {
             for (_, group) in self
                 .touches
                 .iter()
+                .filter(|other| other.weight > 0)
                 .into_group_map_by(|other| other.cells.group)
                 .into_iter()
                 .sorted_by_key(|(group, _)| *group)
@@ -220,7 +216,13 @@ impl<'n> Trace<'n> {
                     .flatten_ok()
                     .try_collect()?;
                 let cells = Set::of_pieces(known + group[0].cells.cell.outputs(), cells);
-                total = total.add(&count(&cells, known, self.budget)?, self.budget)?;
+                let mut counted = count(&cells, known, self.budget)?;
+                if group[0].weight > 1 {
+                    let weight = Polynomial::constant(i128::from(group[0].weight));
+                    let weight = Piecewise::everywhere(Floors::new(known), weight);
+                    counted = counted.multiply(&weight, self.budget)?;
+                }
+                total = total.add(&counted, self.budget)?;
                 for alias in &group[0].cells.aliases {
                     total = total.add(&self.minus_duplicates(&cells, alias)?, self.budget)?;
                 }

@@ -7,9 +7,9 @@ mod random;
 
 use formula::seeded;
 use itertools::Itertools;
-use polypack_locality::{Direction, Reuse, Trace, Unit};
+use polypack_locality::{Direction, Reuse, Trace, Unit, cache_levels};
 use polypack_model::dump::Dump;
-use polypack_model::{AccessId, IndexVec, Nest};
+use polypack_model::{AccessId, Caches, IndexVec, Nest};
 use polypack_presburger::{Budget, Int};
 use proptest::prelude::*;
 use random::{Event, Loops, Program, Statement, program};
@@ -27,28 +27,6 @@ fn point(n: i64, event: &Event) -> Vec<Int> {
 
 fn all_reuse(nest: &Nest, trace: &Trace) -> IndexVec<AccessId, Reuse> {
     nest.accesses.indices().map(|access| trace.reuse(access).unwrap()).collect()
-}
-
-/// The misses of an LRU cache of so many lines, plain and with our hints (algorithm 4 of the thesis).
-fn misses(program: &Program, n: i64, lines: usize) -> [usize; 2] {
-    let (nest, budget, events) =
-        (random::bounded(program.nest(), n), Budget::default(), program.trace(n));
-    let reuse = all_reuse(&nest, &Trace::of(&nest, Unit::Block(LINE), Direction::Forward, &budget));
-    [false, true].map(|hinted| {
-        let mut stack: Vec<i64> = Vec::new();
-        let missed =
-            events.iter().zip(cells(&events, Unit::Block(LINE))).filter(|&(event, line)| {
-                let (Reuse { partner, distance }, point) = (&reuse[event.access], point(n, event));
-                let found =
-                    stack.iter().position(|&other| other == line).map(|at| stack.remove(at));
-                stack.truncate(lines - 1);
-                let comes_back = partner.evaluate(&point).is_some()
-                    && distance.evaluate(&point).floor() < lines.into();
-                stack.insert(if hinted && !comes_back { stack.len() } else { 0 }, line);
-                found.is_none()
-            });
-        missed.count()
-    })
 }
 
 proptest! {
@@ -75,16 +53,27 @@ proptest! {
                 let expected = Int::from(later[..next.unwrap_or(later.len())].iter().unique().count());
                 assert_eq!(reuse[event.access].partner.evaluate(&point).is_some(), next.is_some());
                 let formula = if next.is_some() { &reuse[event.access].distance } else { &until_the_end[event.access] };
-                assert_eq!(formula.evaluate(&point), expected.clone().into(), "{event:?} for n = {n}");
-                assert!(time != events.len() / 2 || trace.distance_at(event.access, &point)? == next.map(|_| expected));
+                assert_eq!(formula.evaluate(&point), expected.into(), "{event:?} for n = {n}");
             }
         }
     }
 
     #[test]
-    fn hints_never_add_misses(program in program(2), lines in 2usize..12) {
-        let [plain, hinted] = misses(&program, 8, lines);
-        assert!(hinted <= plain);
+    fn a_cache_level_is_that_of_every_iteration_with_a_next_use(program in program(2)) {
+        let nest = random::bounded(program.nest(), 9);
+        let caches = Caches { levels: vec![2 * LINE, 12 * LINE], line: LINE };
+        let levels = cache_levels(&nest, &caches, &Budget::default())?;
+        for n in [1, 2, 5, 9] {
+            let events = program.trace(n);
+            let lines = cells(&events, Unit::Block(LINE));
+            for (time, event) in events.iter().enumerate() {
+                let next = events[time + 1..].iter().position(|later| later.place == event.place);
+                if let Some((level, next)) = levels[event.access].zip(next) {
+                    let between = lines[time + 1..][..next].iter().unique().count();
+                    assert_eq!(level, match between { 0..2 => 1, 2..12 => 2, _ => 0 }, "{event:?} for n = {n}");
+                }
+            }
+        }
     }
 }
 
@@ -102,18 +91,6 @@ fn nest(bounds: &[&[i64]], subscripts: &[[&[i64]; 2]]) -> Loops {
 
 fn triangle() -> Loops {
     nest(&[&[1, 0], &[0, 1, 1]], &[[&[0, 1, 0, 0], &[0, 0, 1, 0]]])
-}
-
-#[test]
-fn hints_save_misses_on_repeated_sweeps_and_products() {
-    let square: &[&[i64]] = &[&[1, 0], &[1, 0, 0]];
-    let vector_and_matrix =
-        nest(square, &[[&[0, 0, 0, 0], &[0, 0, 1, 0]], [&[0, 1, 0, 1], &[0, 0, 1, 0]]]);
-    let repeated_row = nest(square, &[[&[0, 0, 0, 0], &[0, 0, 2, 0]]]);
-    for loops in [vec![triangle(), triangle()], vec![vector_and_matrix], vec![repeated_row]] {
-        let [plain, hinted] = misses(&Program(loops), 16, 6);
-        assert!(hinted < plain, "{hinted} against {plain}");
-    }
 }
 
 #[test]

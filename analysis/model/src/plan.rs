@@ -81,9 +81,10 @@ pub enum Work {
 pub enum Hint {
     /// Ask for the line that lies so many bytes ahead. Unless it `stays`, it is used just once.
     Prefetch { touch: usize, bytes_ahead: Expr, stays: bool },
-    /// Write whole lines past the caches, but for the last so many iterations of the innermost
-    /// loop, which must be parallel. Their number is in terms of the outer loops.
-    Stream { cached_iterations: Expr },
+    /// If the sizes are such that it `pays`, write whole lines past the caches from iteration
+    /// `first` to `last` of the innermost loop, which must be parallel. Both are in terms of the
+    /// outer loops.
+    Stream { pays: crate::Test, first: Expr, last: Expr },
     /// While the loop streams, ask for the line that lies so many bytes ahead.
     Feed { touch: usize, bytes_ahead: u64 },
 }

@@ -17,6 +17,8 @@ mod words;
 pub use choose::{Chosen, Goal, Verdict, choose, choose_pipeline};
 pub use guard::{Guard, Span, apart};
 pub use normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
+pub use hints::{Limits, Reach, reach};
+pub use normalize::{normalize, privatize_arrays};
 pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };

@@ -32,7 +32,7 @@ pub use names::Names;
 pub use pipeline::Pipeline;
 pub use private::{
     Address, Life, Object, PrivateModel, RowEntry, Storage, Symbol, SymbolId, TableSite, Usage,
-    View, function_of, model_private,
+    View, all_calls, function_of, model_private,
 };
 pub use region::{Entry, Outline, Region};
 pub use replay::Step;

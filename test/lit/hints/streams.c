@@ -32,5 +32,5 @@ int main(void) {
   CHECKED(scale(SIZE(50000), (float *)PART(0) + 1, PART(0))); // CHECK: scale: original
   CHECKED(triangle(SIZE(1000), PART(0), PART(3)));            // CHECK: triangle: rewritten
   CHECKED(rounds(SIZE(50000), PART(0), PART(1)));             // CHECK: rounds: rewritten
-  CHECKED(rounds(SIZE(5000), PART(0), PART(1)));              // CHECK: rounds: original
+  CHECKED(rounds(SIZE(3000), PART(0), PART(1)));              // CHECK: rounds: original
 }

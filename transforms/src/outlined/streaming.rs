@@ -3,23 +3,35 @@
 //! ```text
 //! for i in 0..n: out[i] = f(i)    =>    for i up to the first whole line of out: as before
 //!                                       for each line: one vector, stored past the caches
+//!                                         if it is in the hint's stretch, and otherwise as usual
 //!                                       for the rest: as before
 //! ```
+//!
+//! The stretch only chooses between two stores of one value, so its arithmetic may wrap.
 
 use super::frame::Frame;
 use super::statements::Active;
 use crate::accesses::align;
 use crate::emit::Emitter;
 use crate::{Built, is_target};
-use itertools::Itertools;
-use polypack_bridge::finish_loop;
 use polypack_bridge::inkwell::values::IntValue;
 use polypack_bridge::inkwell::{AtomicOrdering, IntPredicate};
-use polypack_codegen::{Action, Address, For, Run, Step, Style};
+use polypack_bridge::{Value, finish_loop};
+use polypack_codegen::{Address, For, Step, Streaming, Style};
 use polypack_model::Expr;
 use polypack_model::plan::Hint;
 
 const LINE_BYTES: i64 = 64;
+
+/// The whole lines of one run of a streaming loop.
+struct Lines<'c> {
+    /// The iteration that starts the first.
+    start: IntValue<'c>,
+    count: IntValue<'c>,
+    lanes: i64,
+    /// Those that start at an iteration in this range bypass the caches.
+    stretch: [IntValue<'c>; 2],
+}
 
 impl<'c> Frame<'_, 'c> {
     /// Emits a loop with a streaming store. Returns false, and emits nothing, for any other loop.
@@ -29,114 +41,120 @@ impl<'c> Frame<'_, 'c> {
         each: &For,
         [first, last]: [IntValue<'c>; 2],
     ) -> Built<bool> {
-        let runs = each.body.iter().map(|step| match step {
-            Step::Run(run) if run.lanes.is_none() => Some(run),
-            _ => None,
-        });
-        let runs: Vec<&Run> = runs.collect::<Option<_>>().unwrap_or_default();
-        // Only one store can be lined up with the cache lines.
-        let streams = runs.iter().filter_map(|&run| Some((run, cached_iterations(run)?)));
-        let Ok((Run { action: Action::Statement(id, _), addresses, mirrors, .. }, cached)) =
-            streams.exactly_one()
-        else {
-            return Ok(false);
-        };
-        if each.style != Style::Parallel || each.steady.is_some() || !mirrors.is_empty() {
-            return Ok(false);
-        }
-        let (target, bytes) = (
-            &addresses[addresses.len() - 1],
-            self.rewrite.scop.statements[*id].target.value_type.bytes as i64,
-        );
-        let lanes = LINE_BYTES / bytes;
-        // If the loop is empty, its row may have no entry in the table.
-        if target.row.is_some() {
-            return Ok(false);
-        }
-
-        emitter.counters.push(first);
-        let start = emitter.offset(self.bases[&target.base], &target.offset)?;
-        emitter.counters.pop();
-        let cached = emitter.integer(&Expr::max([cached.clone(), 0.into()]))?;
+        let Some(streaming) = each.streaming() else { return Ok(false) };
+        let mut lines = self.lines(emitter, &streaming, [first, last])?;
+        // Where the guard has found the runs long, their ends are not worth vectors.
+        let is_guarded = *streaming.pays == self.rewrite.guard.pays;
+        let pays = (!is_guarded).then(|| emitter.test(streaming.pays)).transpose()?;
         let (builder, number) = (&emitter.builder, |value| emitter.constant(value));
-        let gap = builder.build_and(
-            builder.build_int_neg(emitter.widen(start.into())?, "")?,
-            number(LINE_BYTES - 1),
-            "",
-        )?;
-        let low = builder.build_int_add(
-            first,
-            builder.build_int_unsigned_div(gap, number(bytes), "")?,
-            "",
-        )?;
-        let room = builder.build_int_sub(
-            builder.build_int_sub(last, cached, "")?,
-            builder.build_int_sub(low, number(1), "")?,
-            "",
-        )?;
-        let lines = builder.build_int_signed_div(room, number(lanes), "")?;
-        // An array that is not aligned to its own elements never starts a line.
-        let is_aligned = builder.build_int_compare(
-            IntPredicate::EQ,
-            builder.build_and(gap, number(bytes - 1), "")?,
-            number(0),
-            "",
-        )?;
-        let exists = builder.build_and(
-            is_aligned,
-            builder.build_int_compare(IntPredicate::SGT, lines, number(0), "")?,
-            "",
-        )?;
-        let lines = builder.build_select(exists, lines, number(0), "")?.into_int_value();
-        let low = builder.build_select(exists, low, first, "")?.into_int_value();
-        let after =
-            builder.build_int_add(low, builder.build_int_mul(lines, number(lanes), "")?, "")?;
-        let (before, last_line) = (
-            builder.build_int_sub(low, number(1), "")?,
-            builder.build_int_sub(lines, number(1), "")?,
-        );
-
+        let mut exists =
+            builder.build_int_compare(IntPredicate::SGT, lines.count, number(0), "")?;
+        if let Some(pays) = pays {
+            exists = builder.build_and(exists, pays, "")?;
+        }
+        lines.count = builder.build_select(exists, lines.count, number(0), "")?.into_int_value();
+        lines.start = builder.build_select(exists, lines.start, first, "")?.into_int_value();
+        let before = builder.build_int_sub(lines.start, number(1), "")?;
+        let covered = builder.build_int_mul(lines.count, number(lines.lanes), "")?;
+        let after = builder.build_int_add(lines.start, covered, "")?;
         self.around_a_stretch(
             emitter,
             each,
-            Style::Parallel,
+            if is_guarded { Style::Short } else { Style::Parallel },
             [first, before, after, last],
-            |this, emitter| {
-                let back_edge =
-                    emitter.counted_loop(emitter.constant(0), last_line, |emitter| {
-                        let line = emitter.counters.pop().expect("the loop has a counter");
-                        let passed =
-                            emitter.builder.build_int_mul(line, emitter.constant(lanes), "")?;
-                        emitter.counters.push(emitter.builder.build_int_add(low, passed, "")?);
-                        runs.iter()
-                            .try_for_each(|run| this.run_for_a_line(emitter, run, lanes as u32))
-                    })?;
-                finish_loop(back_edge);
-                Ok(())
-            },
+            |this, emitter| this.loop_over_lines(emitter, each, &streaming, &lines),
         )?;
+        self.has_streamed = true;
         Ok(true)
     }
 
-    fn run_for_a_line(&mut self, emitter: &mut Emitter<'c>, run: &Run, lanes: u32) -> Built<()> {
-        for hint in &run.hints {
-            if let Hint::Feed { touch, bytes_ahead } = hint {
-                self.prefetch(emitter, &run.addresses[*touch], &Expr::bytes(*bytes_ahead), true)?;
+    /// The lines between two iterations. Their count may be negative.
+    fn lines(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        streaming: &Streaming,
+        [first, last]: [IntValue<'c>; 2],
+    ) -> Built<Lines<'c>> {
+        let bytes =
+            self.rewrite.scop.statements[streaming.statement].target.value_type.bytes as i64;
+        let lanes = LINE_BYTES / bytes;
+        emitter.counters.push(first);
+        let address = self.pointer(emitter, streaming.target())?;
+        emitter.counters.pop();
+        let earliest = emitter.integer(streaming.first)?;
+        let latest = emitter.integer(&(streaming.last.clone() - (lanes - 1)))?;
+        let (builder, number) = (&emitter.builder, |value| emitter.constant(value));
+        let gap = builder.build_int_neg(emitter.widen(address.into())?, "")?;
+        let gap = builder.build_and(gap, number(LINE_BYTES - 1), "")?;
+        let skipped = builder.build_int_unsigned_div(gap, number(bytes), "")?;
+        let start = builder.build_int_add(first, skipped, "")?;
+        let room = builder.build_int_sub(last, builder.build_int_sub(start, number(1), "")?, "")?;
+        let count = builder.build_right_shift(room, number(lanes.ilog2().into()), true, "")?;
+        // An array that is not aligned to its own elements never starts a line.
+        let excess = builder.build_and(gap, number(bytes - 1), "")?;
+        let is_aligned = builder.build_int_compare(IntPredicate::EQ, excess, number(0), "")?;
+        let latest = builder.build_select(is_aligned, latest, number(i64::MIN), "")?;
+        Ok(Lines { start, count, lanes, stretch: [earliest, latest.into_int_value()] })
+    }
+
+    fn loop_over_lines(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        each: &For,
+        streaming: &Streaming,
+        lines: &Lines<'c>,
+    ) -> Built<()> {
+        let last = emitter.builder.build_int_sub(lines.count, emitter.constant(1), "")?;
+        let back_edge = emitter.counted_loop(emitter.constant(0), last, |emitter| {
+            let line = emitter.counters.pop().expect("the loop has a counter");
+            let builder = &emitter.builder;
+            let passed = builder.build_int_mul(line, emitter.constant(lines.lanes), "")?;
+            let counter = builder.build_int_add(lines.start, passed, "")?;
+            let bypasses = builder.build_and(
+                builder.build_int_compare(IntPredicate::SGE, counter, lines.stretch[0], "")?,
+                builder.build_int_compare(IntPredicate::SLE, counter, lines.stretch[1], "")?,
+                "",
+            )?;
+            emitter.counters.push(counter);
+            for step in &each.body {
+                let Step::Run(run) = step else { continue };
+                for hint in &run.hints {
+                    if let Hint::Feed { touch, bytes_ahead } = hint {
+                        let ahead = Expr::bytes(*bytes_ahead);
+                        self.prefetch(emitter, &run.addresses[*touch], &ahead, true)?;
+                    }
+                }
+                self.run_in(emitter, run, Active { count: lines.lanes as u32, mask: None })?;
+                if std::ptr::eq(run, streaming.run) {
+                    self.bypass_caches_if(emitter, bypasses)?;
+                }
             }
-        }
-        self.run_in(emitter, run, Active { count: lanes, mask: None })?;
-        if let Some(&(store, _)) = self.accesses.last().filter(|_| cached_iterations(run).is_some())
-        {
-            let context = emitter.context;
-            let node = context.metadata_node(&[context.i32_type().const_int(1, false).into()]);
-            align(store, LINE_BYTES as u64);
-            store
-                .instruction()
-                .set_metadata(node, context.get_kind_id("nontemporal"))
-                .expect("it is a node");
-            self.has_streamed = true;
-        }
+            Ok(())
+        })?;
+        finish_loop(back_edge);
         Ok(())
+    }
+
+    /// Replaces the store of a line that was just emitted by a choice of two.
+    fn bypass_caches_if(&mut self, emitter: &mut Emitter<'c>, bypasses: IntValue<'c>) -> Built<()> {
+        let (store, base) = self.accesses.pop().expect("a statement ends with its store");
+        let (value, pointer) = (store.operand(0).basic(), store.operand(1).basic());
+        let alignment = store.instruction().get_alignment().map_or(1, u64::from);
+        store.instruction().erase_from_basic_block();
+        emitter.branch(bypasses, |emitter, bypasses| {
+            let store = emitter.builder.build_store(pointer.into_pointer_value(), value)?;
+            if bypasses {
+                let context = emitter.context;
+                let node = context.metadata_node(&[context.i32_type().const_int(1, false).into()]);
+                store.set_metadata(node, context.get_kind_id("nontemporal")).expect("it is a node");
+            } else {
+                // LLVM would merge two plain stores of one value, and drop the hint.
+                store.set_volatile(true).expect("it is a store");
+            }
+            align(store.into(), if bypasses { LINE_BYTES as u64 } else { alignment });
+            self.accesses.push((Value::from(store), base));
+            Ok(())
+        })
     }
 
     pub fn prefetch(
@@ -147,7 +165,7 @@ impl<'c> Frame<'_, 'c> {
         stays: bool,
     ) -> Built<()> {
         // A distance says nothing of where a later row is.
-        if address.row.is_some() {
+        if address.row.is_some() || repeats_a_line(emitter, address) {
             return Ok(());
         }
         // The address may be that of a vector, whose lane counts as one more loop.
@@ -159,10 +177,17 @@ impl<'c> Frame<'_, 'c> {
     }
 }
 
-fn cached_iterations(run: &Run) -> Option<&Expr> {
-    run.hints.iter().find_map(|hint| match hint {
-        Hint::Stream { cached_iterations } => Some(cached_iterations),
-        _ => None,
+/// Whether an earlier copy of an unrolled body has asked for the line at this address.
+fn repeats_a_line(emitter: &Emitter, address: &Address) -> bool {
+    emitter.counters.iter().enumerate().any(|(depth, counter)| {
+        let step = match address.offset.slope(depth) {
+            Some(Expr::Constant(step)) => step.to_i64(),
+            _ => None,
+        };
+        counter.get_sign_extended_constant().zip(step).is_some_and(|(copy, step)| {
+            let line = |copy: i64| copy.wrapping_mul(step) / LINE_BYTES;
+            copy > 0 && line(copy) == line(copy - 1)
+        })
     })
 }
 

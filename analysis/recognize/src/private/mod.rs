@@ -22,7 +22,7 @@ mod symbols;
 mod terms;
 mod usage;
 
-pub use object::{Object, Storage, function_of};
+pub use object::{Object, Storage, all_calls, function_of};
 pub use reach::RowEntry;
 pub use scope::Life;
 pub use symbols::{Symbol, SymbolId, View};
