@@ -1,9 +1,16 @@
-// New functions that stand in for a part of another, and the places in the source of their code.
+// New functions that stand in for a part of another, the places in the source of their code, and
+// the run-time support that they call.
 #include "bridge.h"
 
+#include "llvm/AsmParser/Parser.h"
 #include "llvm/IR/DIBuilder.h"
 #include "llvm/IR/IRBuilder.h"
+#include "llvm/IR/InstIterator.h"
+#include "llvm/IR/IntrinsicInst.h"
 #include "llvm/IR/Module.h"
+#include "llvm/Linker/Linker.h"
+#include "llvm/Support/SourceMgr.h"
+#include "llvm/Transforms/Utils/ModuleUtils.h"
 
 using namespace llvm;
 using namespace polypack;
@@ -29,6 +36,78 @@ Function *polypack_new_function(Function *parent, FunctionType *type, Text name)
     builder.finalizeSubprogram(fresh);
   }
   return function;
+}
+
+/// Adds the definitions in some IR to a module. Its external functions become internal, and are
+/// marked as used, so that no later pass specializes them for the calls that it has seen so far.
+bool polypack_add_definitions(Module *module, Text ir) {
+  LLVMContext &context = module->getContext();
+  // The parser refuses a context that discards names.
+  bool discards = context.shouldDiscardValueNames();
+  context.setDiscardValueNames(false);
+  SMDiagnostic error;
+  std::unique_ptr<Module> added = parseAssemblyString(ir.ref().str(), error, context);
+  context.setDiscardValueNames(discards);
+  if (!added) {
+    error.print("polypack", errs());
+    return false;
+  }
+  added->setDataLayout(module->getDataLayout());
+  added->setTargetTriple(module->getTargetTriple());
+
+  // These are what the module asks of all its functions: unwind tables, branch protection.
+  Function *model = Function::createWithDefaultAttr(
+      FunctionType::get(Type::getVoidTy(context), false), GlobalValue::InternalLinkage,
+      module->getDataLayout().getProgramAddressSpace(), "", module);
+  AttrBuilder defaults(context, model->getAttributes().getFnAttrs());
+  model->eraseFromParent();
+  SmallVector<std::string> entries;
+  for (Function &function : *added)
+    if (!function.isDeclaration()) {
+      function.addFnAttrs(defaults);
+      if (function.hasExternalLinkage())
+        entries.push_back(function.getName().str());
+    }
+  if (Linker::linkModules(*module, std::move(added)))
+    return false;
+  for (const std::string &name : entries) {
+    Function *function = module->getFunction(name);
+    function->setLinkage(GlobalValue::InternalLinkage);
+    appendToCompilerUsed(*module, {function});
+  }
+  return true;
+}
+
+/// Rounds each product of a function before it is added, even if the target could fuse the two.
+/// Under `-ffp-contract=fast` the backend fuses whatever the flags say, and only a fence stops it.
+void polypack_forbid_fusion(Function *function) {
+  SmallVector<Instruction *> operations;
+  for (Instruction &each : instructions(*function))
+    if (isa<FPMathOperator>(each))
+      operations.push_back(&each);
+  for (Instruction *each : operations) {
+    each->setHasAllowContract(false);
+    IRBuilder<> builder(each->getContext());
+    Value *product = each;
+    if (auto *call = dyn_cast<IntrinsicInst>(each);
+        call && call->getIntrinsicID() == Intrinsic::fmuladd) {
+      builder.SetInsertPoint(call);
+      builder.setFastMathFlags(call->getFastMathFlags());
+      product = builder.CreateFMul(call->getArgOperand(0), call->getArgOperand(1));
+      call->replaceAllUsesWith(builder.CreateFAdd(product, call->getArgOperand(2)));
+      call->eraseFromParent();
+    }
+    // A division by a power of two may still become a product.
+    auto *rounded = dyn_cast<BinaryOperator>(product);
+    Type *scalar = product->getType()->getScalarType();
+    if (!rounded || !is_contained({Instruction::FMul, Instruction::FDiv}, rounded->getOpcode()) ||
+        !(scalar->isFloatTy() || scalar->isDoubleTy()))
+      continue;
+    builder.SetInsertPoint(rounded->getNextNode());
+    builder.SetCurrentDebugLocation(rounded->getDebugLoc());
+    CallInst *fence = builder.CreateArithmeticFence(rounded, rounded->getType());
+    rounded->replaceUsesWithIf(fence, [&](Use &use) { return use.getUser() != fence; });
+  }
 }
 
 /// Gives what is built next the file, line and column of `like`, which may be in another function.

@@ -2,7 +2,7 @@
 
 use crate::{Analyses, Value, ffi};
 use inkwell::builder::Builder;
-use inkwell::llvm_sys::prelude::{LLVMBuilderRef, LLVMTypeRef, LLVMValueRef};
+use inkwell::llvm_sys::prelude::{LLVMBuilderRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::types::{AsTypeRef, FunctionType, VectorType};
 use inkwell::values::{AsValueRef, FunctionValue, VectorValue};
 
@@ -44,6 +44,8 @@ unsafe extern "C" {
         signature: LLVMTypeRef,
         name: ffi::Text,
     ) -> LLVMValueRef;
+    fn polypack_add_definitions(module: LLVMModuleRef, ir: ffi::Text) -> bool;
+    fn polypack_forbid_fusion(function: LLVMValueRef);
     fn polypack_locate(builder: LLVMBuilderRef, like: LLVMValueRef);
     fn polypack_mark_parallel(back_edge: LLVMValueRef, accesses: *const LLVMValueRef, count: usize);
 }
@@ -165,6 +167,20 @@ impl<'c> Analyses<'c> {
         // SAFETY: the function is live, and the callee writes two numbers.
         unsafe { polypack_vector_registers(self.manager, self.raw(), &mut facts) };
         (u64::from(facts[0] / 8), facts[1])
+    }
+
+    /// Adds the definitions in some IR to the module, as internal ones.
+    pub fn add_definitions(&self, ir: &str) {
+        // SAFETY: the module is live, and the text is copied.
+        let is_valid = unsafe { polypack_add_definitions(self.module.as_mut_ptr(), ir.into()) };
+        assert!(is_valid, "the definitions are valid IR with names of their own");
+    }
+
+    /// Keeps this function's products and sums apart, as on a target that cannot fuse them. LLVM
+    /// vectorizes no product afterwards.
+    pub fn forbid_fusion(&self) {
+        // SAFETY: the function is live.
+        unsafe { polypack_forbid_fusion(self.raw()) }
     }
 
     /// A new internal function, without a body, that is compiled like this one.

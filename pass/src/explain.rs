@@ -54,6 +54,9 @@ pub fn remarks<'c>(
         }
         explainer.hints(chosen);
     }
+    for (name, text) in attempt.planned.iter().flat_map(|planned| planned.remarks()) {
+        explainer.remarks.push(Remark { kind: Passed, name, at: explainer.start, text });
+    }
     if options.linearize != Mode::Off
         && errno_function(flow.analyses).is_none()
         && has_strided_access(flow, header, 2)

@@ -14,6 +14,7 @@ mod remarks;
 mod reuse;
 mod shrinking;
 mod streaming;
+mod versions;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_model::{Caches, Check, Mode, Options, Refusal};

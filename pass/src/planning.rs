@@ -1,17 +1,23 @@
 //! Planning one region: from its statements to checked code, with the guard that leads to it.
 
+use crate::allowance::CodeAllowance;
 use crate::caches;
 use crate::pipelines::intermediates;
+use crate::regions::INSTRUCTIONS_PER_STEP;
 use crate::shrinking::is_shrunk;
 use crate::streaming::may_stream;
-use polypack_check::{Violation, check};
-use polypack_codegen::{Code, generate};
+use crate::versions::{Version, worth_having};
+use itertools::Itertools;
+use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
-use polypack_model::{ArrayId, Expr, Mode, Options, Refusal};
+use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal};
 use polypack_plan::{Chosen, Goal, Guard, Verdict, choose, choose_pipeline};
 use polypack_presburger::Budget;
 use polypack_recognize::{Computation, Flow, Model, Pipeline, Region, model_statements};
-use polypack_transforms::{errno_function, has_streaming_stores, machine, needs_heap};
+use polypack_transforms::{
+    InstructionSet, Rewrite, errno_function, has_streaming_stores, machine, needs_heap,
+};
+use std::cell::RefCell;
 
 /// The most extra memory that one region takes, in bytes.
 const MOST_BYTES: i64 = 1 << 30;
@@ -22,6 +28,8 @@ pub struct Planner<'p, 'c> {
     machine: Machine,
     /// If set, a plan must contract the arrays of this pipeline.
     pipeline: Option<&'p Pipeline<'c>>,
+    /// The code that wider versions may still add. Once it is spent, regions have one version.
+    for_wider: RefCell<CodeAllowance>,
 }
 
 /// What became of a region that could be modelled.
@@ -35,9 +43,40 @@ pub struct Attempt<'c> {
 
 pub struct Planned<'c> {
     pub computation: Computation<'c>,
-    pub chosen: Chosen,
     pub guard: Guard,
+    /// The narrowest version, which is the one that remarks describe.
+    pub instruction_set: InstructionSet,
+    pub chosen: Chosen,
     pub code: Code,
+    pub wider: Vec<Version>,
+}
+
+impl<'c> Planned<'c> {
+    /// Its versions, from the narrowest on.
+    pub fn rewrites<'r>(&'r self, model: &'r Model<'c>) -> Vec<Rewrite<'r, 'c>> {
+        let Planned { computation, guard, .. } = self;
+        let version = |instruction_set, Chosen { scop, .. }: &'r Chosen, code| Rewrite {
+            model,
+            scop,
+            computation,
+            guard,
+            code,
+            instruction_set,
+        };
+        let wider = self.wider.iter();
+        let wider = wider.map(|each| version(each.instruction_set, &each.chosen, &each.code));
+        [version(self.instruction_set, &self.chosen, &self.code)].into_iter().chain(wider).collect()
+    }
+
+    /// What there is to say of its use of the machine: the name and the text of each remark.
+    pub fn remarks(&self) -> Vec<(&'static str, String)> {
+        let mut sets = self.wider.iter().map(|each| each.instruction_set).collect_vec();
+        sets.insert(0, self.instruction_set);
+        sets.retain(|&set| set != InstructionSet::Target);
+        let names = sets.iter().map(|set| set.name()).join(" and for ");
+        let text = format!("emitted the loops for {names}, where the processor has it");
+        (!sets.is_empty()).then_some(("Widened", text)).into_iter().collect()
+    }
 }
 
 impl<'p, 'c> Planner<'p, 'c> {
@@ -47,6 +86,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             options,
             machine: machine(flow.analyses, caches(flow.analyses, options)),
             pipeline: None,
+            for_wider: RefCell::new(CodeAllowance::new(options)),
         }
     }
 
@@ -90,14 +130,18 @@ impl<'p, 'c> Planner<'p, 'c> {
         // A copy would take back the memory that shrinking has saved.
         let saves_memory = model.sites.iter().any(|site| is_shrunk(analyses, site.instruction));
         let may_copy = reorders && has_allocator && !saves_memory;
+        let may_widen = reorders && self.for_wider.borrow_mut().spend(0).is_ok();
+        let cpu = if may_widen { options.cpu } else { Cpu::Target };
+        let sets = InstructionSet::allowed(analyses, &computation, cpu);
         let goal = Goal {
-            machine: &self.machine,
+            machine: &sets[sets.len() - 1].machine(&self.machine),
             schedule: if reorders { options.schedule() } else { Mode::Off },
             linearize: if may_copy { options.linearize } else { Mode::Off },
             hints: options.hints,
             order: options.order,
             can_stream: has_streaming_stores(analyses)
                 && may_stream(self.flow, region, &model, &self.machine.caches, options),
+            precedent: None,
         };
         let Verdict { chosen, unpacked, has_promising_part } = match own {
             Some(own) => choose_pipeline(scop, &own, goal, budget)?,
@@ -107,23 +151,44 @@ impl<'p, 'c> Planner<'p, 'c> {
             return Ok(Attempt { model, planned: None, unpacked, has_promising_part });
         };
 
-        let Chosen { scop, plan, .. } = &chosen;
-        check(scop, plan, budget).map_err(|violation| match violation {
-            Violation::Undecided(error) => error.into(),
-            violation => Refusal::Internal(format!("the checker rejects the plan: {violation}")),
-        })?;
-        let code = generate(scop, plan, budget)?;
+        guard.pays = chosen.pays.clone();
+        log::debug!("the plan is used if {}", chosen.scop.nest.show_test(&guard.pays));
+        let mut plans =
+            worth_having(&sets, chosen, goal, &self.machine, options.budget)?.into_iter();
+        let (set, chosen) = plans.next().expect("there is a version");
+        let narrowest = Version::checked(set, chosen, budget)?;
+        self.admit(&narrowest, &model, &mut guard)?;
+        let mut wider = Vec::new();
+        for (set, chosen) in plans {
+            let mut stricter = guard.clone();
+            let version = Version::checked(set, chosen, &Budget::new(options.budget))
+                .and_then(|version| self.admit(&version, &model, &mut stricter).map(|()| version));
+            match version {
+                Ok(version) => {
+                    let added = INSTRUCTIONS_PER_STEP * version.code.steps().count();
+                    // The versions of one region stay together, even if the first overdraws.
+                    let _ = self.for_wider.borrow_mut().spend(added);
+                    guard = stricter;
+                    wider.push(version);
+                }
+                Err(fault @ Refusal::Internal(_)) => return Err(fault),
+                Err(why) => log::debug!("no version for {}: {why}", set.name()),
+            }
+        }
+        let Version { instruction_set, chosen, code } = narrowest;
+        let planned = Some(Planned { computation, guard, instruction_set, chosen, code, wider });
+        Ok(Attempt { model, planned, unpacked, has_promising_part })
+    }
+
+    /// Adds to the guard what a version needs.
+    fn admit(&self, version: &Version, model: &Model, guard: &mut Guard) -> Result<(), Refusal> {
+        let Version { chosen, code, .. } = version;
         let needs_errno = model.atoms.contains(&polypack_recognize::Source::Errno);
-        if (needs_heap(&code) || needs_errno) && !has_allocator {
+        if (needs_heap(code) || needs_errno) && errno_function(self.flow.analyses).is_none() {
             return Err(Refusal::NoAllocator);
         }
         let bytes = Expr::sum(code.buffers.iter().map(|each| each.bytes.clone()));
-        guard.pays = chosen.pays.clone();
         guard.assumptions.require(Expr::from(MOST_BYTES).at_least(bytes));
-        guard.complete(scop, |limit| code.fits(limit))?;
-        log::debug!("the plan is used if {}", scop.nest.show_test(&guard.pays));
-        log::trace!("\n{}", polypack_codegen::print(scop, plan, &code).join("\n"));
-        let planned = Some(Planned { computation, chosen, guard, code });
-        Ok(Attempt { model, planned, unpacked, has_promising_part })
+        guard.complete(&chosen.scop, |limit| code.fits(limit))
     }
 }

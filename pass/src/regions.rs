@@ -13,7 +13,7 @@ use polypack_model::{Mode, Options, Refusal};
 use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
 };
-use polypack_transforms::{Counters, DONE, Rewrite, rewrite};
+use polypack_transforms::{Counters, DONE, rewrite};
 use std::cell::RefCell;
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
@@ -21,7 +21,7 @@ pub const MOST_SIBLINGS: usize = 8;
 
 /// About what a guard comes to, and each step of a plan's code, in instructions.
 const INSTRUCTIONS_PER_GUARD: usize = 100;
-const INSTRUCTIONS_PER_STEP: usize = 8;
+pub const INSTRUCTIONS_PER_STEP: usize = 8;
 
 /// One copy is preferred to several if it saves this share of what they do.
 const ALMOST: f64 = 0.98;
@@ -71,11 +71,8 @@ pub fn carry_out<'c>(analyses: Analyses<'c>, chosen: &[Choice<'c>]) {
     for choice in chosen {
         counters.add_outer(analyses, &choice.model).expect("counters can be built");
     }
-    for Choice { model, planned: Planned { computation, chosen, guard, code }, .. } in
-        chosen.iter().rev()
-    {
-        let region = Rewrite { model, scop: &chosen.scop, computation, guard, code };
-        rewrite(analyses, region, &counters).expect("a plan can be built");
+    for Choice { model, planned, .. } in chosen.iter().rev() {
+        rewrite(analyses, &planned.rewrites(model), &counters).expect("a plan can be built");
     }
 }
 

@@ -25,6 +25,7 @@ pub fn machine(analyses: Analyses, caches: Caches) -> Machine {
         },
         vector_registers,
         has_fused_multiply_add: has_feature(analyses, "+fma")
+            || has_feature(analyses, "+fma4")
             || !is_target(analyses, "x86_64") && !is_32_bit_x86(analyses),
         caches,
     }
@@ -39,15 +40,8 @@ pub fn has_streaming_stores(analyses: Analyses) -> bool {
     is_64_bit(analyses)
 }
 
-/// The function's features, with gathers and scatters discouraged, if the target has them. LLVM
-/// would make a gather of the loads from rows that run side by side, which is slower than they are.
-pub(crate) fn features_without_gathers(analyses: Analyses) -> Option<String> {
-    let own = attribute(analyses, "target-features").filter(|_| has_feature(analyses, "+avx2"))?;
-    Some(own + ",+prefer-no-gather,+prefer-no-scatter")
-}
-
 /// Whether it is x86-64 or AArch64.
-fn is_64_bit(analyses: Analyses) -> bool {
+pub(crate) fn is_64_bit(analyses: Analyses) -> bool {
     ["x86_64", "aarch64", "arm64"].iter().any(|name| is_target(analyses, name))
 }
 
@@ -55,7 +49,7 @@ fn is_32_bit_x86(analyses: Analyses) -> bool {
     ["i386", "i486", "i586", "i686"].iter().any(|name| is_target(analyses, name))
 }
 
-fn has_feature(analyses: Analyses, feature: &str) -> bool {
+pub(crate) fn has_feature(analyses: Analyses, feature: &str) -> bool {
     attribute(analyses, "target-features")
         .is_some_and(|all| all.split(',').any(|each| each == feature))
 }

@@ -32,7 +32,7 @@ pub use expr::{Expr, Test, Variable, bounded_by};
 pub use ids::*;
 pub use index_vec::{Idx, IndexVec};
 pub use nest::{Access, Array, Loop, Neighbour, Nest, Trips};
-pub use options::{Caches, Check, Mode, Options, Order, parse_size};
+pub use options::{Caches, Check, Cpu, Mode, Options, Order, parse_size};
 pub use pair_space::{
     PairSpace, can_differ, graph_of, is_within, restrict, ways_to_be_positive, widened,
 };

@@ -3,7 +3,8 @@
 use itertools::Itertools;
 use std::path::PathBuf;
 
-const KEYS: &str = "linearize, schedule, hints, order, cache, line, budget, only, dump, check";
+const KEYS: &str =
+    "linearize, schedule, hints, order, cache, line, budget, only, dump, check, cpu, threads";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
@@ -29,6 +30,18 @@ pub enum Check {
     Model,
 }
 
+/// The instruction sets that rewritten loops are emitted for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cpu {
+    /// The target's, and wider ones where they gain. The program chooses as it runs.
+    Auto,
+    /// Only what the flags name.
+    Target,
+    /// For tests: only this wider one.
+    Avx2,
+    Avx512,
+}
+
 /// Sizes in bytes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Caches {
@@ -52,6 +65,9 @@ pub struct Options {
     pub only: Vec<String>,
     pub dump: Option<PathBuf>,
     pub check: Check,
+    pub cpu: Cpu,
+    /// Whether parallel loops run on the OpenMP runtime.
+    pub threads: Mode,
 }
 
 impl Default for Options {
@@ -67,6 +83,8 @@ impl Default for Options {
             only: Vec::new(),
             dump: None,
             check: Check::Off,
+            cpu: Cpu::Auto,
+            threads: Mode::Off,
         }
     }
 }
@@ -115,6 +133,12 @@ impl Options {
                 "check" if value == "off" => self.check = Check::Off,
                 "check" if value == "model" => self.check = Check::Model,
                 "check" => return Err(invalid("off or model")),
+                "cpu" if value == "auto" => self.cpu = Cpu::Auto,
+                "cpu" if value == "target" => self.cpu = Cpu::Target,
+                "cpu" if value == "avx2" => self.cpu = Cpu::Avx2,
+                "cpu" if value == "avx512" => self.cpu = Cpu::Avx512,
+                "cpu" => return Err(invalid("auto, target, avx2 or avx512")),
+                "threads" => self.threads = mode()?,
                 _ => return Err(format!("unknown option `{key}`; the options are {KEYS}")),
             }
         }

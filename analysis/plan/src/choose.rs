@@ -21,6 +21,8 @@ pub struct Goal<'g> {
     pub order: Order,
     /// Whether the target has stores that bypass the caches.
     pub can_stream: bool,
+    /// If set, only candidates like these are tried.
+    pub precedent: Option<&'g [(LoopId, Candidate)]>,
 }
 
 #[derive(Default)]
@@ -49,6 +51,8 @@ pub struct Chosen {
     /// The estimated speed-up and saving, at typical sizes.
     pub gain: f64,
     pub saved_cycles: f64,
+    /// What the plan itself takes there.
+    pub cycles: f64,
 }
 
 impl Goal<'_> {

@@ -9,6 +9,7 @@ mod choose;
 mod guard;
 mod hints;
 mod normalize;
+mod precedent;
 mod schedule;
 mod shrink;
 mod storage;
@@ -18,7 +19,6 @@ pub use choose::{Chosen, Goal, Verdict, choose, choose_pipeline};
 pub use guard::{Guard, Span, apart};
 pub use normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
 pub use hints::{Limits, Reach, reach};
-pub use normalize::{normalize, privatize_arrays};
 pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };

@@ -21,8 +21,15 @@ fn plan(text: &str, schedule: Mode, linearize: Mode, order: Order) -> Chosen {
         has_fused_multiply_add: true,
         caches: Caches { levels: vec![1 << 10, 8 << 10], line: 64 },
     };
-    let goal =
-        Goal { machine: &machine, schedule, linearize, hints: Mode::Off, order, can_stream: false };
+    let goal = Goal {
+        machine: &machine,
+        schedule,
+        linearize,
+        hints: Mode::Off,
+        order,
+        can_stream: false,
+        precedent: None,
+    };
     choose(scops::scop(text), goal, &Budget::default()).unwrap().chosen.expect(text)
 }
 

@@ -7,7 +7,7 @@ use crate::emit::Emitter;
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
-use polypack_bridge::inkwell::types::{BasicMetadataTypeEnum, BasicTypeEnum};
+use polypack_bridge::inkwell::types::{BasicMetadataTypeEnum, BasicTypeEnum, FunctionType};
 use polypack_bridge::inkwell::values::{FunctionValue, PointerValue};
 use polypack_bridge::{Analyses, Value, build_like, locate, remove_attribute, separate};
 use polypack_codegen::{Allocation, Base, Code, Step};
@@ -18,6 +18,10 @@ use std::collections::HashMap;
 /// The most bytes of buffers that are taken from the stack: a quarter of the smallest stack that a
 /// thread can have.
 const MOST_STACK_BYTES: u64 = 4096;
+
+/// What turns buffers into registers, and leaves the loops in the form that the vectorizer expects.
+const CLEAN_UP: &str = "sroa,early-cse<memssa>,instcombine<no-verify-fixpoint>,simplifycfg,\
+    loop-mssa(licm<allowspeculation>),sroa,early-cse<memssa>,dse,simplifycfg";
 
 /// What the parent says of itself, but is not true or not wanted of a part of it.
 const PARENT_ATTRIBUTES: &str = "allockind allocsize alloc-family alwaysinline inlinehint memory nofree \
@@ -45,6 +49,8 @@ pub struct Frame<'r, 'c> {
     pub domain_error: Option<PointerValue<'c>>,
     /// Whether some store bypasses the caches.
     pub has_streamed: bool,
+    /// Whether this version could fuse products with sums, and the program's own code could not.
+    pub must_not_fuse: bool,
 }
 
 impl Argument {
@@ -106,10 +112,11 @@ impl<'r, 'c> Frame<'r, 'c> {
     pub fn define(
         parent: Analyses<'c>,
         rewrite: Rewrite<'r, 'c>,
+        name: &str,
         arguments: &[(Argument, Value<'c>)],
     ) -> Built<FunctionValue<'c>> {
         let context = parent.module.get_context();
-        let function = declare(parent, rewrite, arguments);
+        let function = declare(parent, rewrite, name, arguments);
         let builder = context.create_builder();
         let [failure, entry] = ["polypack.no.memory", "polypack.entry"]
             .map(|name| context.append_basic_block(function, name));
@@ -128,6 +135,7 @@ impl<'r, 'c> Frame<'r, 'c> {
             accesses: Vec::new(),
             domain_error: None,
             has_streamed: false,
+            must_not_fuse: rewrite.instruction_set.adds_fusion(parent),
         };
         for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
             match argument {
@@ -167,7 +175,18 @@ impl<'r, 'c> Frame<'r, 'c> {
             report_domain_error(&mut emitter, call, flag)?;
         }
         frame.separate_memories(start);
+        frame.clean_up(parent.of(function));
         Ok(function)
+    }
+
+    fn clean_up(&self, function: Analyses<'c>) {
+        function.run_passes(CLEAN_UP);
+        if self.must_not_fuse {
+            // The vectorizer cannot see through the fences, so it goes first.
+            function.run_passes("loop-vectorize");
+            function.forbid_fusion();
+            function.run_passes("");
+        }
     }
 
     /// Finds room for the buffers. Returns the block from `malloc`, if there is one.
@@ -235,19 +254,18 @@ impl<'r, 'c> Frame<'r, 'c> {
     }
 }
 
-fn declare<'c>(
+/// The name of a function that stands in for a region of `parent`.
+pub fn name_after(parent: FunctionValue, suffix: &str) -> String {
+    format!("{}.polypack{suffix}", parent.get_name().to_string_lossy().trim_start_matches('\u{1}'))
+}
+
+/// A function without a body that is compiled like `parent`, and is never inlined.
+pub fn declare_like<'c>(
     parent: Analyses<'c>,
-    rewrite: Rewrite<'_, 'c>,
-    arguments: &[(Argument, Value<'c>)],
+    name: &str,
+    signature: FunctionType<'c>,
 ) -> FunctionValue<'c> {
-    let context = parent.module.get_context();
-    let types: Vec<BasicMetadataTypeEnum> =
-        arguments.iter().map(|(_, value)| value.basic().get_type().into()).collect();
-    let name = format!(
-        "{}.polypack",
-        parent.function.get_name().to_string_lossy().trim_start_matches('\u{1}')
-    );
-    let function = parent.new_function(&name, context.bool_type().fn_type(&types, false));
+    let (context, function) = (parent.module.get_context(), parent.new_function(name, signature));
     for name in PARENT_ATTRIBUTES.split_whitespace() {
         match Attribute::get_named_enum_kind_id(name) {
             0 => function.remove_string_attribute(AttributeLoc::Function, name),
@@ -260,9 +278,24 @@ fn declare<'c>(
             context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0),
         );
     }
-    if let Some(features) = crate::target::features_without_gathers(parent) {
-        let features = context.create_string_attribute("target-features", &features);
-        function.add_attribute(AttributeLoc::Function, features);
+    function
+}
+
+fn declare<'c>(
+    parent: Analyses<'c>,
+    rewrite: Rewrite<'_, 'c>,
+    name: &str,
+    arguments: &[(Argument, Value<'c>)],
+) -> FunctionValue<'c> {
+    let context = parent.module.get_context();
+    let types: Vec<BasicMetadataTypeEnum> =
+        arguments.iter().map(|(_, value)| value.basic().get_type().into()).collect();
+    let function = declare_like(parent, name, context.bool_type().fn_type(&types, false));
+    let set_attribute = |name: &str, value: &str| {
+        function.add_attribute(AttributeLoc::Function, context.create_string_attribute(name, value))
+    };
+    if let Some(features) = rewrite.instruction_set.features(parent) {
+        set_attribute("target-features", &features);
     }
     // Without this, LLVM would split the widest vectors in two.
     let has_vectors = |step: &Step| {
@@ -272,14 +305,12 @@ fn declare<'c>(
         )
     };
     if rewrite.code.steps().any(has_vectors) {
-        let bits = 8 * crate::machine(parent, Default::default()).vector_bytes;
+        let target = crate::machine(parent, Default::default());
+        let bits = 8 * rewrite.instruction_set.machine(&target).vector_bytes;
         let known = crate::target::attribute(parent, "min-legal-vector-width")
             .and_then(|bits| bits.parse().ok());
-        let bits = known.map_or(bits, |known: u64| known.max(bits)).to_string();
-        function.add_attribute(
-            AttributeLoc::Function,
-            context.create_string_attribute("min-legal-vector-width", &bits),
-        );
+        let bits = known.map_or(bits, |known: u64| known.max(bits));
+        set_attribute("min-legal-vector-width", &bits.to_string());
     }
     function
 }

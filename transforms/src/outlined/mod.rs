@@ -13,6 +13,7 @@
 
 mod bypass;
 mod conditions;
+mod dispatch;
 mod frame;
 mod loops;
 mod memory;
@@ -20,21 +21,18 @@ mod statements;
 mod streaming;
 
 use crate::guard::Guard;
-use crate::{Built, Counters};
+use crate::{Built, Counters, InstructionSet};
 use bypass::Bypass;
+use frame::Argument;
 pub use frame::needs_heap;
-use frame::{Argument, Frame};
+use itertools::Itertools;
 use polypack_bridge::inkwell::values::BasicMetadataValueEnum;
 use polypack_bridge::{Analyses, Value, instructions, locate};
 use polypack_codegen::{Code, Step};
 use polypack_model::{IndexVec, OutputId, Scop};
 use polypack_recognize::{Computation, Model};
 
-/// What turns buffers into registers, and leaves the loops in the form that the vectorizer expects.
-const CLEAN_UP: &str = "sroa,early-cse<memssa>,instcombine<no-verify-fixpoint>,simplifycfg,\
-    loop-mssa(licm<allowspeculation>),sroa,early-cse<memssa>,dse,simplifycfg";
-
-/// A region and the code that is to take its place.
+/// A region and one version of the code that is to take its place.
 #[derive(Clone, Copy)]
 pub struct Rewrite<'r, 'c> {
     pub model: &'r Model<'c>,
@@ -42,23 +40,25 @@ pub struct Rewrite<'r, 'c> {
     pub computation: &'r Computation<'c>,
     pub guard: &'r polypack_plan::Guard,
     pub code: &'r Code,
+    pub instruction_set: InstructionSet,
 }
 
-/// Rewrites a region. Of several in one function, later ones must go first. Returns false, and
-/// changes nothing that matters, if one of those has come to use a value that this plan lacks.
+/// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
+/// regions in one function, later ones must go first. Returns false, and changes nothing that
+/// matters, if one of those has come to use a value that this plan lacks.
 pub fn rewrite<'c>(
     analyses: Analyses<'c>,
-    rewrite: Rewrite<'_, 'c>,
+    versions: &[Rewrite<'_, 'c>],
     counters: &Counters<'c>,
 ) -> Built<bool> {
-    let Rewrite { model, computation, code, .. } = rewrite;
+    let rewrite @ Rewrite { model, computation, .. } = versions[0];
     let Some(bypass) = Bypass::around(&model.outline, computation) else { return Ok(false) };
     let mut guard = Guard::new(analyses, model, counters, bypass.entry, bypass.original)?;
     guard.admit(rewrite.guard)?;
 
     let outputs = output_slots(analyses, computation)?;
     let mut arguments: Vec<(Argument, Value)> = Vec::new();
-    for argument in Argument::all(rewrite) {
+    for argument in versions.iter().copied().flat_map(Argument::all).unique() {
         let value = match argument {
             Argument::Parameter(index) => guard.emitter.parameters[index].into(),
             Argument::Array(array) => guard.base(array)?.into(),
@@ -67,8 +67,7 @@ pub fn rewrite<'c>(
         };
         arguments.push((argument, value));
     }
-    let function = Frame::define(analyses, rewrite, &arguments)?;
-    analyses.of(function).run_passes(CLEAN_UP);
+    let function = dispatch::define(analyses, versions, &arguments)?;
 
     locate(&guard.emitter.builder, model.outline.back_edges[0]);
     let values: Vec<BasicMetadataValueEnum> =
@@ -76,12 +75,15 @@ pub fn rewrite<'c>(
     let has_run = guard.emitter.call(function, &values)?;
     // Tests find the rewritten branch by this name.
     has_run.basic().set_name("polypack.ran");
-    if needs_heap(code) {
+    let allocates = versions.iter().any(|version| needs_heap(version.code));
+    if allocates || rewrite.instruction_set != InstructionSet::Target {
         guard.require(has_run.basic().into_int_value())?;
     }
-    let has_hints =
-        code.steps().any(|step| matches!(step, Step::Run(run) if !run.hints.is_empty()));
-    if needs_heap(code) || has_hints {
+    let has_hints = |step: &Step| matches!(step, Step::Run(run) if !run.hints.is_empty());
+    let has_effects = |version: &Rewrite| {
+        version.instruction_set != InstructionSet::Target || version.code.steps().any(has_hints)
+    };
+    if allocates || versions.iter().any(has_effects) {
         crate::buffer::admit_new_effects(analyses.function);
     }
     let mut results = IndexVec::new();

@@ -196,6 +196,7 @@ impl<'p> Planner<'p> {
             pays,
             gain,
             saved_cycles: original_cycles - cycles,
+            cycles,
         }))
     }
 }

@@ -108,6 +108,9 @@ impl Planner<'_> {
         }
         log::debug!("line {line} as written: {:.3e} cycles", best.cycles);
         for candidate in self.candidates(&drafts, depth) {
+            if !self.goal.admits(source, &candidate) {
+                continue;
+            }
             if self.is_near_the_limit(&best, depth) || self.is_out_of_time() {
                 return Ok(best);
             }

@@ -1,0 +1,58 @@
+//! Planning a region again for other vectors, without a second search.
+//!
+//! ```text
+//! for AVX-512:  6 rows of i, 4 x 8 lanes of j, in blocks
+//! for AVX2:     4 rows of i, 2 x 4 lanes of j, in blocks
+//! ```
+//!
+//! The first plan is the precedent. It says which loops become lanes, rows, blocks or wavefronts.
+//! Only that candidate is built again, with the sizes that suit the other machine.
+
+use crate::hints::add_hints;
+use crate::schedule::{Candidate, Cut, Tiling, schedule};
+use crate::{Chosen, Goal};
+use polypack_model::{LoopId, Mode};
+use polypack_presburger::{Budget, Result};
+use std::mem::discriminant;
+
+impl Chosen {
+    /// A plan of the same kind for the machine of `goal`, if it pays there too.
+    pub fn follow(&self, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
+        let goal = Goal { precedent: Some(&self.decisions), ..goal };
+        let mut chosen = schedule(&self.scop, &self.scop, goal, budget)?.chosen;
+        if let Some(chosen) = chosen.as_mut().filter(|_| goal.hints != Mode::Off) {
+            add_hints(&chosen.scop, &mut chosen.plan, goal, budget)?;
+        }
+        Ok(chosen)
+    }
+
+    /// Whether it keeps a tile of vectors in registers.
+    pub fn has_register_tile(&self) -> bool {
+        self.decisions.iter().any(|(_, candidate)| {
+            let Candidate::Tiling(Tiling { cuts, .. }) = candidate else { return false };
+            cuts.iter().any(|(_, cut)| matches!(cut, Cut::Lanes(..)))
+                && cuts.iter().any(|(_, cut)| matches!(cut, Cut::Rows(_)))
+        })
+    }
+}
+
+impl Goal<'_> {
+    /// Whether a candidate for one of the program's loops is to be tried.
+    pub(crate) fn admits(&self, source: LoopId, candidate: &Candidate) -> bool {
+        self.precedent.is_none_or(|decisions| {
+            decisions.iter().any(|(at, known)| *at == source && is_same_kind(known, candidate))
+        })
+    }
+}
+
+/// Whether two candidates differ only in their sizes.
+fn is_same_kind(first: &Candidate, second: &Candidate) -> bool {
+    let kind = |tiling: &Tiling| {
+        let cuts = tiling.cuts.iter().map(|(source, cut)| (*source, discriminant(cut)));
+        (cuts.collect::<Vec<_>>(), tiling.blocks.len())
+    };
+    match (first, second) {
+        (Candidate::Tiling(first), Candidate::Tiling(second)) => kind(first) == kind(second),
+        _ => discriminant(first) == discriminant(second),
+    }
+}
