@@ -10,6 +10,7 @@
 #include "llvm/IR/Module.h"
 #include "llvm/Transforms/Utils/BasicBlockUtils.h"
 #include "llvm/Transforms/Utils/Cloning.h"
+#include "llvm/Transforms/Utils/SSAUpdater.h"
 
 using namespace llvm;
 using namespace polypack;
@@ -61,6 +62,20 @@ void polypack_replace_uses(Value *value, Value *replacement, bool (*inBlock)(voi
   for (DbgVariableRecord *record : debugUses(value))
     if (inBlock(state, record->getParent()))
       record->replaceVariableLocationOp(value, replacement, /*AllowEmpty=*/true);
+}
+
+/// Each use of `value` gets whichever of the two definitions reaches it, through new phis.
+void polypack_add_definition(Instruction *value, Instruction *other) {
+  SSAUpdater updater;
+  updater.Initialize(value->getType(), value->getName());
+  updater.AddAvailableValue(value->getParent(), value);
+  updater.AddAvailableValue(other->getParent(), other);
+  for (Use *use : to_vector(make_pointer_range(value->uses()))) {
+    auto *user = cast<Instruction>(use->getUser());
+    if (user != other && (isa<PHINode>(user) || user->getParent() != value->getParent()))
+      updater.RewriteUseAfterInsertions(*use);
+  }
+  updater.UpdateDebugValues(value);
 }
 
 void polypack_hide_from_debugger(Value *value) {

@@ -89,6 +89,14 @@ pub fn replace_uses<'c>(
     }
 }
 
+/// Gives the uses of an instruction `other` instead, on the paths where that is the later of the two.
+pub fn add_definition<'c>(value: Value<'c>, other: Value<'c>) {
+    assert!(value.type_of() == other.type_of() && value.block() != other.block());
+    let [value, other] = [value, other].map(|each| each.instruction().as_value_ref());
+    // SAFETY: they are live instructions of one type, in different blocks.
+    unsafe { ffi::polypack_add_definition(value, other) }
+}
+
 /// Makes the variables that `value` describes show as optimized out.
 pub fn hide_from_debugger(value: Value) {
     // SAFETY: the value is live.

@@ -127,6 +127,7 @@ unsafe extern "C" {
         in_block: extern "C" fn(*const c_void, Block) -> bool,
         state: *const c_void,
     );
+    pub fn polypack_add_definition(value: Value, other: Value);
     pub fn polypack_block_frequency(manager: Manager, block: Block) -> f64;
     pub fn polypack_entry_count(function: Value, count: &mut u64) -> bool;
     pub fn polypack_hide_from_debugger(value: Value);

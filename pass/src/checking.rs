@@ -8,7 +8,7 @@ use itertools::Itertools;
 use polypack_bridge::RemarkKind;
 use polypack_model::{Options, Refusal};
 use polypack_presburger::Budget;
-use polypack_recognize::{Flow, Model, Region, Source, model_region};
+use polypack_recognize::{Flow, Loads, Model, Region, model_region};
 use polypack_transforms::{DONE, Expected, check_models, errno_function};
 
 /// About what the checks of one access come to.
@@ -78,8 +78,10 @@ impl<'c> Search<'_, 'c> {
     fn take(&mut self, headers: &[usize]) -> Result<&Model<'c>, Refusal> {
         let (model, expected) = contained(|| {
             let region = Region::around(self.flow, headers)?;
-            match self.model(&region, true) {
-                Err(Refusal::UnstableBound { .. }) => self.model(&region, false),
+            match self.model(&region, Loads::Rows) {
+                Err(Refusal::UnstableBound { .. } | Refusal::UnsureRows { .. }) => {
+                    self.model(&region, Loads::Fixed).or_else(|_| self.model(&region, Loads::Data))
+                }
                 outcome => outcome,
             }
         })?;
@@ -88,10 +90,10 @@ impl<'c> Search<'_, 'c> {
         Ok(&self.models[self.models.len() - 1].0)
     }
 
-    fn model(&self, region: &Region, hoists_loads: bool) -> Result<(Model<'c>, Expected), Refusal> {
+    fn model(&self, region: &Region, loads: Loads) -> Result<(Model<'c>, Expected), Refusal> {
         let budget = &Budget::new(self.options.budget);
-        let model = model_region(self.flow, region, hoists_loads, budget)?;
-        if model.atoms.contains(&Source::Errno) {
+        let model = model_region(self.flow, region, loads, budget)?;
+        if model.needs_library() {
             errno_function(self.flow.analyses).ok_or(Refusal::NoAllocator)?;
         }
         let expected = Expected::of(&model.nest, &model.assumptions, &model.unchanging, budget)?;

@@ -13,7 +13,7 @@ use polypack_locality::machine::Machine;
 use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal};
 use polypack_plan::{Chosen, Goal, Guard, Verdict, choose, choose_pipeline};
 use polypack_presburger::Budget;
-use polypack_recognize::{Computation, Flow, Model, Pipeline, Region, model_statements};
+use polypack_recognize::{Computation, Flow, Loads, Model, Pipeline, Region, model_statements};
 use polypack_transforms::{
     InstructionSet, Rewrite, errno_function, has_streaming_stores, machine, needs_heap,
 };
@@ -97,11 +97,13 @@ impl<'p, 'c> Planner<'p, 'c> {
     /// Plans a region. Unless it `reorders`, the plan only gives hints.
     pub fn plan(&self, region: &Region, reorders: bool) -> Result<Attempt<'c>, Refusal> {
         let budget = Budget::new(self.options.budget);
-        let attempt = match self.plan_within(region, true, reorders, &budget) {
+        let attempt = match self.plan_within(region, Loads::Rows, reorders, &budget) {
             // The loops may have a model in which that load is data.
-            Err(unstable @ Refusal::UnstableBound { .. }) => {
-                let second = self.plan_within(region, false, reorders, &budget).ok();
-                second.filter(|attempt| attempt.planned.is_some()).ok_or(unstable)
+            Err(why @ (Refusal::UnstableBound { .. } | Refusal::UnsureRows { .. })) => {
+                let is_about_rows = matches!(why, Refusal::UnsureRows { .. });
+                let loads = if is_about_rows { Loads::Fixed } else { Loads::Data };
+                let second = self.plan_within(region, loads, reorders, &budget).ok();
+                second.filter(|attempt| attempt.planned.is_some()).ok_or(why)
             }
             attempt => attempt,
         };
@@ -112,13 +114,13 @@ impl<'p, 'c> Planner<'p, 'c> {
     fn plan_within(
         &self,
         region: &Region,
-        hoists_loads: bool,
+        loads: Loads,
         reorders: bool,
         budget: &Budget,
     ) -> Result<Attempt<'c>, Refusal> {
         let (analyses, options) = (self.flow.analyses, self.options);
         let (model, scop, mut computation) =
-            model_statements(self.flow, region, hoists_loads, budget)?;
+            model_statements(self.flow, region, loads, budget)?;
         if log::log_enabled!(log::Level::Trace) {
             for access in &model.nest.accesses {
                 log::trace!("{}", model.nest.show_access(access, &Budget::default())?);
@@ -183,8 +185,7 @@ impl<'p, 'c> Planner<'p, 'c> {
     /// Adds to the guard what a version needs.
     fn admit(&self, version: &Version, model: &Model, guard: &mut Guard) -> Result<(), Refusal> {
         let Version { chosen, code, .. } = version;
-        let needs_errno = model.atoms.contains(&polypack_recognize::Source::Errno);
-        if (needs_heap(code) || needs_errno) && errno_function(self.flow.analyses).is_none() {
+        if (needs_heap(code) || model.needs_library()) && errno_function(self.flow.analyses).is_none() {
             return Err(Refusal::NoAllocator);
         }
         let bytes = Expr::sum(code.buffers.iter().map(|each| each.bytes.clone()));

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use polypack_locality::{Unit, show_layout, show_reuse};
 use polypack_model::{ArrayId, Nest, Options, Refusal};
 use polypack_presburger::Budget;
-use polypack_recognize::{Flow, Region, model_region};
+use polypack_recognize::{Flow, Loads, Region, model_region};
 
 pub fn function(flow: &Flow, options: &Options) {
     eprintln!("polypack: function {}", flow.analyses.function.get_name().to_string_lossy());
@@ -18,7 +18,7 @@ pub fn function(flow: &Flow, options: &Options) {
                 match Planner::new(flow, options).plan(&region, true) {
                     Ok(attempt) => (attempt.model, attempt.planned, attempt.unpacked, None),
                     Err(why) => (
-                        model_region(flow, &region, true, &Budget::new(options.budget))?,
+                        model_region(flow, &region, Loads::Rows, &Budget::new(options.budget))?,
                         None,
                         Vec::new(),
                         Some(why),
@@ -61,7 +61,7 @@ pub fn function(flow: &Flow, options: &Options) {
 /// The reuse distances of some nests in a row, which may run from one into the next.
 fn describe_row(flow: &Flow, headers: &[usize], options: &Options) -> Result<Vec<String>, Refusal> {
     let budget = || Budget::new(options.budget);
-    let nest = model_region(flow, &Region::around(flow, headers)?, true, &budget())?.nest;
+    let nest = model_region(flow, &Region::around(flow, headers)?, Loads::Fixed, &budget())?.nest;
     let describe = |(number, access)| {
         let distance = show_reuse(&nest, number, Unit::Element, &budget());
         let distance = distance.unwrap_or_else(|error| Refusal::from(error).to_string());

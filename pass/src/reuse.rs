@@ -10,7 +10,7 @@ use polypack_bridge::RemarkKind;
 use polypack_locality::{Unit, cache_levels, show_reuse};
 use polypack_model::{Mode, Options, Refusal};
 use polypack_presburger::Budget;
-use polypack_recognize::{Flow, Model, Region, has_streaming_loop, model_region};
+use polypack_recognize::{Flow, Loads, Model, Region, has_streaming_loop, model_region};
 use polypack_transforms::{DONE, annotate};
 
 /// No rewrite depends on the metadata, so a region's gets the budget divided by this.
@@ -48,7 +48,7 @@ pub fn nests_in_a_row(flow: &Flow, parent: Option<usize>) -> Vec<Vec<usize>> {
 /// Returns false if they have no model without gaps.
 fn annotate_nests(flow: &Flow, headers: &[usize], options: &Options) -> bool {
     let (analyses, budget) = (flow.analyses, Budget::new(options.budget / BUDGET_SHARE));
-    let modelled = contained(|| model_region(flow, &Region::around(flow, headers)?, true, &budget));
+    let modelled = contained(|| model_region(flow, &Region::around(flow, headers)?, Loads::Fixed, &budget));
     let Some(model) = modelled.ok().filter(|model| model.unmodelled.is_empty()) else {
         return false;
     };

@@ -5,7 +5,8 @@ use crate::emit::Emitter;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::types::FunctionType;
 use polypack_bridge::inkwell::values::{FunctionValue, PointerValue};
-use polypack_bridge::{Analyses, Value, remove_attribute};
+use polypack_bridge::{Analyses, Block, Value, remove_attribute};
+use polypack_model::Expr;
 use std::collections::HashSet;
 
 pub const ALIGNMENT: u64 = 64;
@@ -43,6 +44,14 @@ pub fn declare<'c>(
     })
 }
 
+/// A function of polypack's own runtime, which `definitions` define if the module lacks it.
+pub fn runtime_function<'c>(analyses: Analyses<'c>, name: &str, definitions: &str) -> FunctionValue<'c> {
+    if analyses.module.get_function(name).is_none() {
+        analyses.add_definitions(definitions);
+    }
+    analyses.module.get_function(name).expect("it was just defined")
+}
+
 pub fn call_library<'c>(
     emitter: &Emitter<'c>,
     name: &str,
@@ -71,6 +80,23 @@ pub fn keeping_errno<'c, T>(emitter: &Emitter<'c>, work: impl FnOnce() -> Built<
         access.set_volatile(true).expect("it is a load or a store");
     }
     Ok(result)
+}
+
+/// A block from `malloc`. If there is none, the code goes to `failure`, a block without phis.
+pub fn allocate<'c>(emitter: &mut Emitter<'c>, bytes: &Expr, failure: Block<'c>) -> Built<PointerValue<'c>> {
+    let (pointer, size_type) = (emitter.context.ptr_type(Default::default()), emitter.size_type());
+    let bytes = emitter.integer(bytes)?;
+    let bytes = emitter.builder.build_int_truncate_or_bit_cast(bytes, size_type, "")?;
+    let signature = pointer.fn_type(&[size_type.into()], false);
+    let block = keeping_errno(emitter, || call_library(emitter, "malloc", signature, &[bytes.into()]))?;
+    let block = block.basic().into_pointer_value();
+    emitter.require(emitter.builder.build_is_not_null(block, "")?, failure)?;
+    Ok(block)
+}
+
+pub fn release<'c>(emitter: &Emitter<'c>, block: PointerValue<'c>) -> Built<()> {
+    let signature = emitter.context.void_type().fn_type(&[block.get_type().into()], false);
+    keeping_errno(emitter, || call_library(emitter, "free", signature, &[block.into()])).map(drop)
 }
 
 /// Drops the claims, of a function and its callers, that calling the allocator makes false.

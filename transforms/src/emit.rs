@@ -244,6 +244,18 @@ impl<'c> Emitter<'c> {
         advance(&self.builder, self.context.i8_type().into(), base, bytes, false)
     }
 
+    /// The pointer that is stored so many bytes from `base`.
+    pub fn load_pointer(&self, base: PointerValue<'c>, bytes: IntValue<'c>) -> Built<PointerValue<'c>> {
+        let place = advance(&self.builder, self.context.i8_type().into(), base, bytes, false)?;
+        let pointer = self.builder.build_load(base.get_type(), place, "")?;
+        crate::accesses::align(pointer.into(), 1);
+        Ok(pointer.into_pointer_value())
+    }
+
+    pub fn compare(&self, how: IntPredicate, a: IntValue<'c>, b: IntValue<'c>) -> Built<IntValue<'c>> {
+        self.builder.build_int_compare(how, a, b, "")
+    }
+
     /// The first address from `pointer` on that is a multiple of `alignment`.
     pub fn aligned(&self, pointer: PointerValue<'c>, alignment: u64) -> Built<PointerValue<'c>> {
         let negated = self.builder.build_int_neg(self.widen(pointer.into())?, "")?;

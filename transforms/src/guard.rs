@@ -3,11 +3,9 @@
 use crate::Built;
 use crate::buffer::errno_address;
 use crate::emit::Emitter;
-use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 use polypack_bridge::{Analyses, Block, Value, drop_promises, freeze, instructions, terminator};
-use polypack_model::{ArrayId, Assumptions};
-use polypack_plan::Span;
+use polypack_model::{ArrayId, Assumptions, Expr};
 use polypack_recognize::{LoopSite, Model, Site, Source, Step};
 use std::collections::HashMap;
 
@@ -63,7 +61,7 @@ impl<'c> Counters<'c> {
 pub struct Guard<'a, 'c> {
     pub emitter: Emitter<'c>,
     /// Where it goes when a check fails: a block without phis.
-    otherwise: Block<'c>,
+    pub(crate) otherwise: Block<'c>,
     counters: &'a Counters<'c>,
     model: &'a Model<'c>,
     atoms: HashMap<usize, BasicValueEnum<'c>>,
@@ -93,7 +91,7 @@ impl<'a, 'c> Guard<'a, 'c> {
         let pays = self.emitter.test(&tests.pays)?;
         self.require(pays)?;
         self.require_assumptions(&tests.assumptions)?;
-        self.require_apart(&tests.apart)
+        self.require_of_memory(&tests.memory)
     }
 
     pub fn require(&mut self, condition: IntValue<'c>) -> Built<()> {
@@ -103,36 +101,6 @@ impl<'a, 'c> Guard<'a, 'c> {
     pub fn require_assumptions(&mut self, assumptions: &Assumptions) -> Built<()> {
         let holds = self.emitter.assumptions(assumptions)?;
         self.require(holds)
-    }
-
-    pub fn require_apart(&mut self, pairs: &[(Span, Span)]) -> Built<()> {
-        for (a, b) in pairs {
-            let [[a_start, a_end], [b_start, b_end]] = [self.ends(a)?, self.ends(b)?];
-            let builder = &self.emitter.builder;
-            let at_most = |x, y| builder.build_int_compare(IntPredicate::ULE, x, y, "");
-            let apart = builder.build_or(at_most(a_end, b_start)?, at_most(b_end, a_start)?, "")?;
-            // A span that wraps around the address space proves nothing.
-            let ordered =
-                builder.build_and(at_most(a_start, a_end)?, at_most(b_start, b_end)?, "")?;
-            let mut holds = builder.build_and(apart, ordered, "")?;
-            let bits = self.emitter.analyses.pointer_bits();
-            if bits < 64 {
-                let top = self.emitter.constant(1 << bits);
-                let fit = builder.build_and(at_most(a_end, top)?, at_most(b_end, top)?, "")?;
-                holds = builder.build_and(holds, fit, "")?;
-            }
-            self.require(holds)?;
-        }
-        Ok(())
-    }
-
-    fn ends(&mut self, span: &Span) -> Built<[IntValue<'c>; 2]> {
-        let base = self.integer_atom(span.base)?;
-        let (start, end) = (self.emitter.integer(&span.start)?, self.emitter.integer(&span.end)?);
-        Ok([
-            self.emitter.builder.build_int_add(base, start, "")?,
-            self.emitter.builder.build_int_add(base, end, "")?,
-        ])
     }
 
     pub fn base(&mut self, array: ArrayId) -> Built<PointerValue<'c>> {
@@ -145,7 +113,7 @@ impl<'a, 'c> Guard<'a, 'c> {
     }
 
     /// The region may never look at an atom, so it may be poison.
-    fn integer_atom(&mut self, atom: usize) -> Built<IntValue<'c>> {
+    pub(crate) fn integer_atom(&mut self, atom: usize) -> Built<IntValue<'c>> {
         let value = self.atom(atom)?;
         let value = if Value::from(value).is_defined_argument() {
             value
@@ -155,7 +123,7 @@ impl<'a, 'c> Guard<'a, 'c> {
         self.emitter.widen(value)
     }
 
-    fn atom(&mut self, atom: usize) -> Built<BasicValueEnum<'c>> {
+    pub(crate) fn atom(&mut self, atom: usize) -> Built<BasicValueEnum<'c>> {
         if let Some(&known) = self.atoms.get(&atom) {
             return Ok(known);
         }
@@ -163,23 +131,32 @@ impl<'a, 'c> Guard<'a, 'c> {
             Source::Outside(value) => value.basic(),
             Source::Counter(site) => self.counters.get(site).into(),
             Source::Errno => errno_address(&self.emitter)?.into(),
-            Source::Inside(value, steps) => self.replay(*value, steps)?.basic(),
+            Source::Inside(value, steps) | Source::First(value, steps) => self.replay(*value, steps)?.basic(),
             Source::Derived(expr, bits) => {
-                let mut operands = vec![self.emitter.constant(0); atom];
-                for operand in expr.parameters() {
-                    operands[operand] = self.integer_atom(operand)?;
-                }
-                let mut emitter = Emitter::before(self.emitter.analyses, self.emitter.place());
-                emitter.parameters = operands;
-                let wide = emitter.integer(expr)?;
-                emitter
-                    .builder
-                    .build_int_truncate_or_bit_cast(wide, emitter.integer_type((*bits).into()), "")?
-                    .into()
+                let (wide, narrow) = (self.in_atoms(expr)?, self.emitter.integer_type((*bits).into()));
+                self.emitter.builder.build_int_truncate_or_bit_cast(wide, narrow, "")?.into()
             }
+            Source::Rows(table) => self.atom(*table)?,
+            Source::Entry { table, offset, witness } => {
+                self.atom(*witness)?;
+                let (table, offset) = (self.atom(*table)?.into_pointer_value(), self.in_atoms(offset)?);
+                self.emitter.load_pointer(table, offset)?.into()
+            }
+            Source::Local(..) | Source::Row { .. } => unreachable!("it has no value at the start"),
         };
         self.atoms.insert(atom, value);
         Ok(value)
+    }
+
+    /// An expression whose parameters are atoms.
+    fn in_atoms(&mut self, expr: &Expr) -> Built<IntValue<'c>> {
+        let mut operands = vec![self.emitter.constant(0); self.model.atoms.len()];
+        for operand in expr.parameters() {
+            operands[operand] = self.integer_atom(operand)?;
+        }
+        let mut emitter = Emitter::before(self.emitter.analyses, self.emitter.place());
+        emitter.parameters = operands;
+        emitter.integer(expr)
     }
 
     fn replay(&mut self, wanted: Value<'c>, steps: &[Step<'c>]) -> Built<Value<'c>> {

@@ -12,6 +12,7 @@ mod emit;
 mod guard;
 mod increments;
 mod instruction_set;
+mod memory_tests;
 mod outlined;
 mod reuse;
 mod share;

@@ -127,6 +127,10 @@ impl Address {
         self.row.as_ref().is_some_and(|row| row.step != 0.into())
     }
 
+    fn offsets(&self) -> impl Iterator<Item = &Expr> {
+        self.row.iter().map(|row| &row.offset).chain([&self.offset])
+    }
+
     /// The place so many steps on, with a `step` within its row.
     pub fn after(&self, steps: u32, step: Expr) -> Address {
         let moved = |offset: &Expr, step: &Expr| offset.clone() + step.clone() * i64::from(steps);
@@ -207,11 +211,11 @@ fn all_fit(body: &[Step], limit: f64, counters: &mut Vec<f64>) -> bool {
                 run.addresses
                     .iter()
                     .chain(&run.mirrors)
-                    .map(|address| &address.offset)
+                    .flat_map(Address::offsets)
                     .chain(active)
                     .all(fits)
             }
-            Step::Transpose { from, to, .. } => fits(&from.offset) && fits(&to.offset),
+            Step::Transpose { from, to, .. } => from.offsets().chain(to.offsets()).all(fits),
         }
     })
 }

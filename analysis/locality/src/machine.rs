@@ -40,6 +40,8 @@ pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// A guard with the call behind it, and `malloc` with `free`.
 pub const GUARD: f64 = 60.0;
 pub const ALLOCATION: f64 = 200.0;
+/// Sorting one row into place among the others, in the guard of a nest with row pointers.
+pub const ROW_TEST: f64 = 60.0;
 /// The first touch of a large block from `malloc`, for each byte: a page fault, and clearing the page.
 pub const FRESH_BYTE: f64 = 0.25;
 

@@ -7,7 +7,7 @@
 
 use crate::bounds::polynomial_extremes;
 use crate::expr::bounded_by;
-use crate::{Case, Expr, Nest, Refusal, Test};
+use crate::{Case, EqualRows, Expr, Nest, Refusal, Test};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};
 
@@ -25,11 +25,12 @@ pub struct Assumptions {
     /// No parameter exceeds this in absolute value.
     pub limit: i64,
     pub tests: Vec<Test>,
+    pub equal_rows: Vec<EqualRows>,
 }
 
 impl Default for Assumptions {
     fn default() -> Assumptions {
-        Assumptions { limit: LARGEST_PARAMETER, tests: Vec::new() }
+        Assumptions { limit: LARGEST_PARAMETER, tests: Vec::new(), equal_rows: Vec::new() }
     }
 }
 

@@ -18,6 +18,7 @@ mod pairs;
 pub mod plan;
 mod preparation;
 mod refusal;
+mod rows;
 mod scop;
 mod shape;
 mod show;
@@ -39,6 +40,7 @@ pub use pair_space::{
 pub use pairs::{ordered, place, precedes};
 pub use preparation::Preparation;
 pub use refusal::Refusal;
+pub use rows::{EqualRows, Rows, row_distance};
 pub use scop::{Scop, Statement, Temporary, Touch};
 pub use shape::{Case, Reference, assemble};
 pub use show::show_function;

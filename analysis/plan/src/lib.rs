@@ -8,6 +8,7 @@
 mod choose;
 mod guard;
 mod hints;
+mod memory_tests;
 mod normalize;
 mod precedent;
 mod schedule;
@@ -16,7 +17,8 @@ mod storage;
 mod words;
 
 pub use choose::{Chosen, Goal, Verdict, choose, choose_pipeline};
-pub use guard::{Guard, Span, apart};
+pub use guard::Guard;
+pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
 pub use normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
 pub use hints::{Limits, Reach, reach};
 pub use shrink::{

@@ -1,9 +1,9 @@
 //! Atoms: the values that are fixed while a region runs, and how to get each at its start.
 
-use crate::memory::{Extent, may_change};
+use crate::memory::{Extent, Use, may_change};
 use crate::reader::{Failure, MOST_ATOMS, Reader, Reading};
 use crate::replay::Step;
-use crate::{Flow, LoopSite};
+use crate::{Flow, Loads, LoopSite};
 use polypack_bridge::{Opcode, Value};
 use polypack_counting::kernel::Polynomial;
 use polypack_model::{Expr, Variable};
@@ -22,18 +22,33 @@ pub enum Source<'c> {
     Derived(Expr, u32),
     /// The address of `errno`.
     Errno,
+    /// An array on the stack that lives within one iteration of so many of the region's loops.
+    Local(Value<'c>, usize),
+    /// What a load of the region gives the first time, and the steps to it.
+    First(Value<'c>, Vec<Step<'c>>),
+    /// The rows that a table, the given atom, points to. It is only ever an array's base.
+    Rows(usize),
+    /// The pointer that lies `offset` bytes into a table. The offset is over the reader's columns,
+    /// so this atom alone changes with the counters. No finished model depends on one.
+    Row { table: usize, offset: Polynomial },
+    /// The same at a fixed offset, an expression in atoms. The guard may load it once it has found
+    /// the atom `witness`, which shows that the table still exists.
+    Entry { table: usize, offset: Expr, witness: usize },
 }
 
 impl<'c> Source<'c> {
     pub fn value(&self) -> Option<Value<'c>> {
         match self {
-            Source::Outside(value) | Source::Inside(value, _) => Some(*value),
+            Source::Outside(value) | Source::Inside(value, _) | Source::Local(value, _) => Some(*value),
             _ => None,
         }
     }
 
     pub(crate) fn is_address(&self) -> bool {
-        *self == Source::Errno || self.value().is_some_and(Value::is_pointer)
+        match self {
+            Source::Counter(_) | Source::Derived(..) => false,
+            _ => self.value().is_none_or(Value::is_pointer),
+        }
     }
 
     /// The name that the user knows it by, or the best substitute.
@@ -79,7 +94,7 @@ impl<'c> Reader<'_, 'c> {
         Ok(index)
     }
 
-    fn atom_value(&self, index: usize) -> Polynomial {
+    pub fn atom_value(&self, index: usize) -> Polynomial {
         (&Affine::column(self.depth + index)).into()
     }
 
@@ -89,15 +104,21 @@ impl<'c> Reader<'_, 'c> {
 
     /// For each column, whether it changes with the counters.
     pub fn varying(&self) -> Vec<bool> {
-        self.floors.dependents(|column| column < self.depth)
+        let is_row = |column| matches!(self.source_of(column), Some(Source::Row { .. }));
+        self.floors.dependents(|column| column < self.depth || is_row(column))
     }
 
     /// A new atom for a polynomial in atoms.
     pub fn derive(&mut self, value: &Polynomial, bits: u32) -> Reading<Polynomial> {
+        self.atom(Source::Derived(self.in_atoms(value), bits))
+    }
+
+    /// A polynomial without counters, as an expression whose parameters are the atoms.
+    pub fn in_atoms(&self, value: &Polynomial) -> Expr {
         let names: Vec<Expr> = (0..self.dims())
             .map(|column| Expr::Variable(Variable::Parameter(column.saturating_sub(self.depth))))
             .collect();
-        self.atom(Source::Derived(Expr::of_polynomial(value, &self.floors, &names), bits))
+        Expr::of_polynomial(value, &self.floors, &names)
     }
 
     /// A value that is not analysed further, if it is the same throughout the region.
@@ -106,6 +127,9 @@ impl<'c> Reader<'_, 'c> {
             || !value.is_pointer() && value.integer_bits().is_none_or(|bits| bits > 64)
         {
             return Err(Failure::NotAffine);
+        }
+        if let Some(local) = self.locals.iter().find(|local| local.slot == value) {
+            return self.atom(Source::Local(value, local.depth));
         }
         if !self.is_inside(value) {
             return self.atom(Source::Outside(value));
@@ -122,18 +146,12 @@ impl<'c> Reader<'_, 'c> {
         if let Some(&(_, index)) = self.hoisted.iter().find(|(known, _)| *known == load) {
             return Ok(self.atom_value(index));
         }
-        let this = self
-            .uses
-            .iter()
-            .find(|each| each.instruction == load)
-            .filter(|_| self.hoists_loads)
-            .ok_or(Failure::NotAffine)?;
+        let this = self.use_by(load).filter(|_| self.loads != Loads::Data).ok_or(Failure::NotAffine)?;
         let address = self.single(load.operand(0), this.block)?;
         let varying = self.varying();
         if address.columns().any(|column| varying[column]) {
             return Err(Failure::NotAffine);
         }
-        let analyses = self.flow.analyses;
         let same_place = |other: Value<'c>| {
             self.address_of(other) == self.address_of(load)
                 && other.basic().get_type() == load.basic().get_type()
@@ -141,13 +159,7 @@ impl<'c> Reader<'_, 'c> {
         let index = match self.hoisted.iter().find(|(other, _)| same_place(*other)) {
             Some(&(_, index)) => index,
             None => {
-                let base = self.root_of(load.operand(0), this.block);
-                let mut stores =
-                    self.uses.iter().filter(|other| other.writes && other.extent != Extent::Errno);
-                let is_beside = |other: &crate::memory::Use<'c>| {
-                    other.pointer().is_none_or(|pointer| self.root_of(pointer, other.block) == base)
-                };
-                if stores.any(|store| is_beside(store) && may_change(analyses, this, store)) {
+                if self.is_stored_beside(&this) {
                     return Err(Failure::NotAffine);
                 }
                 let steps = self.replay(load).ok_or(Failure::NotAffine)?;
@@ -156,6 +168,21 @@ impl<'c> Reader<'_, 'c> {
         };
         self.hoisted.push((load, index));
         Ok(self.atom_value(index))
+    }
+
+    pub fn use_by(&self, load: Value<'c>) -> Option<Use<'c>> {
+        self.uses.iter().find(|each| each.instruction == load).copied()
+    }
+
+    /// Whether a store through the same pointer may change what a load reads. The guard only keeps
+    /// different pointers apart.
+    pub fn is_stored_beside(&self, load: &Use<'c>) -> bool {
+        let base = load.pointer().and_then(|pointer| self.root_of(pointer, load.block));
+        let mut stores = self.uses.iter().filter(|other| other.writes && other.extent != Extent::Errno);
+        let is_beside = |other: &Use<'c>| {
+            other.pointer().is_none_or(|pointer| self.root_of(pointer, other.block) == base)
+        };
+        stores.any(|store| is_beside(store) && may_change(self.flow.analyses, load, store))
     }
 
     pub fn address_of(&self, load: Value<'c>) -> Option<polypack_bridge::Scev<'c>> {

@@ -212,7 +212,7 @@ impl<'c> Reader<'_, 'c> {
         Ok(())
     }
 
-    fn is_fixed(&self, value: &Alternatives) -> bool {
+    pub fn is_fixed(&self, value: &Alternatives) -> bool {
         let varying = self.varying();
         value.iter().all(|alternative| !alternative.value.columns().any(|column| varying[column]))
     }

@@ -3,9 +3,8 @@
 //! Domains are worked out on demand, so a branch that guards no access costs nothing.
 
 use crate::conditions::Truth;
-use crate::reader::{Alternative, Obligation, Reader};
+use crate::reader::{Obligation, Reader};
 use polypack_bridge::{Opcode, Value, terminator};
-use polypack_counting::kernel::Polynomial;
 use polypack_model::Trips;
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Int, Result, Set};
@@ -78,7 +77,7 @@ impl<'c> Reader<'_, 'c> {
         let (flow, start) = (self.flow, self.region.start());
         let is_loop = flow.is_header(block) && self.region.blocks.contains(&block);
         let twin =
-            if is_loop { None } else { flow.twin_above(block).filter(|&twin| twin >= start) };
+            if is_loop { None } else { self.region.twin_above(flow, block) };
         let mut domain = match twin {
             _ if block == start => Domain { set: self.context.clone().into(), exact: true },
             Some(twin) => self.domain(twin)?,
@@ -121,7 +120,7 @@ impl<'c> Reader<'_, 'c> {
 
     fn edge(&mut self, from: usize, to: usize) -> Result<Domain> {
         let source = self.domain(from)?;
-        let targets = &self.flow.nodes[from].successors;
+        let targets = self.region.successors(self.flow, from);
         if targets.iter().all(|&target| target == to) {
             return Ok(source);
         }
@@ -134,7 +133,7 @@ impl<'c> Reader<'_, 'c> {
         Ok(Domain { set, exact: source.exact && truth.exact })
     }
 
-    fn condition_of(&self, block: usize) -> Option<Value<'c>> {
+    pub fn condition_of(&self, block: usize) -> Option<Value<'c>> {
         let branch = terminator(self.flow.blocks[block]);
         let is_two_way =
             matches!(self.flow.nodes[block].successors[..], [then, otherwise] if then != otherwise);
@@ -165,7 +164,7 @@ impl<'c> Reader<'_, 'c> {
     pub fn exits(&self, header: usize) -> impl Iterator<Item = usize> {
         let body = self.flow.body(header);
         body.clone().filter(move |&block| {
-            self.flow.nodes[block].successors.iter().any(|next| !body.contains(next))
+            self.region.successors(self.flow, block).iter().any(|next| !body.contains(next))
         })
     }
 
@@ -226,11 +225,7 @@ impl<'c> Reader<'_, 'c> {
             return Ok(Domain { set: entry.set.intersect(&first.into(), budget)?, exact: false });
         }
         self.oblige(obligations, &set);
-        let impossible = |when| Obligation {
-            of: Alternative { when, value: Polynomial::zero() },
-            range: (Int::ONE, Int::ONE),
-        };
-        self.obligations.extend(never.into_iter().map(impossible));
+        self.obligations.extend(never.into_iter().map(Obligation::never));
         if exact {
             self.exactly_bounded.insert(header);
         }

@@ -3,9 +3,15 @@
 //! Blocks are numbered in an order in which they can run: forward edges go up, and each loop's
 //! blocks are consecutive. A loop is known by its header.
 
-use polypack_bridge::{Analyses, Block, Value, successors};
+use polypack_bridge::{Analyses, Block, Opcode, Value, successors, terminator};
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
+
+/// The most blocks between a failed check and the end that it leads to.
+const MOST_DOOMED_BLOCKS: usize = 24;
+
+/// A branch from one block to another.
+pub(crate) type Edge = (usize, usize);
 
 pub struct Flow<'c> {
     pub analyses: Analyses<'c>,
@@ -137,21 +143,43 @@ impl<'c> Flow<'c> {
             .any(|&next| next <= block && !self.nodes[block].loops.contains(&next))
     }
 
+    /// Whether all ways on from a block end the program or throw, as after a failed `assert`.
+    pub(crate) fn is_doomed(&self, block: usize) -> bool {
+        let (mut open, mut fuel) = (vec![block], MOST_DOOMED_BLOCKS);
+        while let Some(block) = open.pop() {
+            let next = &self.nodes[block].successors[..];
+            match terminator(self.blocks[block]).opcode() {
+                _ if fuel == 0 => return false,
+                Some(Opcode::LLVMUnreachable) => {}
+                Some(Opcode::LLVMInvoke) => open.push(next[0]),
+                Some(Opcode::LLVMBr) => open.extend(next),
+                _ => return false,
+            }
+            fuel -= 1;
+        }
+        true
+    }
+
     /// The nearest dominator in the same loop, if every iteration that runs it goes on to `block`,
-    /// given that loops end and calls return.
-    pub(crate) fn twin_above(&self, block: usize) -> Option<usize> {
+    /// given that loops end, calls return, and the edges `untaken` are not taken.
+    pub(crate) fn twin_above(&self, block: usize, untaken: &[Edge]) -> Option<usize> {
         let home = self.loop_of(block);
         let twin = self.dominators(block).skip(1).find(|&above| self.loop_of(above) == home)?;
         let mut seen = HashSet::from([twin, block]);
         let mut open = vec![twin];
         while let Some(current) = open.pop() {
-            let next = &self.nodes[current].successors;
+            let next = self.successors_without(current, untaken);
             if next.is_empty() || next.iter().any(|&next| next > block || next <= twin) {
                 return None;
             }
             open.extend(next.iter().filter(|&&next| seen.insert(next)));
         }
         Some(twin)
+    }
+
+    pub(crate) fn successors_without(&self, block: usize, untaken: &[Edge]) -> Vec<usize> {
+        let all = self.nodes[block].successors.iter().copied();
+        all.filter(|&next| !untaken.contains(&(block, next))).collect()
     }
 }
 

@@ -5,10 +5,12 @@
 #![forbid(unsafe_code)]
 
 mod atoms;
+mod checks;
 mod conditions;
 mod domains;
 mod draft;
 mod flow;
+mod locals;
 mod locate;
 mod memory;
 mod model;
@@ -18,6 +20,7 @@ mod private;
 mod reader;
 mod region;
 mod replay;
+mod rows;
 mod scalars;
 mod screen;
 mod site;
@@ -27,14 +30,14 @@ mod understood;
 pub use atoms::Source;
 pub use flow::Flow;
 pub use memory::Extent;
-pub use model::{Model, model_region, model_statements};
+pub use model::{Loads, Model, model_region, model_statements};
 pub use names::Names;
 pub use pipeline::Pipeline;
 pub use private::{
     Address, Life, Object, PrivateModel, RowEntry, Storage, Symbol, SymbolId, TableSite, Usage,
     View, all_calls, function_of, model_private,
 };
-pub use region::{Entry, Outline, Region};
+pub use region::{Entry, Outline, Region, blocks_using};
 pub use replay::Step;
 pub use screen::{has_streaming_loop, has_strided_access, has_waiting_loop, reason_to_dismiss};
 pub use site::{LoopSite, Site};

@@ -1,11 +1,11 @@
 //! The addresses and sizes in a region, as polynomials over the reader's columns.
 
 use crate::Source;
-use crate::memory::{Extent, Use};
+use crate::memory::{Extent, Use, may_overlap};
 use crate::reader::{Alternative, Failure, Reader, Reading};
 use crate::scalars::Alternatives;
 use itertools::{Itertools, iproduct};
-use polypack_bridge::Value;
+use polypack_bridge::{ByType, Value};
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Result, Set};
@@ -60,8 +60,19 @@ impl<'c> Reader<'_, 'c> {
                 None => opaque.push(*each),
             }
         }
+        self.adopt_fixed_rows(&mut located)?;
         located.sort_by_key(|found| found.site.position);
         Ok((located, opaque))
+    }
+
+    /// Whether a located access and another use may ever overlap.
+    pub fn may_meet(&self, found: &Located<'c>, other: &Use<'c>, by_type: ByType) -> bool {
+        match &self.atoms[found.base] {
+            Source::Local(..) => false,
+            // Alias analysis answers for one value of a pointer, and here there is one for each row.
+            Source::Rows(_) => true,
+            base => may_overlap(self.flow.analyses, &found.site, base.value(), other, by_type),
+        }
     }
 
     fn locate(&mut self, site: &Use<'c>, scalars: &[Located<'c>]) -> Reading<Located<'c>> {
@@ -80,12 +91,6 @@ impl<'c> Reader<'_, 'c> {
         }
         let (base, mut offsets) =
             self.address(site.pointer().ok_or(Failure::NotAffine)?, site.block)?;
-        // An offset is computed modulo 2^bits. With 64 bits, a region's guard keeps it exact more
-        // cheaply, by its limit on the parameters.
-        let bits = self.flow.analyses.pointer_bits();
-        if bits < 64 {
-            offsets.iter().for_each(|offset| self.keep_in_range(offset.clone(), bits, true));
-        }
         let index = Affine::column(self.region.loops_around(self.flow, site.block).len());
         let bytes = match site.extent {
             Extent::Scalar(bytes) => bytes,
@@ -180,11 +185,22 @@ impl<'c> Reader<'_, 'c> {
                 offset.value.terms().iter().all(|(monomial, _)| {
                     monomial.len() - monomial.iter().filter(is_atom).count() <= 1
                 });
-            bases.push(
-                Some(base - self.depth)
-                    .filter(|_| is_linear && !offset.value.columns().contains(&base))
-                    .ok_or(Failure::NotAffine)?,
-            );
+            if !is_linear || offset.value.columns().contains(&base) {
+                return Err(Failure::NotAffine);
+            }
+            // An offset is computed modulo 2^bits. With 64 bits, a region's guard keeps it exact
+            // more cheaply, by its limit on the parameters.
+            let bits = self.flow.analyses.pointer_bits();
+            if bits < 64 {
+                self.keep_in_range(offset.clone(), bits, true);
+            }
+            bases.push(match self.atoms[base - self.depth].clone() {
+                Source::Row { table, offset: entry } => {
+                    offset.value = offset.value.plus(&self.distance_to_row(&entry)?);
+                    self.atom_index(Source::Rows(table))?
+                }
+                _ => base - self.depth,
+            });
         }
         Ok((bases.into_iter().all_equal_value().map_err(|_| Failure::NotAffine)?, offsets))
     }

@@ -1,7 +1,7 @@
 //! What a region's instructions do to memory.
 
 use crate::Flow;
-use crate::understood::{admit, is_marker, sets_only_errno};
+use crate::understood::{admit, is_marker, is_scope_marker, sets_only_errno};
 use polypack_bridge::{Analyses, ByType, Opcode, Value, instructions};
 use polypack_model::Refusal;
 
@@ -119,7 +119,7 @@ pub fn uses_by<'c>(
         (_, "lifetime") => {
             vec![using(Some(instruction.operands().len() - 2), Extent::Unknown, true)]
         }
-        _ if is_marker(instruction) => Vec::new(),
+        _ if is_marker(instruction) || is_scope_marker(instruction) => Vec::new(),
         _ if is_library_math() => {
             vec![using(None, Extent::Errno, true)]
         }

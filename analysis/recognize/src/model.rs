@@ -1,14 +1,15 @@
 //! The model of a region, with its ties to the IR.
 
+use crate::locals::locals;
 use crate::locate::Located;
-use crate::memory::{Extent, Use, may_change, may_overlap, uses_in};
+use crate::memory::{Extent, Use, may_change, uses_in};
 use crate::reader::Reader;
 use crate::statements::{Computation, Paths, statements};
 use crate::{Flow, Outline, Region, Site, Source};
 use itertools::Itertools;
 use polypack_bridge::{ByType, Value};
 use polypack_model::{
-    AccessId, ArrayId, Assumptions, IndexVec, Neighbour, Nest, Refusal, Scop, assemble,
+    AccessId, ArrayId, Assumptions, EqualRows, IndexVec, Neighbour, Nest, Refusal, Rows, Scop, assemble,
 };
 use polypack_presburger::Budget;
 
@@ -37,24 +38,41 @@ pub struct Model<'c> {
     pub accesses: Vec<Value<'c>>,
 }
 
-/// Models a region. If `hoists_loads`, what it loads from fixed addresses may become parameters.
+impl Model<'_> {
+    /// Whether a guard for it needs `errno` or `malloc`.
+    pub fn needs_library(&self) -> bool {
+        self.atoms.contains(&Source::Errno) || self.nest.arrays.iter().any(|array| array.indirections() > 0)
+    }
+}
+
+/// What the values that a region loads may be taken for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Loads {
+    /// Nothing but data.
+    Data,
+    /// Those from fixed addresses may be parameters and bases.
+    Fixed,
+    /// Those from a table may also be pointers to rows.
+    Rows,
+}
+
 pub fn model_region<'c>(
     flow: &Flow<'c>,
     region: &Region,
-    hoists_loads: bool,
+    loads: Loads,
     budget: &Budget,
 ) -> Result<Model<'c>, Refusal> {
-    Ok(read_region(flow, region, hoists_loads, false, budget)?.0)
+    Ok(read_region(flow, region, loads, false, budget)?.0)
 }
 
 /// The same, with the region's statements.
 pub fn model_statements<'c>(
     flow: &Flow<'c>,
     region: &Region,
-    hoists_loads: bool,
+    loads: Loads,
     budget: &Budget,
 ) -> Result<(Model<'c>, Scop, Computation<'c>), Refusal> {
-    let (model, paths) = read_region(flow, region, hoists_loads, true, budget)?;
+    let (model, paths) = read_region(flow, region, loads, true, budget)?;
     let (scop, computation) = statements(flow, region, &model, &paths, budget)?;
     Ok((model, scop, computation))
 }
@@ -63,15 +81,17 @@ pub fn model_statements<'c>(
 fn read_region<'c>(
     flow: &Flow<'c>,
     region: &Region,
-    hoists_loads: bool,
+    loads: Loads,
     wants_paths: bool,
     budget: &Budget,
 ) -> Result<(Model<'c>, Paths), Refusal> {
-    let uses = uses_in(flow, region.blocks.iter().copied())?;
+    let mut uses = uses_in(flow, region.blocks.iter().copied())?;
+    let locals = locals(flow, region)?;
+    uses.retain(|each| !locals.iter().any(|local| local.markers.contains(&each.instruction)));
     if uses.len() > MOST_USES {
         return Err(Refusal::TooLarge("accesses"));
     }
-    let mut reader = Reader::new(flow, region, &uses, hoists_loads, budget)?;
+    let mut reader = Reader::new(flow, region, &uses, loads, &locals, budget)?;
     reader.learn_context()?;
     for header in region
         .headers(flow)
@@ -85,6 +105,11 @@ fn read_region<'c>(
     }
     let (located, opaque) = reader.locate_all()?;
     refuse_unknown_trips(&reader, &opaque)?;
+    reader.assume_checks_pass()?;
+    let is_local = |each: &&Use<'c>| locals.iter().any(|local| local.accesses.contains(&each.instruction));
+    if let Some(unknown) = opaque.iter().find(is_local) {
+        return Err(Refusal::NotAffine { line: unknown.instruction.line() });
+    }
     let mut paths = if wants_paths { reader.paths(&located, &opaque)? } else { Paths::default() };
     let parameters = reader.parameters(&located).into_iter().chain(paths.atoms(&reader));
     let parameters = parameters.sorted().dedup().collect_vec();
@@ -101,14 +126,16 @@ fn read_region<'c>(
     for reference in &mut draft.references {
         reference.restrict(&draft.context, budget)?;
     }
-    let (references, sites): (Vec<_>, IndexVec<AccessId, _>) = draft
+    let (mut references, sites): (Vec<_>, IndexVec<AccessId, _>) = draft
         .references
         .into_iter()
         .zip(draft.sites)
         .filter(|(reference, _)| !reference.offsets.is_empty())
         .unzip();
 
-    let names = distinct_names(reader.atoms.iter().map(|source| source.name(flow)));
+    let names = atom_names(&reader);
+    let has_rows = |base: usize| matches!(reader.atoms[base], Source::Rows(_));
+    let rows = Rows::take_from(&mut references, has_rows);
     let mut nest = assemble(
         parameters.iter().map(|&atom| names[atom].clone()).collect(),
         draft.context,
@@ -117,6 +144,7 @@ fn read_region<'c>(
         &references,
         budget,
     )?;
+    rows.add_to(&mut nest, (flow.analyses.pointer_bits() / 8).into());
     let use_of = |site: &Site<'c>| {
         located.iter().find(|found| {
             (found.site.instruction, found.site.operand) == (site.instruction, site.operand)
@@ -126,7 +154,13 @@ fn read_region<'c>(
     find_neighbours(&reader, &mut nest, &located, &opaque);
 
     assumptions.keep_offsets_exact(&nest, budget)?;
-    let unchanging = unchanging_arrays(&reader, &nest, &located, &opaque)?;
+    let tables = table_loads(&reader, &located)?;
+    let unchanging = unchanging_arrays(&reader, &tables, &nest, &located, &opaque)?;
+    for length in &reader.row_lengths {
+        let access = sites.position(|site| site.instruction == length.end);
+        let equal = |access| EqualRows { access, gap: length.gap, length: length.atom };
+        assumptions.equal_rows.extend(access.map(equal));
+    }
 
     let accesses = uses.iter().map(|each| each.instruction).dedup().collect_vec();
     let may_run = |instruction: &Value<'c>| {
@@ -166,17 +200,46 @@ fn refuse_unknown_trips(reader: &Reader, opaque: &[Use]) -> Result<(), Refusal> 
     Ok(())
 }
 
+/// The loads of row pointers that the model depends on. The guard reads the same entries, so each
+/// must be sure to exist.
+fn table_loads<'c>(reader: &Reader<'_, 'c>, located: &[&Located<'c>]) -> Result<Vec<Value<'c>>, Refusal> {
+    let is_used = |&&(_, atom): &&(Value, usize)| {
+        let Source::Row { table, .. } = reader.atoms[atom] else { return false };
+        located.iter().any(|found| reader.atoms[found.base] == Source::Rows(table))
+            || reader.row_lengths.iter().any(|length| length.table == table)
+    };
+    let loads = reader.row_loads.iter().filter(is_used).map(|(load, _)| *load).unique().collect_vec();
+    let is_unsure = |found: &&&Located<'c>| !found.sure && loads.contains(&found.site.instruction);
+    match located.iter().find(is_unsure) {
+        Some(found) => Err(Refusal::UnsureRows { line: found.site.instruction.line() }),
+        None => Ok(loads),
+    }
+}
+
+/// A name for each atom. The rows of a table take its name.
+fn atom_names(reader: &Reader) -> Vec<String> {
+    let mut names = distinct_names(reader.atoms.iter().map(|source| source.name(reader.flow)));
+    for (rows, source) in reader.atoms.iter().enumerate() {
+        if let Source::Rows(table) = *source {
+            names[rows] = names[table].clone();
+            names[table] += " (row pointers)";
+        }
+    }
+    names
+}
+
 /// The arrays that the loads taken as invariant read. The guard keeps the stores through other
 /// bases away from them. It cannot do so for a store to the same array, so that is a refusal.
 fn unchanging_arrays<'c>(
     reader: &Reader<'_, 'c>,
+    tables: &[Value<'c>],
     nest: &Nest,
     located: &[&Located<'c>],
     opaque: &[Use<'c>],
 ) -> Result<Vec<ArrayId>, Refusal> {
     let uses = || located.iter().zip(&nest.accesses).map(|(found, access)| (&found.site, access));
     let mut arrays = Vec::new();
-    for &(instruction, _) in &reader.hoisted {
+    for &instruction in reader.hoisted.iter().map(|(load, _)| load).chain(tables) {
         if opaque.iter().any(|each| each.instruction == instruction) {
             return Err(Refusal::UnstableBound { line: instruction.line() });
         }
@@ -230,21 +293,17 @@ fn find_neighbours<'c>(
         let modelled =
             located.iter().zip(&nest.accesses).filter(|(other, _)| other.base != found.base);
         let others = modelled
-            .map(|(other, access)| (&other.site, Some(access.array)))
+            .map(|(other, access)| (&other.site, Some((*other, access.array))))
             .chain(opaque.iter().map(|other| (other, None)));
-        for (other, its_array) in others.filter(|(other, _)| other.writes || found.site.writes) {
+        for (other, its) in others.filter(|(other, _)| other.writes || found.site.writes) {
+            let (its_array, by_type) = (its.map(|its| its.1), by_type(&found.site, other, its.is_some()));
             let is_known = array
                 .neighbours
                 .iter()
                 .any(|known| known.array == its_array && known.writes >= other.writes);
             if !is_known
-                && may_overlap(
-                    reader.flow.analyses,
-                    &found.site,
-                    reader.atoms[found.base].value(),
-                    other,
-                    by_type(&found.site, other, its_array.is_some()),
-                )
+                && reader.may_meet(found, other, by_type)
+                && its.is_none_or(|(its, _)| reader.may_meet(its, &found.site, by_type))
             {
                 array.neighbours.push(Neighbour {
                     array: its_array,

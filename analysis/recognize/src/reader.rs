@@ -5,8 +5,10 @@
 
 use crate::atoms::Source;
 use crate::domains::Domain;
+use crate::locals::Local;
 use crate::memory::Use;
-use crate::{Flow, Region};
+use crate::rows::RowLength;
+use crate::{Flow, Loads, Region};
 use polypack_bridge::Value;
 use polypack_counting::kernel::Polynomial;
 use polypack_model::Refusal;
@@ -32,6 +34,14 @@ pub struct Obligation {
     pub range: (Int, Int),
 }
 
+impl Obligation {
+    /// That there is no iteration in `when`.
+    pub fn never(when: ZPolytope) -> Obligation {
+        let of = Alternative { when, value: Polynomial::zero() };
+        Obligation { of, range: (Int::ONE, Int::ONE) }
+    }
+}
+
 /// Why a value has no model.
 pub enum Failure {
     NotAffine,
@@ -51,13 +61,16 @@ pub struct Reader<'r, 'c> {
     pub region: &'r Region,
     pub uses: &'r [Use<'c>],
     pub budget: &'r Budget,
-    /// Whether values loaded in the region may count as fixed.
-    pub hoists_loads: bool,
+    pub loads: Loads,
+    pub locals: &'r [Local<'c>],
     pub depth: usize,
     pub floors: Floors,
     pub atoms: Vec<Source<'c>>,
     /// Each load that stands for an atom.
     pub hoisted: Vec<(Value<'c>, usize)>,
+    /// Each load that stands for an entry of a table of row pointers, with that atom.
+    pub row_loads: Vec<(Value<'c>, usize)>,
+    pub row_lengths: Vec<RowLength<'c>>,
     pub context: ZPolytope,
     pub domains: HashMap<usize, Domain>,
     /// Loops without an affine bound, whose counters are not modelled.
@@ -78,7 +91,8 @@ impl<'r, 'c> Reader<'r, 'c> {
         flow: &'r Flow<'c>,
         region: &'r Region,
         uses: &'r [Use<'c>],
-        hoists_loads: bool,
+        loads: Loads,
+        locals: &'r [Local<'c>],
         budget: &'r Budget,
     ) -> Result<Self, Refusal> {
         // One more for the elements of a `memset` or `memcpy`.
@@ -96,11 +110,14 @@ impl<'r, 'c> Reader<'r, 'c> {
             region,
             uses,
             budget,
-            hoists_loads,
+            loads,
+            locals,
             depth,
             floors: Floors::new(depth + MOST_ATOMS),
             atoms: Vec::new(),
             hoisted: Vec::new(),
+            row_loads: Vec::new(),
+            row_lengths: Vec::new(),
             context: ZPolytope::universe(depth + MOST_ATOMS),
             domains: HashMap::new(),
             unbounded: HashSet::new(),

@@ -116,7 +116,7 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
         }
         self.reached.push(block);
         if let Some(twin) = flow
-            .twin_above(block)
+            .twin_above(block, &[])
             .filter(|&twin| !flow.is_header(block) && twin >= self.reader.region.start())
         {
             return self.reach(twin);

@@ -46,7 +46,7 @@ impl<'c> Reader<'_, 'c> {
             .value)
     }
 
-    fn everywhere(&self, value: Polynomial) -> Alternatives {
+    pub fn everywhere(&self, value: Polynomial) -> Alternatives {
         vec![Alternative { when: ZPolytope::universe(self.dims()), value }]
     }
 
@@ -185,7 +185,10 @@ impl<'c> Reader<'_, 'c> {
             .filter(|term| term.0.iter().any(|&column| is_address(column)))
             .map(|term| term.1.clone())
             .sum();
-        let [hard, mut easy] = [hard, easy].map(|terms| Polynomial::new(terms, Int::ONE));
+        let [mut hard, mut easy] = [hard, easy].map(|terms| Polynomial::new(terms, Int::ONE));
+        if let Some(length) = self.attempt(|reader| reader.row_length(&hard))? {
+            (hard, easy) = (Polynomial::zero(), easy.plus(&length));
+        }
         if hard.columns().any(|column| varying[column]) || !addresses.is_zero() {
             return Err(Failure::NotAffine);
         }
@@ -327,8 +330,12 @@ impl<'c> Reader<'_, 'c> {
             LLVMICmp => self.choice(value, scope, |reader, holds| {
                 Ok(reader.everywhere(Polynomial::constant(i64::from(holds))))
             }),
+            LLVMLoad => self.entering(value, |reader| reader.row(value)),
             LLVMPHI => match self.attempt(|reader| reader.reloaded(value))? {
                 Some(atom) => Ok(self.everywhere(atom)),
+                None if self.flow.home(value).is_some_and(|block| self.flow.is_header(block)) => {
+                    self.entering(value, |reader| reader.carried_row(value, scope))
+                }
                 None => self.entering(value, |reader| reader.merged(value, scope)),
             },
             _ => Err(Failure::NotAffine),

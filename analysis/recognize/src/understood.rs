@@ -15,7 +15,7 @@ pub const EXEMPT: &str = "polypack.off";
 #[rustfmt::skip]
 const INSTRUCTIONS: &[Opcode] = &[
     LLVMBr, LLVMSwitch, LLVMPHI, LLVMSelect, LLVMFreeze, LLVMICmp, LLVMFCmp, LLVMCall,
-    LLVMLoad, LLVMStore, LLVMGetElementPtr,
+    LLVMLoad, LLVMStore, LLVMGetElementPtr, LLVMAlloca,
     LLVMAdd, LLVMSub, LLVMMul, LLVMUDiv, LLVMSDiv, LLVMURem, LLVMSRem,
     LLVMShl, LLVMLShr, LLVMAShr, LLVMAnd, LLVMOr, LLVMXor,
     LLVMFNeg, LLVMFAdd, LLVMFSub, LLVMFMul, LLVMFDiv, LLVMFRem,
@@ -52,7 +52,11 @@ const PURE_INTRINSICS: &str = "abs smax smin umax umin scmp ucmp ctpop ctlz cttz
 const MARKERS: &str = "assume experimental.noalias.scope.decl pseudoprobe donothing dbg.*";
 
 /// Intrinsics whose uses of memory `memory.rs` describes.
-const MEMORY_INTRINSICS: &str = "memset memcpy memmove lifetime.start lifetime.end";
+const MEMORY_INTRINSICS: &str = "memset memcpy memmove";
+
+/// Intrinsics that bound the life of an array on the stack. `locals.rs` has the conditions for
+/// them, and for `alloca`.
+const SCOPE_MARKERS: &str = "lifetime.start lifetime.end stacksave stackrestore";
 
 /// Functions of `<math.h>` whose only effect is on `errno`, without the suffixes `f` and `l`.
 const MATH: &str = "acos acosh asin asinh atan atan2 atanh cbrt cos cosh erf exp exp10 exp2 expm1 \
@@ -109,6 +113,10 @@ pub fn is_marker(instruction: Value) -> bool {
     instruction.intrinsic_name().is_some_and(|name| is_intrinsic_in(MARKERS, &name))
 }
 
+pub(crate) fn is_scope_marker(instruction: Value) -> bool {
+    instruction.intrinsic_name().is_some_and(|name| is_intrinsic_in(SCOPE_MARKERS, &name))
+}
+
 /// Whether a function of the C library has no effect but its result and a store to `errno`.
 pub(crate) fn sets_only_errno(name: &str) -> bool {
     is_listed(MATH, name) || name.strip_suffix(['f', 'l']).is_some_and(|stem| is_listed(MATH, stem))
@@ -158,7 +166,7 @@ fn unknown_in_call(call: Value) -> Option<String> {
         return Some("inline assembly".into());
     }
     if let Some(name) = call.intrinsic_name() {
-        let lists = [PURE_INTRINSICS, MARKERS, MEMORY_INTRINSICS];
+        let lists = [PURE_INTRINSICS, MARKERS, MEMORY_INTRINSICS, SCOPE_MARKERS];
         if !lists.iter().any(|list| is_intrinsic_in(list, &name)) {
             return Some(format!("intrinsic `{name}`"));
         }

@@ -15,7 +15,7 @@ use polypack_model::dump::{
 use polypack_model::{AccessId, Expr, Nest, Options, Refusal, Test};
 use polypack_plan::Packing;
 use polypack_presburger::{Budget, Set};
-use polypack_recognize::{Extent, Flow, Model, Names, Region, Site, Source, model_region};
+use polypack_recognize::{Extent, Flow, Loads, Model, Names, Region, Site, Source, model_region};
 use polypack_transforms::DONE;
 
 pub struct Recorder<'r, 'c> {
@@ -102,7 +102,7 @@ impl<'r, 'c> Recorder<'r, 'c> {
                 };
             is_own && site.extent != Extent::Errno
         };
-        let mut model = contained(|| model_region(flow, &region, true, &self.budget()))?;
+        let mut model = contained(|| model_region(flow, &region, Loads::Fixed, &self.budget()))?;
         model.nest.retain(|access| belongs(&model.sites[access]));
         model.sites.retain(belongs);
         model.unmodelled.retain(|&access| {

@@ -5,14 +5,14 @@ use polypack_locality::Scan;
 use polypack_model::{
     Access, AccessId, ArrayId, Assumptions, Expr, IndexVec, Nest, Refusal, Test, bounded_by,
 };
-use polypack_plan::{Span, apart};
+use polypack_plan::MemoryTests;
 use polypack_presburger::Budget;
 use polypack_presburger::kernel::Floors;
 
 pub struct Expected {
-    /// With `apart`, the conditions under which the model claims to be true.
+    /// With `memory`, the conditions under which the model claims to be true.
     pub(super) assumptions: Assumptions,
-    pub(super) apart: Vec<(Span, Span)>,
+    pub(super) memory: MemoryTests,
     pub(super) accesses: IndexVec<AccessId, ExpectedAccess>,
     pub(super) domains: Vec<SureDomain>,
 }
@@ -20,7 +20,9 @@ pub struct Expected {
 /// All of it is in terms of the parameters and the access's counters.
 pub(super) struct ExpectedAccess {
     pub may_run: Test,
-    /// The bytes from the array's base.
+    /// If the base is a table of row pointers, the bytes from there to the row's entry.
+    pub entry: Option<Expr>,
+    /// The bytes from the array's base, or from the row's pointer.
     pub offset: Expr,
     /// Instances run in the lexicographic order of this.
     pub time: Vec<Expr>,
@@ -45,10 +47,10 @@ impl Expected {
         let parameters = Expr::variables(nest.parameters.len(), 0);
         assumptions.require(Test::of_polytope(&nest.context, &parameters));
         let only_read = unchanging.iter().map(|&array| (array, true));
-        let apart = apart(nest, only_read, &mut assumptions, budget)?;
+        let memory = MemoryTests::of(nest, only_read, &mut assumptions, budget)?;
         let mut expected = Expected {
             assumptions: assumptions.clone(),
-            apart,
+            memory,
             accesses: nest.accesses.iter().map(|access| ExpectedAccess::of(nest, access)).collect(),
             domains: sure_domains(nest, budget)?,
         };
@@ -63,9 +65,8 @@ impl Expected {
     /// Whether no test overflows, given bounds on the parameters and the counters.
     fn fits(&self, limit: f64, counters: &[f64]) -> bool {
         let bound_of = bounded_by(limit, counters);
-        let mut ends = self.apart.iter().flat_map(|(a, b)| [&a.start, &a.end, &b.start, &b.end]);
         let mut scans = self.domains.iter().flat_map(|domain| &domain.scans);
-        ends.all(|end| end.magnitude(&bound_of).is_finite())
+        self.memory.fit(limit)
             && scans.all(|scan| scan.counter_magnitudes(limit).is_some())
             && self.accesses.iter().all(|access| access.may_run.fits(&bound_of))
     }
@@ -75,22 +76,26 @@ impl ExpectedAccess {
     fn of(nest: &Nest, access: &Access) -> ExpectedAccess {
         let parameters = nest.parameters.len();
         let names = Expr::variables(parameters, access.loops.len());
-        let (mut tests, mut offset) = (Vec::new(), None);
-        for branch in access.element.branches() {
-            let subscript = |value| Expr::of_affine(value, &branch.domain.floors, &names);
-            let here = nest.arrays[access.array]
-                .offset_of(branch.values.iter().map(subscript), parameters);
-            let applies = Test::of_polytope(&branch.domain, &names);
-            offset = Some(match offset {
-                Some(elsewhere) => Expr::select(applies.clone(), here, elsewhere),
-                None => here,
+        let (array, branches) = (&nest.arrays[access.array], access.element.branches());
+        let tests = branches.iter().map(|branch| Test::of_polytope(&branch.domain, &names)).collect_vec();
+        let by_case = |of: &dyn Fn(Vec<Expr>) -> Expr| {
+            let cases = branches.iter().zip(&tests).map(|(branch, applies)| {
+                let subscript = |value| Expr::of_affine(value, &branch.domain.floors, &names);
+                (applies, of(branch.values.iter().map(subscript).collect()))
             });
-            tests.push(applies);
-        }
+            let add = |known: Option<Expr>, (applies, here): (&Test, Expr)| match known {
+                Some(elsewhere) => Some(Expr::select(applies.clone(), here, elsewhere)),
+                None => Some(here),
+            };
+            cases.fold(None, add).unwrap_or(0.into())
+        };
+        let entry = array.entry_bytes.map(|bytes| by_case(&|all| all[0].clone() * Expr::bytes(bytes)));
+        let offset = by_case(&|all| array.offset_from_pointer(all, parameters));
         let (time, no_floors) = (nest.schedule(access, nest.depth()), Floors::new(names.len()));
         ExpectedAccess {
             may_run: Test::Any(tests),
-            offset: offset.unwrap_or(0.into()),
+            entry,
+            offset,
             time: time.iter().map(|form| Expr::of_affine(form, &no_floors, &names)).collect(),
         }
     }

@@ -50,6 +50,7 @@ pub fn check_models<'c>(analyses: Analyses<'c>, models: &[(Model<'c>, Expected)]
         model.sites.indices().try_for_each(|access| checker.check_access(access))?;
         model.never_run.iter().try_for_each(|&each| checker.check_never_run(each))?;
         checker.check_invariants()?;
+        model.outline.side_exits.iter().try_for_each(|&exit| checker.check_side_exit(exit))?;
         checker.leave(end)?;
     }
     admit_aborts(analyses);
@@ -172,9 +173,10 @@ impl<'a, 'c> Checker<'a, 'c> {
         let loops = split_before(start);
         let mut guard = Guard::new(analyses, model, counters, terminator(block), loops)?;
         guard.require_assumptions(&expected.assumptions)?;
-        guard.require_apart(&expected.apart)?;
+        guard.require_of_memory(&expected.memory)?;
         for (site, access) in model.sites.iter().zip(&model.nest.accesses) {
-            if site.extent != Extent::Errno {
+            let base = &model.atoms[model.nest.arrays[access.array].base];
+            if site.extent != Extent::Errno && !matches!(base, Source::Local(..)) {
                 guard.base(access.array)?;
             }
         }
@@ -247,7 +249,14 @@ impl<'a, 'c> Checker<'a, 'c> {
         let at = self.model.sites[access].instruction;
         let may_run = emitter.test(&expected.may_run)?;
         emitter.expect_if(applies, may_run, at, "an access is made outside its domain")?;
-        let base = self.atoms[&nest.arrays[nest.accesses[access].array].base].get(emitter)?;
+        let atom = nest.arrays[nest.accesses[access].array].base;
+        let mut base = match self.model.atoms[atom] {
+            Source::Local(slot, _) => emitter.widen(slot.basic())?,
+            _ => self.atoms[&atom].get(emitter)?,
+        };
+        if let Some(entry) = &expected.entry {
+            base = emitter.row_if(applies, base, entry)?;
+        }
         // The offset is not wrapped to the width of a pointer, since the model takes it as exact.
         let distance = emitter.builder.build_int_sub(address, base, "")?;
         let distance =
@@ -285,6 +294,13 @@ impl<'a, 'c> Checker<'a, 'c> {
         let is_empty = emitter.compare(IntPredicate::EQ, length, emitter.constant(0))?;
         let what = "an access is made that should never be";
         emitter.expect_if(self.active.get(&emitter)?, is_empty, instruction, what)
+    }
+
+    fn check_side_exit(&self, (branch, leaving): (Value<'c>, usize)) -> Built<()> {
+        let emitter = Emitter::before(self.analyses, branch);
+        let staying = emitter.context.bool_type().const_int(leaving as u64, false);
+        let stays = emitter.compare(IntPredicate::EQ, branch.operand(0).basic().into_int_value(), staying)?;
+        emitter.expect_if(self.active.get(&emitter)?, stays, branch, "a check fails that should pass")
     }
 
     /// That each value which the region computes, but the model takes as fixed, is what it was.
@@ -329,8 +345,15 @@ impl<'a, 'c> Checker<'a, 'c> {
 }
 
 impl<'c> Emitter<'c> {
-    fn compare(&self, how: IntPredicate, a: IntValue<'c>, b: IntValue<'c>) -> Built<IntValue<'c>> {
-        self.builder.build_int_compare(how, a, b, "")
+    /// The pointer at `entry` in a table, which is only read where the check `applies`.
+    fn row_if(&mut self, applies: IntValue<'c>, table: IntValue<'c>, entry: &Expr) -> Built<IntValue<'c>> {
+        let row = Slot::holding(self, table)?;
+        self.when(applies, |this| {
+            let table = this.builder.build_int_to_ptr(table, this.context.ptr_type(Default::default()), "")?;
+            let entry = this.integer(entry)?;
+            row.set(this, this.widen(this.load_pointer(table, entry)?.into())?)
+        })?;
+        row.get(self)
     }
 
     /// Where the check does not apply, `holds` may come from variables that have no value yet.

@@ -4,11 +4,11 @@ use crate::{Built, DONE};
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::BasicValue;
 use polypack_bridge::{
-    Analyses, Block, Opcode, Value, instructions, replace_uses, split_before, split_predecessors,
+    Analyses, Block, Opcode, Value, add_definition, instructions, replace_uses, split_before, split_predecessors,
     tag_loop, terminator,
 };
 use polypack_model::{IndexVec, OutputId};
-use polypack_recognize::{Computation, Entry, LiveOut, Outline};
+use polypack_recognize::{Computation, Entry, LiveOut, Outline, blocks_using};
 use std::collections::HashSet;
 
 pub struct Bypass<'c> {
@@ -20,6 +20,7 @@ pub struct Bypass<'c> {
     last: Block<'c>,
     join: Block<'c>,
     members: HashSet<Block<'c>>,
+    has_side_exits: bool,
     /// The values that are used after the region, each with the output that stands for it.
     live: Vec<(Value<'c>, OutputId)>,
 }
@@ -43,16 +44,15 @@ impl<'c> Bypass<'c> {
         let last = split_predecessors(exit, &sources(&members, exit, true));
         let join = split_before(terminator(last));
         members.insert(last);
-        // Only the original loops can fail a check, so what follows a failure keeps their values.
-        members.extend(&outline.after_failure);
+        // Only the original loops can take a side exit, so what follows one keeps their values.
+        let after = (!outline.side_exits.is_empty()).then(|| outline.blocks_from(join));
+        let is_after = |block: &Block<'c>| {
+            !members.contains(block) && after.as_ref().is_none_or(|after| after.contains(block))
+        };
 
-        let blocks = outline.blocks.iter().copied().chain([last]);
-        let is_outside =
-            |user: &Value<'c>| user.block().is_some_and(|block| !members.contains(&block));
         let mut live = Vec::new();
-        for value in
-            blocks.flat_map(instructions).filter(|value| value.users().iter().any(is_outside))
-        {
+        let values = outline.blocks.iter().copied().chain([last]).flat_map(instructions);
+        for value in values.filter(|&value| blocks_using(value).iter().any(is_after)) {
             let stands_for_it = |(planned, _): &(LiveOut<'c>, _)| match planned {
                 LiveOut::Value(planned) => *planned == value,
                 LiveOut::Merged(planned)
@@ -71,7 +71,7 @@ impl<'c> Bypass<'c> {
         outline.back_edges.iter().for_each(|&branch| tag_loop(branch, DONE));
         let entry = terminator(before);
         entry.set_operand(0, Value::from_block(join));
-        Some(Bypass { entry, original, last, join, members, live })
+        Some(Bypass { entry, original, last, join, members, has_side_exits: after.is_some(), live })
     }
 
     /// Lets the code after the region see `results` if the new way was taken.
@@ -85,11 +85,16 @@ impl<'c> Bypass<'c> {
         let new_way = self.entry.block().expect("it is an instruction");
         for (value, output) in self.live {
             let phi = builder.build_phi(value.basic().get_type(), "")?;
-            replace_uses(value, phi.into(), &|block| !self.members.contains(&block));
+            if !self.has_side_exits {
+                replace_uses(value, phi.into(), &|block| !self.members.contains(&block));
+            }
             phi.add_incoming(&[
                 (&value.basic() as &dyn BasicValue, self.last),
                 (&results[output].basic(), new_way),
             ]);
+            if self.has_side_exits {
+                add_definition(value, phi.into());
+            }
         }
         Ok(())
     }

@@ -12,6 +12,7 @@
 
 use super::Rewrite;
 use super::frame::{Argument, Frame, declare_like, name_after};
+use crate::buffer::runtime_function;
 use crate::{Built, InstructionSet};
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::{BasicMetadataValueEnum, FunctionValue};
@@ -42,7 +43,7 @@ pub fn define<'c>(
     let builder = context.create_builder();
     builder.position_at_end(context.append_basic_block(function, "polypack.entry"));
     locate(&builder, versions[0].model.outline.back_edges[0]);
-    let level = Value::from(builder.build_call(level_function(parent), &[], "")?);
+    let level = Value::from(builder.build_call(runtime_function(parent, LEVEL, DETECTION), &[], "")?);
     let level = level.basic().into_int_value();
     let values: Vec<BasicMetadataValueEnum> = function.get_param_iter().map(Into::into).collect();
     for (set, version) in defined.into_iter().rev() {
@@ -61,12 +62,4 @@ pub fn define<'c>(
     }
     builder.build_return(Some(&context.bool_type().const_zero()))?;
     Ok(function)
-}
-
-fn level_function(parent: Analyses) -> FunctionValue {
-    let module = parent.module;
-    if module.get_function(LEVEL).is_none() {
-        parent.add_definitions(DETECTION);
-    }
-    module.get_function(LEVEL).expect("it was just defined")
 }

@@ -2,7 +2,7 @@
 
 use super::Rewrite;
 use crate::Built;
-use crate::buffer::{ALIGNMENT, call_library, keeping_errno};
+use crate::buffer::{ALIGNMENT, allocate, release};
 use crate::emit::Emitter;
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
@@ -168,8 +168,7 @@ impl<'r, 'c> Frame<'r, 'c> {
             super::streaming::fence(&emitter)?;
         }
         if let Some(block) = block {
-            let signature = context.void_type().fn_type(&[block.get_type().into()], false);
-            keeping_errno(&emitter, || call_library(&emitter, "free", signature, &[block.into()]))?;
+            release(&emitter, block)?;
         }
         if let Some((call, flag)) = square_root.zip(frame.domain_error) {
             report_domain_error(&mut emitter, call, flag)?;
@@ -220,15 +219,7 @@ impl<'r, 'c> Frame<'r, 'c> {
         if starts.is_empty() {
             return Ok(None);
         }
-        let (pointer, size_type) =
-            (emitter.context.ptr_type(Default::default()), emitter.size_type());
-        let bytes = emitter.integer(&(end + Expr::bytes(ALIGNMENT)))?;
-        let bytes = emitter.builder.build_int_truncate_or_bit_cast(bytes, size_type, "")?;
-        let signature = pointer.fn_type(&[size_type.into()], false);
-        let block =
-            keeping_errno(emitter, || call_library(emitter, "malloc", signature, &[bytes.into()]))?;
-        let block = block.basic().into_pointer_value();
-        emitter.require(emitter.builder.build_is_not_null(block, "")?, failure)?;
+        let block = allocate(emitter, &(end + Expr::bytes(ALIGNMENT)), failure)?;
         let aligned = emitter.aligned(block, ALIGNMENT)?;
         for (id, start) in starts {
             self.bases.insert(Base::Buffer(id), emitter.offset(aligned, &start)?);

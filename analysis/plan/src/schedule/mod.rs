@@ -87,6 +87,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         planner.negligible = NEGLIGIBLE_SHARE * original_cycles;
     }
 
+    let rows = threshold::rows_to_test(scop, &drafts);
     let mut best = planner.reordered(drafts.clone(), &as_written)?;
     let mut packed = Vec::new();
     if let Some(copying) = planner.with_copies(drafts, &as_written, &best, &mut verdict.unpacked)? {
@@ -99,7 +100,9 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
 
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
     let gain = |shape: &Shape| {
-        written.cycles(shape) / (estimate.cycles(shape) + machine::GUARD + machine::ALLOCATION)
+        let row_tests = machine::ROW_TEST * rows.iter().map(|rows| rows.whole(shape)).sum::<f64>();
+        let guard = machine::GUARD + machine::ALLOCATION + row_tests;
+        written.cycles(shape) / (estimate.cycles(shape) + guard)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();

@@ -3,9 +3,10 @@
 //! Both are priced on a ladder of sizes. The result is a few corners, such as "all sizes at least
 //! 16" or "`m` at least 2, and the others at least 128", above each of which the schedule wins.
 
-use super::sizes::{Shape, SizeId, Sizes};
+use super::draft::Draft;
+use super::sizes::{Shape, SizeId, Sizes, Trips};
 use itertools::Itertools;
-use polypack_model::{Expr, Test};
+use polypack_model::{Expr, Memory, Scop, Test};
 use polypack_presburger::kernel::Floors;
 
 const LADDER: [f64; 20] = [
@@ -72,4 +73,20 @@ pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> 
         )
     };
     Test::Any(needed.map(above).unique().collect())
+}
+
+/// For each array behind row pointers, about how many of its rows the guard must look at.
+pub fn rows_to_test(scop: &Scop, drafts: &[Draft]) -> Vec<Trips> {
+    let mut rows = Vec::new();
+    for draft in drafts {
+        for element in draft.touches(scop).into_iter().map(|touch| touch.element) {
+            if matches!(element.memory, Memory::Array(id) if scop.nest.arrays[id].indirections() > 0) {
+                let level = (0..draft.levels.len()).rfind(|&at| element.subscripts[0].uses(draft.column(at)));
+                rows.extend(level.map(|level| (element.memory, draft.levels[level].trips)));
+            }
+        }
+    }
+    // A loop whose length is a size stands for the others.
+    let by_array = rows.into_iter().sorted_by_key(|(memory, trips)| (*memory, trips.is_fixed()));
+    by_array.dedup_by(|a, b| a.0 == b.0).map(|(_, trips)| trips).collect()
 }

@@ -19,11 +19,7 @@ impl<'c> Builder<'_, 'c> {
         if self.paths.blocks.get(&block).is_none_or(|each| each.is_exact) {
             return None;
         }
-        match self
-            .flow
-            .twin_above(block)
-            .filter(|&twin| !self.flow.is_header(block) && twin >= self.region.start())
-        {
+        match self.region.twin_above(self.flow, block).filter(|_| !self.flow.is_header(block)) {
             Some(twin) => self.reaches(twin),
             None => Some(Term::Read(self.slot(Slot::Flag(block)))),
         }
@@ -36,7 +32,7 @@ impl<'c> Builder<'_, 'c> {
             return self.reaches(ended);
         }
         let reached = self.reaches(from);
-        let [then, otherwise] = self.flow.nodes[from].successors[..] else { return reached };
+        let [then, otherwise] = self.region.successors(self.flow, from)[..] else { return reached };
         if then == otherwise {
             return reached;
         }

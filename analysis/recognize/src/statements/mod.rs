@@ -21,13 +21,14 @@ pub use operations::{Computation, LiveOut, Recipe};
 pub(crate) use paths::Paths;
 
 use crate::memory::{Extent, intrinsic};
-use crate::{Flow, Model, Region, is_marker};
+use crate::understood::is_scope_marker;
+use crate::{Flow, Model, Region, Source, blocks_using, is_marker};
 use itertools::Itertools;
 use operations::{Tables, arguments};
 use paths::Iterations;
 use polypack_bridge::{Opcode, Value, instructions};
 use polypack_model::{
-    AccessId, Effect, Element, IndexVec, LoopId, Memory, Refusal, Scop, Statement, Temporary,
+    AccessId, ArrayId, Effect, Element, IndexVec, LoopId, Memory, Refusal, Scop, Statement, Temporary,
     TemporaryId, Term, ValueType,
 };
 use polypack_presburger::Budget;
@@ -72,6 +73,7 @@ struct Builder<'b, 'c> {
     statements: Vec<(Position, Statement)>,
     temporaries: IndexVec<TemporaryId, Temporary>,
     slots: HashMap<Slot<'c>, Element>,
+    locals: HashMap<ArrayId, TemporaryId>,
     /// The slots that are read, but whose statements are still to be written.
     undefined: Vec<Slot<'c>>,
     indices: HashMap<Value<'c>, usize>,
@@ -103,11 +105,12 @@ pub(crate) fn statements<'c>(
         statements: Vec::new(),
         temporaries: IndexVec::new(),
         slots: HashMap::new(),
+        locals: HashMap::new(),
         undefined: Vec::new(),
         indices: all.iter().copied().collect(),
     };
     for &(instruction, _) in &all {
-        if instruction.effects().writes && !is_marker(instruction) {
+        if instruction.effects().writes && !is_marker(instruction) && !is_scope_marker(instruction) {
             builder.add_write(instruction)?;
         }
     }
@@ -252,11 +255,7 @@ impl<'c> Builder<'_, 'c> {
                     );
                     let subscripts =
                         branch.values.iter().map(|value| value.compose(&images)).collect();
-                    elements.push(Element {
-                        memory: Memory::Array(nest.accesses[access].array),
-                        subscripts,
-                        value_type,
-                    });
+                    elements.push(self.element(nest.accesses[access].array, subscripts, value_type));
                 }
                 let (target, value) = make(&elements);
                 let statement = Statement {
@@ -267,6 +266,24 @@ impl<'c> Builder<'_, 'c> {
             }
         }
         Ok(())
+    }
+
+    /// An element of an array. A local array is a temporary, with a copy for each of its lives.
+    fn element(&mut self, array: ArrayId, subscripts: Vec<Affine>, value_type: ValueType) -> Element {
+        let nest = &self.model.nest;
+        let Source::Local(_, depth) = self.model.atoms[nest.arrays[array].base] else {
+            return Element { memory: Memory::Array(array), subscripts, value_type };
+        };
+        let temporary = *self.locals.entry(array).or_insert_with(|| {
+            let name = nest.arrays[array].name.clone();
+            self.temporaries.push(Temporary { name, is_single_assignment: false })
+        });
+        let parameters = nest.parameters.len();
+        let is_scalar = nest.accesses_to(array).into_iter().flat_map(|access| nest.accesses[access].element.branches())
+            .all(|branch| branch.values == subscripts && subscripts.iter().all(Affine::is_constant));
+        let mut all = Affine::columns(parameters..parameters + depth);
+        all.extend(if is_scalar { Vec::new() } else { subscripts });
+        Element { memory: Memory::Temporary(temporary), subscripts: all, value_type }
     }
 
     /// Adds a store, a `memset` or `memcpy`, or a call that may set `errno`.
@@ -367,6 +384,12 @@ impl<'c> Builder<'_, 'c> {
         }
         let is_outside = |user: &Value<'c>| self.block_of(*user).is_none() && !phis.contains(user);
         live.extend(all.filter(|each| each.users().iter().any(is_outside)));
+        // Only the original loops can take a side exit, so what follows one keeps their values.
+        if !self.region.side_exits.is_empty() {
+            let after = self.model.outline.blocks_from(self.flow.blocks[exit]);
+            let is_merged = |value: &Value<'c>| phis.iter().any(|phi| phi.operands().contains(value));
+            live.retain(|each| is_merged(each) || blocks_using(*each).iter().any(|at| after.contains(at)));
+        }
         for value in
             live.into_iter().unique().filter(|&value| self.block_of(value).is_some()).collect_vec()
         {

@@ -2,7 +2,7 @@
 
 use crate::Entry;
 use crate::locate::Located;
-use crate::memory::{Extent, Use, may_overlap};
+use crate::memory::{Extent, Use};
 use crate::reader::Reader;
 use polypack_bridge::{ByType, Opcode, instructions, terminator};
 use polypack_model::{Nest, Refusal};
@@ -42,11 +42,7 @@ impl<'c> Reader<'_, 'c> {
     ) -> Result<Paths, Refusal> {
         self.admit_accesses(located, opaque)?;
         let (flow, region) = (self.flow, self.region);
-        let ends = region.blocks.iter().flat_map(|&block| &flow.nodes[block].successors);
-        let exit = ends
-            .copied()
-            .find(|next| !region.blocks.contains(next))
-            .ok_or(Refusal::Unstructured)?;
+        let exit = region.exit;
         let mut paths = Paths { exit, ..Paths::default() };
         for &block in &region.blocks {
             let (domain, depth) = (self.domain(block)?, region.loops_around(flow, block).len());
@@ -120,9 +116,7 @@ impl<'c> Reader<'_, 'c> {
             });
         }
         for (other, found) in itertools::iproduct!(opaque, located) {
-            let base = self.atoms[found.base].value();
-            if (other.writes || found.site.writes)
-                && may_overlap(self.flow.analyses, &found.site, base, other, ByType::No)
+            if (other.writes || found.site.writes) && self.may_meet(found, other, ByType::No)
             {
                 return Err(Refusal::MayOverlap { line: other.instruction.line() });
             }

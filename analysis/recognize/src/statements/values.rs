@@ -41,7 +41,7 @@ impl<'c> Builder<'_, 'c> {
         let (flow, body) = (self.flow, self.flow.body(header));
         let latch = flow.latches(header).next()?;
         let leaves =
-            |&block: &usize| flow.nodes[block].successors.iter().any(|next| !body.contains(next));
+            |&block: &usize| self.region.successors(flow, block).iter().any(|next| !body.contains(next));
         if body.clone().filter(leaves).any(|block| block != latch) {
             return None;
         }
