@@ -104,6 +104,17 @@ MemoryLocation reachOf(Instruction *access, Value *pointer, bool byType) {
   return MemoryLocation::getBeforeOrAfter(pointer, tags);
 }
 
+/// LLVM 19 does not list `hypot`. It has the type of `atan2`, and is there wherever that is.
+bool isHypot(CallBase &call, TargetLibraryInfo &library) {
+  Function *callee = call.getCalledFunction();
+  if (!callee || call.isNoBuiltin() || !library.has(LibFunc_atan2))
+    return false;
+  Type *real = callee->getName() == "hypot"    ? Type::getDoubleTy(call.getContext())
+               : callee->getName() == "hypotf" ? Type::getFloatTy(call.getContext())
+                                               : nullptr;
+  return real && call.getFunctionType() == FunctionType::get(real, {real, real}, false);
+}
+
 } // namespace
 
 extern "C" {
@@ -198,7 +209,8 @@ Text polypack_library_callee(Manager *manager, Instruction *instruction) {
   auto &library = manager->getResult<TargetLibraryAnalysis>(*instruction->getFunction());
   auto *call = dyn_cast<CallBase>(instruction);
   LibFunc known;
-  bool found = call && library.getLibFunc(*call, known) && library.has(known) &&
+  bool found = call &&
+               (library.getLibFunc(*call, known) ? library.has(known) : isHypot(*call, library)) &&
                // LLVM goes by the name and the type, even if the file has its own function.
                call->getCalledFunction()->isDeclarationForLinker();
   return Text::of(found ? call->getCalledFunction()->getName() : "");

@@ -142,7 +142,7 @@ impl<'a, 'c> Guard<'a, 'c> {
                 let (table, offset) = (self.atom(*table)?.into_pointer_value(), self.in_atoms(offset)?);
                 self.emitter.load_pointer(table, offset)?.into()
             }
-            Source::Local(..) | Source::Row { .. } => unreachable!("it has no value at the start"),
+            Source::Local(..) | Source::Row { .. } | Source::Previous(_) => unreachable!("it has no value at the start"),
         };
         self.atoms.insert(atom, value);
         Ok(value)

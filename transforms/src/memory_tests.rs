@@ -25,6 +25,8 @@ struct Placed<'c> {
 
 impl<'c> Guard<'_, 'c> {
     pub fn require_of_memory(&mut self, tests: &MemoryTests) -> Built<()> {
+        // The tests have loops and branches, so their fixed values must come before them.
+        self.emitter.settle()?;
         tests.lengths.iter().try_for_each(|test| self.require_length(test))?;
         tests.pairs.iter().try_for_each(|(a, b)| self.require_apart(a, b))?;
         tests.intervals.iter().try_for_each(|all| self.require_intervals_apart(all))

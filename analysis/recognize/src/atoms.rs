@@ -26,10 +26,12 @@ pub enum Source<'c> {
     Local(Value<'c>, usize),
     /// What a load of the region gives the first time, and the steps to it.
     First(Value<'c>, Vec<Step<'c>>),
+    /// A placeholder for a phi while its step is guessed. No finished model depends on one.
+    Previous(Value<'c>),
     /// The rows that a table, the given atom, points to. It is only ever an array's base.
     Rows(usize),
     /// The pointer that lies `offset` bytes into a table. The offset is over the reader's columns,
-    /// so this atom alone changes with the counters. No finished model depends on one.
+    /// so this atom changes with the counters. No finished model depends on one.
     Row { table: usize, offset: Polynomial },
     /// The same at a fixed offset, an expression in atoms. The guard may load it once it has found
     /// the atom `witness`, which shows that the table still exists.
@@ -104,8 +106,8 @@ impl<'c> Reader<'_, 'c> {
 
     /// For each column, whether it changes with the counters.
     pub fn varying(&self) -> Vec<bool> {
-        let is_row = |column| matches!(self.source_of(column), Some(Source::Row { .. }));
-        self.floors.dependents(|column| column < self.depth || is_row(column))
+        let moves = |column| matches!(self.source_of(column), Some(Source::Row { .. } | Source::Previous(_)));
+        self.floors.dependents(|column| column < self.depth || moves(column))
     }
 
     /// A new atom for a polynomial in atoms.

@@ -10,6 +10,7 @@ mod conditions;
 mod domains;
 mod draft;
 mod flow;
+mod inductions;
 mod locals;
 mod locate;
 mod memory;

@@ -101,7 +101,7 @@ pub fn uses_by<'c>(
         return Err(Refusal::Call { line: line() });
     }
     admit(instruction)?;
-    if !effects.duplicable || !effects.continues {
+    if !effects.duplicable || !effects.continues && !is_library_math() {
         return Err(Refusal::Call { line: line() });
     }
     if !effects.reads && !effects.writes {

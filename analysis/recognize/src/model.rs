@@ -91,26 +91,23 @@ fn read_region<'c>(
     if uses.len() > MOST_USES {
         return Err(Refusal::TooLarge("accesses"));
     }
-    let mut reader = Reader::new(flow, region, &uses, loads, &locals, budget)?;
-    reader.learn_context()?;
-    for header in region
-        .headers(flow)
-        .into_iter()
-        .filter(|&header| !flow.analyses.loop_must_progress(flow.blocks[header]))
-    {
-        reader.domain(header)?;
-        if reader.unbounded.contains(&header) {
-            return Err(Refusal::Endless { line: flow.line(header) });
-        }
-    }
-    let (located, opaque) = reader.locate_all()?;
-    refuse_unknown_trips(&reader, &opaque)?;
-    reader.assume_checks_pass()?;
+    let mut refuted = Vec::new();
+    let (reader, located, opaque, mut paths) = loop {
+        let mut reader = Reader::new(flow, region, &uses, loads, &locals, budget)?;
+        reader.inductions.refuted.clone_from(&refuted);
+        let (located, opaque, paths) = match (read_accesses(&mut reader, wants_paths), reader.prove_inductions()?) {
+            (_, Some(phi)) => {
+                refuted.push(phi);
+                continue;
+            }
+            (read, None) => read?,
+        };
+        break (reader, located, opaque, paths);
+    };
     let is_local = |each: &&Use<'c>| locals.iter().any(|local| local.accesses.contains(&each.instruction));
     if let Some(unknown) = opaque.iter().find(is_local) {
         return Err(Refusal::NotAffine { line: unknown.instruction.line() });
     }
-    let mut paths = if wants_paths { reader.paths(&located, &opaque)? } else { Paths::default() };
     let parameters = reader.parameters(&located).into_iter().chain(paths.atoms(&reader));
     let parameters = parameters.sorted().dedup().collect_vec();
     if parameters.len() > MOST_PARAMETERS {
@@ -186,6 +183,28 @@ fn read_region<'c>(
         accesses,
     };
     Ok((model, paths))
+}
+
+/// The uses of memory whose addresses are affine, the others, and the paths if they are wanted.
+fn read_accesses<'c>(
+    reader: &mut Reader<'_, 'c>,
+    wants_paths: bool,
+) -> Result<(Vec<Located<'c>>, Vec<Use<'c>>, Paths), Refusal> {
+    let (flow, region) = (reader.flow, reader.region);
+    reader.learn_context()?;
+    for header in region.headers(flow) {
+        if !flow.analyses.loop_must_progress(flow.blocks[header]) {
+            reader.domain(header)?;
+            if reader.unbounded.contains(&header) {
+                return Err(Refusal::Endless { line: flow.line(header) });
+            }
+        }
+    }
+    let (located, opaque) = reader.locate_all()?;
+    refuse_unknown_trips(reader, &opaque)?;
+    reader.assume_checks_pass()?;
+    let paths = if wants_paths { reader.paths(&located, &opaque)? } else { Paths::default() };
+    Ok((located, opaque, paths))
 }
 
 /// A short loop with an unknown bound, deep in a nest, only makes its own accesses unmodelled. If

@@ -5,6 +5,7 @@
 
 use crate::atoms::Source;
 use crate::domains::Domain;
+use crate::inductions::Inductions;
 use crate::locals::Local;
 use crate::memory::Use;
 use crate::rows::RowLength;
@@ -71,6 +72,7 @@ pub struct Reader<'r, 'c> {
     /// Each load that stands for an entry of a table of row pointers, with that atom.
     pub row_loads: Vec<(Value<'c>, usize)>,
     pub row_lengths: Vec<RowLength<'c>>,
+    pub inductions: Inductions<'c>,
     pub context: ZPolytope,
     pub domains: HashMap<usize, Domain>,
     /// Loops without an affine bound, whose counters are not modelled.
@@ -118,6 +120,7 @@ impl<'r, 'c> Reader<'r, 'c> {
             hoisted: Vec::new(),
             row_loads: Vec::new(),
             row_lengths: Vec::new(),
+            inductions: Inductions::default(),
             context: ZPolytope::universe(depth + MOST_ATOMS),
             domains: HashMap::new(),
             unbounded: HashSet::new(),

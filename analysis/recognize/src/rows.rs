@@ -55,9 +55,11 @@ impl<'c> Reader<'_, 'c> {
         let (flow, header) = (self.flow, self.flow.home(phi).ok_or(Failure::NotAffine)?);
         let level = self.region.loops_around(flow, scope).iter().position(|&each| each == header);
         let level = level.filter(|_| phi.is_pointer()).ok_or(Failure::NotAffine)?;
-        let ways = phi.incoming().into_iter().filter_map(|(value, from)| Some((flow.number(from)?, value)));
-        let ways = ways.sorted_by_key(|(from, _)| *from).collect_vec();
-        let [(before, start), (latch, next)] = ways[..] else { return Err(Failure::NotAffine) };
+        let [(before, start), (latch, next)] = self.inputs_of(phi)?;
+        let is_carried_too = next.opcode() == Some(Opcode::LLVMPHI) && flow.home(next) == Some(header);
+        if next.opcode() != Some(Opcode::LLVMLoad) && !is_carried_too {
+            return Err(Failure::NotAffine);
+        }
         let next = self.single(next, latch)?;
         let (table, offset) = self.as_row(&next).ok_or(Failure::NotAffine)?;
         let offset = offset.to_affine().filter(|form| form.coefficients().len() <= self.dims());

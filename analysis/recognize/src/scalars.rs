@@ -50,7 +50,7 @@ impl<'c> Reader<'_, 'c> {
         vec![Alternative { when: ZPolytope::universe(self.dims()), value }]
     }
 
-    fn expression(&mut self, scev: Scev<'c>, scope: usize) -> Reading<Alternatives> {
+    pub fn expression(&mut self, scev: Scev<'c>, scope: usize) -> Reading<Alternatives> {
         use ScevKind::*;
         let facts = self.flow.analyses.facts(scev);
         self.fuel = self
@@ -155,7 +155,7 @@ impl<'c> Reader<'_, 'c> {
     }
 
     /// A product in which a fixed factor with floors has become an atom, so that it can be a stride.
-    fn product(&mut self, a: &Polynomial, b: &Polynomial, bits: u32) -> Reading<Polynomial> {
+    pub fn product(&mut self, a: &Polynomial, b: &Polynomial, bits: u32) -> Reading<Polynomial> {
         let (varying, dims) = (self.varying(), self.dims());
         let mut factor = |this: &Polynomial, other: &Polynomial| {
             let is_fixed_floor = this.columns().any(|column| column >= dims)
@@ -331,14 +331,24 @@ impl<'c> Reader<'_, 'c> {
                 Ok(reader.everywhere(Polynomial::constant(i64::from(holds))))
             }),
             LLVMLoad => self.entering(value, |reader| reader.row(value)),
-            LLVMPHI => match self.attempt(|reader| reader.reloaded(value))? {
-                Some(atom) => Ok(self.everywhere(atom)),
-                None if self.flow.home(value).is_some_and(|block| self.flow.is_header(block)) => {
-                    self.entering(value, |reader| reader.carried_row(value, scope))
-                }
-                None => self.entering(value, |reader| reader.merged(value, scope)),
-            },
+            LLVMPHI => self.phi(value, bits, scope),
             _ => Err(Failure::NotAffine),
+        }
+    }
+
+    fn phi(&mut self, phi: Value<'c>, bits: u32, scope: usize) -> Reading<Alternatives> {
+        if let Some(atom) = self.attempt(|reader| reader.reloaded(phi))? {
+            return Ok(self.everywhere(atom));
+        }
+        let is_of_a_loop = self.flow.home(phi).is_some_and(|block| self.flow.is_header(block));
+        let read = |reader: &mut Self| match (is_of_a_loop, reader.is_guessing()) {
+            (true, _) => reader.carried_row(phi, scope),
+            (false, true) => reader.furthest_input(phi, scope),
+            (false, false) => reader.merged(phi, scope),
+        };
+        match self.attempt(|reader| reader.entering(phi, read))? {
+            Some(known) => Ok(known),
+            None => self.counted(phi, bits, scope),
         }
     }
 
