@@ -78,12 +78,7 @@ impl<'c> Search<'_, 'c> {
     fn take(&mut self, headers: &[usize]) -> Result<&Model<'c>, Refusal> {
         let (model, expected) = contained(|| {
             let region = Region::around(self.flow, headers)?;
-            match self.model(&region, Loads::Rows) {
-                Err(Refusal::UnstableBound { .. } | Refusal::UnsureRows { .. }) => {
-                    self.model(&region, Loads::Fixed).or_else(|_| self.model(&region, Loads::Data))
-                }
-                outcome => outcome,
-            }
+            Loads::first_that_holds(|loads| self.model(&region, loads), |_| true)
         })?;
         self.allowance.spend(INSTRUCTIONS_PER_ACCESS * model.sites.len())?;
         self.models.push((model, expected));

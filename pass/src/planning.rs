@@ -97,16 +97,8 @@ impl<'p, 'c> Planner<'p, 'c> {
     /// Plans a region. Unless it `reorders`, the plan only gives hints.
     pub fn plan(&self, region: &Region, reorders: bool) -> Result<Attempt<'c>, Refusal> {
         let budget = Budget::new(self.options.budget);
-        let attempt = match self.plan_within(region, Loads::Rows, reorders, &budget) {
-            // The loops may have a model in which that load is data.
-            Err(why @ (Refusal::UnstableBound { .. } | Refusal::UnsureRows { .. })) => {
-                let is_about_rows = matches!(why, Refusal::UnsureRows { .. });
-                let loads = if is_about_rows { Loads::Fixed } else { Loads::Data };
-                let second = self.plan_within(region, loads, reorders, &budget).ok();
-                second.filter(|attempt| attempt.planned.is_some()).ok_or(why)
-            }
-            attempt => attempt,
-        };
+        let plan = |loads| self.plan_within(region, loads, reorders, &budget);
+        let attempt = Loads::first_that_holds(plan, |attempt| attempt.planned.is_some());
         log::debug!("{} operations", self.options.budget - budget.left());
         attempt
     }

@@ -31,6 +31,8 @@ pub const DIVIDE_INTERVAL: f64 = 4.5;
 pub const SIMPLE_LATENCY: f64 = 1.0;
 pub const FLOAT_LATENCY: f64 = 3.5;
 pub const DIVIDE_LATENCY: f64 = 13.0;
+/// From a store to a load of the same element.
+pub const FORWARDING_LATENCY: f64 = 7.0;
 /// A call of the mathematical library.
 pub const CALL: f64 = 20.0;
 /// Starting and leaving an inner loop.

@@ -145,15 +145,23 @@ impl Nest {
         let branches =
             || accesses.iter().flat_map(|&access| self.accesses[access].element.branches());
         let dims = accesses.first().map_or(0, |&access| self.accesses[access].element.outputs());
-        (0..dims)
-            .map(|dim| {
-                extremes(
-                    branches().map(|branch| (&branch.domain, branch.values[dim].clone())),
-                    &self.context,
-                    budget,
-                )
-            })
-            .collect()
+        let range = |dim: usize| {
+            // The greatest `8i + 7` with `8i < n` comes from the greatest whole `i`.
+            let forms = || branches().map(|branch| &branch.values[dim]);
+            let step = forms().fold(Int::ZERO, |step, form| step.gcd(&form.content())).max(Int::ONE);
+            let remainders = forms().map(|form| form.constant.modulo(&step));
+            let (least, most) = remainders.minmax().into_option().unwrap_or_default();
+            let steps = branches().map(|branch| {
+                let mut form = branch.values[dim].clone();
+                form.constant = &form.constant - form.constant.modulo(&step);
+                form.divide(&step);
+                (&branch.domain, form)
+            });
+            let (low, high) = extremes(steps, &self.context, budget)?;
+            let scaled = |end: Expr, remainder: Int| end * Expr::from(step.clone()) + Expr::from(remainder);
+            Ok((scaled(low, least), scaled(high, most)))
+        };
+        (0..dims).map(range).collect()
     }
 
     /// A bound on the counters of all loops that hold one of the accesses.

@@ -139,8 +139,32 @@ impl<'c> Reader<'_, 'c> {
         if value.opcode() == Some(Opcode::LLVMLoad) {
             return self.entering(value, |reader| reader.hoist(value));
         }
-        let steps = self.recompute(value).ok_or(Failure::NotAffine)?;
+        let steps = match self.recompute(value) {
+            Some(steps) => steps,
+            None => self.test_of_fixed_loads(value)?,
+        };
         self.atom(Source::Inside(value, steps))
+    }
+
+    /// The steps to a floating-point comparison whose operands are fixed, or loaded from fixed addresses.
+    fn test_of_fixed_loads(&mut self, test: Value<'c>) -> Reading<Vec<Step<'c>>> {
+        if self.loads != Loads::Tests || test.opcode() != Some(Opcode::LLVMFCmp) {
+            return Err(Failure::NotAffine);
+        }
+        let (known, mut steps) = (self.hoisted.len(), Vec::new());
+        for operand in test.operands().into_iter().filter(|&operand| self.is_inside(operand)).collect::<Vec<_>>() {
+            let is_load = operand.opcode() == Some(Opcode::LLVMLoad);
+            let hoisted = if is_load { self.entering(operand, |reader| reader.hoist(operand)) } else { Err(Failure::NotAffine) };
+            match (hoisted, is_load.then(|| self.replay(operand)).flatten()) {
+                (Ok(_), Some(own)) => steps.extend(own),
+                (outcome, _) => {
+                    self.hoisted.truncate(known);
+                    return outcome.and(Err(Failure::NotAffine));
+                }
+            }
+        }
+        steps.push(Step::Compute(test));
+        Ok(steps)
     }
 
     /// A load from a fixed address. That nothing is stored there is left for the guard to check.

@@ -45,15 +45,40 @@ impl Model<'_> {
     }
 }
 
-/// What the values that a region loads may be taken for.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// What the values that a region loads may be taken for. Each includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Loads {
     /// Nothing but data.
     Data,
     /// Those from fixed addresses may be parameters and bases.
     Fixed,
-    /// Those from a table may also be pointers to rows.
+    /// Those from a table may be pointers to rows.
     Rows,
+    /// A test of any that come from fixed addresses, such as `*beta == 0.0`, may be a parameter.
+    Tests,
+}
+
+impl Loads {
+    /// Reads a region with the most ambitious of these that is not refused for what it takes as
+    /// fixed. A modest reading counts only if it `is_useful`; otherwise the first refusal stands.
+    pub fn first_that_holds<T>(
+        mut read: impl FnMut(Loads) -> Result<T, Refusal>,
+        is_useful: impl Fn(&T) -> bool,
+    ) -> Result<T, Refusal> {
+        let may_be_spared = |why: &Refusal| matches!(why, Refusal::UnstableBound { .. } | Refusal::UnsureRows { .. });
+        let first = match read(Loads::Tests) {
+            Err(why) if may_be_spared(&why) => why,
+            outcome => return outcome,
+        };
+        for loads in [Loads::Rows, Loads::Fixed, Loads::Data] {
+            match read(loads) {
+                Ok(found) if is_useful(&found) => return Ok(found),
+                Err(why) if may_be_spared(&why) => {}
+                _ => break,
+            }
+        }
+        Err(first)
+    }
 }
 
 pub fn model_region<'c>(

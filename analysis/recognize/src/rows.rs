@@ -33,7 +33,7 @@ type Place = (usize, Polynomial);
 impl<'c> Reader<'_, 'c> {
     /// A pointer that is loaded from a place which moves with the counters.
     pub fn row(&mut self, load: Value<'c>) -> Reading<Alternatives> {
-        let is_wanted = self.loads == Loads::Rows && load.is_pointer();
+        let is_wanted = self.loads >= Loads::Rows && load.is_pointer();
         let site = self.use_by(load).filter(|_| is_wanted).ok_or(Failure::NotAffine)?;
         let mut rows = self.value(load.operand(0), site.block)?;
         if self.is_fixed(&rows) || self.is_stored_beside(&site) {

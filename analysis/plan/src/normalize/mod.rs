@@ -27,15 +27,16 @@ pub use privatize::privatize_arrays;
 use itertools::Itertools;
 use polypack_model::{Effect, Element, Memory, PairSpace, Scop, Statement, TemporaryId, Term};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
-use polypack_presburger::{Budget, Result};
+use polypack_presburger::{Budget, Result, Set};
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 /// A size may be assumed to be at least this, where some statement needs that in order to run.
-const LARGEST_ASSUMED_SIZE: i64 = 8;
+const LARGEST_ASSUMED_SIZE: i64 = 9;
 
 pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
     assume_that_loops_run(scop, budget)?;
+    join_pieces(scop, budget)?;
     let before = scop.statements.len();
     loop {
         remove_dead_statements(scop);
@@ -83,6 +84,35 @@ fn assume_that_loops_run(scop: &mut Scop, budget: &Budget) -> Result<()> {
     }
     let narrow = |statement: &Statement| Some(statement.on(narrowed[&statement.domain].clone()?));
     scop.statements = scop.statements.iter().filter_map(narrow).collect();
+    Ok(())
+}
+
+/// Joins the pieces of a statement where they make one polytope. A loop that tests at its end has a
+/// piece for its first iteration, until the context says that it has more.
+fn join_pieces(scop: &mut Scop, budget: &Budget) -> Result<()> {
+    let mut unions = HashMap::new();
+    let mut joined: Vec<Statement> = Vec::new();
+    for next in std::mem::take(&mut scop.statements) {
+        let is_alike = |last: &&mut Statement| {
+            (last.origin, &last.target, &last.condition, &last.value)
+                == (next.origin, &next.target, &next.condition, &next.value)
+                && last.domain.floors.is_empty()
+                && next.domain.floors.is_empty()
+        };
+        if let Some(last) = joined.last_mut().filter(is_alike) {
+            let pieces = vec![last.domain.clone(), next.domain.clone()];
+            if !unions.contains_key(&pieces) {
+                let union = Set::of_pieces(next.domain.dims(), pieces.clone()).coalesce(budget)?;
+                unions.insert(pieces.clone(), union.into_pieces().into_iter().exactly_one().ok());
+            }
+            if let Some(whole) = &unions[&pieces] {
+                *last = last.on(whole.clone());
+                continue;
+            }
+        }
+        joined.push(next);
+    }
+    scop.statements = joined.into_iter().collect();
     Ok(())
 }
 

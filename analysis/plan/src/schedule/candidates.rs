@@ -10,6 +10,7 @@ use super::tile::{Cut, Tiling};
 use itertools::Itertools;
 use polypack_locality::machine;
 use polypack_model::{Element, LoopId, Memory};
+use polypack_presburger::Int;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Candidate {
@@ -20,6 +21,8 @@ pub enum Candidate {
     Wavefront(u32),
     /// The loop is shared with the nests beside it.
     Fusion(Sweep),
+    /// The loop is distributed, so many iterations at a time.
+    Strips(u32),
 }
 
 /// Independent chains that keep the floating-point units busy: latency times throughput.
@@ -61,11 +64,13 @@ impl Planner<'_> {
         }
 
         let by_contiguity = (depth..=innermost).rev().sorted_by_key(|&level| kernel.strided(level));
-        let independent = by_contiguity.clone().filter(|&level| !kernel.is_sum(level));
+        let independent = by_contiguity.clone().filter(|&level| !kernel.is_sum(level) && !kernel.skips_rows(level));
         for lanes in independent.take(2) {
             let rows = kernel.rows_for(lanes);
             let moves_outermost = lanes == depth || rows == Some(depth) || kernel.is_sum(depth);
-            if moves_outermost && (lanes != innermost || rows.is_some()) {
+            // Lanes across the rows of a column walk let the loop around it follow the rows.
+            let is_column_walk = innermost == depth + 1 && kernel.strided(depth) < kernel.strided(innermost);
+            if moves_outermost && (lanes != innermost || rows.is_some()) || is_column_walk {
                 let tiling = kernel.register_tile(lanes, rows);
                 let blocked =
                     tiling.as_ref().zip(rows).and_then(|(tiling, _)| kernel.blocked(tiling));
@@ -155,6 +160,15 @@ impl Kernel<'_> {
         self.writes.iter().any(|element| !self.draft.moves(element, level))
     }
 
+    /// Whether a level writes only every so many rows, as a loop does that its author has unrolled.
+    /// The rows of its tile are then there already, as statements.
+    fn skips_rows(&self, level: usize) -> bool {
+        self.writes.iter().any(|element| {
+            let steps = self.draft.motion(element, level);
+            steps.iter().rev().skip(1).any(|step| step.abs() > Int::ONE)
+        })
+    }
+
     /// `wanted`, or the length of a loop that is known to be shorter.
     fn at_most(&self, level: usize, wanted: u32) -> u32 {
         let trips = self.draft.levels[level].trips;
@@ -224,7 +238,8 @@ impl Kernel<'_> {
         let is_scattered = |each| self.draft.is_strided(self.planner.scop, each, across);
         let is_narrow = self.writes.iter().chain(&self.unsure).any(is_scattered);
         let most_vectors = if is_narrow { 1 } else { most_vectors };
-        let shapes = itertools::iproduct!(1..=self.at_most(rows, MOST_ROWS), 1..=most_vectors);
+        let most_rows = if self.skips_rows(rows) { 1 } else { self.at_most(rows, MOST_ROWS) };
+        let shapes = itertools::iproduct!(1..=most_rows, 1..=most_vectors);
         let fitting = shapes.filter(|&(count, vectors)| (count * sums + loads) * vectors <= free);
         let reuse = |&(count, vectors): &(u32, u32)| 1000 * count * vectors / (count + vectors);
         let (count, vectors) = fitting.max_by_key(reuse).unwrap_or((1, 1));

@@ -313,6 +313,8 @@ fn add_operations(
             let moves = operands.fold(0, |all, moves| all | moves);
             let operation = &scop.operations[*operation];
             let unit = match operation.class {
+                // A sign is changed by the addition or the fused operation that uses it.
+                _ if operation.name == "fneg" => return moves,
                 OperationClass::Divide => Unit::Divider,
                 OperationClass::Call => Unit::Call,
                 _ => Unit::Arithmetic,

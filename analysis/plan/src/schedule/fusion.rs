@@ -17,8 +17,8 @@ use super::{Candidate, Planner};
 use itertools::Itertools;
 use polypack_dependence::Graph;
 use polypack_model::Memory;
-use polypack_presburger::Result;
 use polypack_presburger::kernel::Affine;
+use polypack_presburger::{Result, Set};
 
 /// No nest runs more than so many fronts behind the array.
 const LARGEST_DELAY: i64 = 32;
@@ -34,7 +34,7 @@ enum Place {
 
 impl Planner<'_> {
     /// The arrays of several dimensions that two nests each read or write just once.
-    pub(super) fn arrays_swept_twice(&self, nests: &[Vec<Draft>], depth: usize) -> Vec<Memory> {
+    pub(super) fn arrays_swept_twice(&self, nests: &[Vec<Draft>], depth: usize) -> Result<Vec<Memory>> {
         let swept = |draft: &Draft| {
             let inner = depth..draft.levels.len();
             let elements = draft.touches(self.scop).into_iter().map(|touch| touch.element);
@@ -44,8 +44,15 @@ impl Planner<'_> {
         let of_nest = |nest: &Vec<Draft>| {
             nest.iter().flat_map(swept).map(|element| element.memory).unique().collect_vec()
         };
-        let shared = nests.iter().flat_map(of_nest).duplicates();
-        shared.filter(|memory| matches!(memory, Memory::Array(_))).collect()
+        // The variants of a function sweep the same arrays, but only one of them runs.
+        let mut running = Vec::new();
+        for nest in nests {
+            let deepest = nest.iter().max_by_key(|draft| draft.levels.len()).expect("a nest has a part");
+            let typical = Set::from(deepest.part.domain.clone()).fix(&self.scop.nest.typical)?;
+            running.extend((!typical.is_empty(self.budget)?).then_some(nest));
+        }
+        let shared = running.into_iter().flat_map(of_nest).duplicates();
+        Ok(shared.filter(|memory| matches!(memory, Memory::Array(_))).collect())
     }
 
     /// The drafts with as many as can be in one loop that sweeps `array`.

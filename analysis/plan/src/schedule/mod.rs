@@ -14,6 +14,7 @@ mod pipeline;
 mod recurrence;
 mod search;
 pub(crate) mod sizes;
+mod strips;
 mod threshold;
 mod tile;
 mod traffic;
@@ -27,12 +28,13 @@ pub use tile::{Cut, Tiling};
 
 use crate::storage::{Buffers, Packed, Storage};
 use crate::{Chosen, Goal, Verdict};
-use draft::{Draft, parts_of};
+use draft::{Draft, Level, parts_of};
 use estimate::Estimate;
+use itertools::Itertools;
 use polypack_dependence::{Dependences, Graph};
 use polypack_locality::machine::{self, Machine};
-use polypack_model::{Mode, Scop, Test};
-use polypack_presburger::{Budget, Result};
+use polypack_model::{Access, Memory, Mode, OperationClass, Scop, Statement, Test};
+use polypack_presburger::{Budget, Int, Result};
 use search::Choice;
 use sizes::{Shape, Sizes};
 
@@ -78,7 +80,12 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         let (planner, drafts) = Planner::new(original, goal, budget)?;
         Estimate::of(original, goal.machine, &planner.as_written(drafts, 0)?, 0)
     };
-    let original_cycles = written.cycles(&planner.sizes.typical);
+    let in_memory = sums_in_memory(scop, &drafts);
+    let written_cycles = |shape: &Shape| {
+        let updates = in_memory.iter().map(|levels| estimate::runs(levels, shape)).sum::<f64>();
+        written.cycles(shape) + machine::FORWARDING_LATENCY * updates
+    };
+    let original_cycles = written_cycles(&planner.sizes.typical);
     let mut verdict = Verdict::default();
     if !goal.is_forced() && original_cycles < machine::GUARD + machine::ALLOCATION {
         return Ok(verdict);
@@ -102,7 +109,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let gain = |shape: &Shape| {
         let row_tests = machine::ROW_TEST * rows.iter().map(|rows| rows.whole(shape)).sum::<f64>();
         let guard = machine::GUARD + machine::ALLOCATION + row_tests;
-        written.cycles(shape) / (estimate.cycles(shape) + guard)
+        written_cycles(shape) / (estimate.cycles(shape) + guard)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();
@@ -119,6 +126,27 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     };
     verdict.chosen = planner.finish(best, packed, pays, original_cycles)?;
     Ok(verdict)
+}
+
+/// For each innermost loop that the program has store a floating-point sum and load it again in every
+/// iteration, because some other store might overlap it: the loops around that.
+fn sums_in_memory(scop: &Scop, drafts: &[Draft]) -> Vec<Vec<Level>> {
+    let accesses = &scop.nest.accesses;
+    let is_reloaded = |store: &&Access| {
+        let is_its_load = |load: &Access| !load.writes && load.array == store.array && load.coincides_with(store);
+        store.writes && store.sure && store.direction().iter().all(Int::is_zero) && accesses.iter().any(is_its_load)
+    };
+    let levels_around = |store: &Access| {
+        let is_its = |statement: &Statement| {
+            statement.loops == store.loops
+                && statement.target.memory == Memory::Array(store.array)
+                && scop.operations_in(statement).any(|each| each.class == OperationClass::Float)
+        };
+        let is_in_it = |statement: &Statement| statement.loops.len() > store.loops.len() && statement.loops.starts_with(&store.loops);
+        let own = scop.statements.iter().position(is_its).filter(|_| !scop.statements.iter().any(is_in_it));
+        own.map(|own| drafts[own].levels.clone())
+    };
+    accesses.iter().filter(is_reloaded).unique_by(|store| &store.loops).filter_map(levels_around).collect()
 }
 
 /// The loops as they are, with their storage, for hints to be added to.

@@ -8,9 +8,10 @@ use super::arrange::by_loop;
 use super::draft::{Draft, Tree, serial_loop};
 use super::estimate::Estimate;
 use super::fronts::Sweep;
+use super::strips::{STRIP, may_have_parts};
 use super::{Candidate, LEAST_GAIN, Planner};
 use itertools::Itertools;
-use polypack_model::{LoopId, Mode};
+use polypack_model::{Element, LoopId, Mode};
 use polypack_presburger::Result;
 
 /// Within this factor of what its arithmetic alone takes, a schedule ends the search.
@@ -49,7 +50,7 @@ impl Planner<'_> {
     pub(super) fn best(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
         let (mut all, groups) = (Choice::default(), by_loop(drafts, depth));
         let shared =
-            if groups.len() > 1 { self.arrays_swept_twice(&groups, depth) } else { Vec::new() };
+            if groups.len() > 1 { self.arrays_swept_twice(&groups, depth)? } else { Vec::new() };
         let together = shared.first().map(|&array| (array, groups.concat()));
         for group in groups {
             all.append(match group[0].levels.len() == depth {
@@ -91,15 +92,25 @@ impl Planner<'_> {
         }
         let has_changed = !distributed.decisions.is_empty();
         distributed.decisions.insert(0, (source_of(&drafts, depth), Candidate::Distribution));
-        if has_changed && self.is_near_the_limit(&distributed, depth) {
+        if has_changed && self.is_near_the_limit(&distributed, depth) && !self.is_unrolled(&drafts) {
             return Ok(distributed);
         }
         let whole = self.best_loop(drafts, depth)?;
         Ok(if self.is_better(&distributed, &whole) { distributed } else { whole })
     }
 
+    /// Whether neighbouring statements update different rows of one array, as those of a loop that
+    /// was unrolled do. They share their other operands only if they stay together.
+    fn is_unrolled(&self, drafts: &[Draft]) -> bool {
+        let target = |draft: &Draft| draft.part.statement().map(|id| &self.scop.statements[id].target);
+        drafts.iter().tuple_windows().any(|(first, second)| {
+            let are_rows = |(a, b): (&Element, &Element)| a.memory == b.memory && a != b;
+            first.runs_beside(second) && target(first).zip(target(second)).is_some_and(are_rows)
+        })
+    }
+
     /// The best schedule for one loop that is not distributed.
-    fn best_loop(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
+    pub(super) fn best_loop(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
         let source = source_of(&drafts, depth);
         let line = self.scop.nest.loops[source].line;
         let mut best = self.priced(self.as_written(drafts.clone(), depth)?, Vec::new(), depth);
@@ -124,6 +135,19 @@ impl Planner<'_> {
                 best = choice;
             }
         }
+        let strips = Candidate::Strips(STRIP);
+        if may_have_parts(&drafts, depth)
+            && self.goal.admits(source, &strips)
+            && !self.is_near_the_limit(&best, depth)
+            && !self.is_out_of_time()
+            && let Some(mut choice) = self.in_strips(&drafts, depth)?
+        {
+            log::debug!("line {line} in strips: {:.3e} cycles", choice.cycles);
+            choice.decisions.insert(0, (source, strips));
+            if self.is_better(&choice, &best) {
+                best = choice;
+            }
+        }
         let has_inner_loop = drafts.iter().any(|draft| draft.levels.len() > depth + 1);
         if has_inner_loop && !self.is_near_the_limit(&best, depth) && !self.is_out_of_time() {
             let inner = self.best(drafts, depth + 1)?;
@@ -142,7 +166,7 @@ impl Planner<'_> {
             }
             Candidate::Tiling(tiling) => self.tile(drafts, tiling, depth)?,
             Candidate::Wavefront(count) => self.wavefront(drafts, *count, depth)?,
-            Candidate::Fusion(_) => None,
+            Candidate::Fusion(_) | Candidate::Strips(_) => None,
         };
         match tree {
             Some(tree) if self.goal.linearize != Mode::Off => {

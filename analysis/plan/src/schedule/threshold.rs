@@ -17,6 +17,8 @@ const LADDER: [f64; 20] = [
 const STEPS_UP: usize = 3;
 /// With more sizes than this, only the corners with one size raised are looked at.
 const MOST_COMBINED: usize = 3;
+/// With so many sizes, corners with one small and one middling size are looked at too.
+const PAIRED: std::ops::RangeInclusive<usize> = 4..=5;
 
 /// A test on the parameters that holds only where `wins` does, as far as the ladder shows.
 pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> bool) -> Test {
@@ -53,6 +55,13 @@ pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> 
                     .filter(|&step| step < common)
                     .map(|step| with_thin(&others, step)),
             );
+            // In a deep nest two loops often make one length, as a batch of sequences does.
+            for partner in sizes.forms.indices().filter(|_| PAIRED.contains(&sizes.forms.len())) {
+                let mut others = others.clone();
+                others[partner] = rung(partner, common);
+                let lowest = lowest(&|step| with_thin(&others, step), common);
+                corners.extend(lowest.filter(|&step| step < common).map(|step| with_thin(&others, step)));
+            }
             // Several sizes may be small at once, as the two sides of a window are.
             let others = thinnest.clone();
             thinnest = lowest(&|step| with_thin(&others, step), common)

@@ -27,8 +27,9 @@ impl Planner<'_> {
     pub(super) fn split_off_waiting(&self, drafts: Vec<Draft>, depth: usize) -> Result<Vec<Draft>> {
         let graph = self.graph(&drafts, depth)?;
         let mut cuts: Vec<Vec<Affine>> = vec![Vec::new(); drafts.len()];
+        let has_tile = drafts.iter().flat_map(|draft| &draft.levels).any(|level| level.role.is_in_tile());
         for edge in graph.binding() {
-            if stays_at_one_point(edge, &drafts)? {
+            if has_tile && stays_at_one_point(edge, &drafts)? {
                 continue;
             }
             for (end, images) in [(edge.source, &edge.space.first), (edge.sink, &edge.space.second)]
