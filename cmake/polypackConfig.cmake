@@ -8,6 +8,18 @@ if(NOT POLYPACK_PLUGIN_DIR)
   get_filename_component(POLYPACK_PLUGIN_DIR "${CMAKE_CURRENT_LIST_DIR}/../.." ABSOLUTE)
 endif()
 
+# The OpenMP runtime for threads=auto. Without one, the linker's error says what is missing.
+function(_polypack_find_runtime compiler result)
+  set(${result} "-lpolypack-threads-need-the-OpenMP-runtime-libomp" PARENT_SCOPE)
+  foreach(name libomp.so.5 libomp.so)
+    execute_process(COMMAND "${compiler}" -print-file-name=${name}
+      OUTPUT_VARIABLE path OUTPUT_STRIP_TRAILING_WHITESPACE)
+    if(IS_ABSOLUTE "${path}" AND EXISTS "${path}")
+      set(${result} "${path}" PARENT_SCOPE)
+    endif()
+  endforeach()
+endfunction()
+
 function(_polypack_define_target)
   add_library(polypack::polypack INTERFACE IMPORTED GLOBAL)
   set(settings "$<TARGET_PROPERTY:POLYPACK_OPTIONS>")
@@ -37,9 +49,20 @@ function(_polypack_define_target)
     endif()
     set(by_option "$<BOOL:$<FILTER:$<TARGET_PROPERTY:COMPILE_OPTIONS>,INCLUDE,^-flto>>")
     set(by_property "$<BOOL:$<TARGET_PROPERTY:INTERPROCEDURAL_OPTIMIZATION>>")
+    # The property for a configuration overrides the general one.
+    set(own "$<TARGET_PROPERTY:INTERPROCEDURAL_OPTIMIZATION_$<UPPER_CASE:$<CONFIG>>>")
+    set(by_property "$<IF:$<STREQUAL:${own},>,${by_property},$<BOOL:${own}>>")
     set(lto "$<AND:$<LINK_LANGUAGE:${language}>,$<OR:${by_flag},${by_option},${by_property}>>")
     set_property(TARGET polypack::polypack APPEND PROPERTY INTERFACE_LINK_OPTIONS
       "$<${lto}:-fuse-ld=lld>" "$<${lto}:LINKER:--load-pass-plugin=${plugin}>")
+
+    _polypack_find_runtime("${CMAKE_${language}_COMPILER}" runtime)
+    set(threads "$<BOOL:$<FILTER:${settings},INCLUDE,^threads=a>>")
+    if("$ENV{POLYPACK_OPTIONS}" MATCHES "threads=a")
+      set(threads "$<NOT:$<BOOL:$<FILTER:${settings},INCLUDE,^threads=off>>>")
+    endif()
+    set_property(TARGET polypack::polypack APPEND PROPERTY INTERFACE_LINK_LIBRARIES
+      "$<$<AND:$<LINK_LANGUAGE:${language}>,${threads}>:${runtime}>")
   endforeach()
 endfunction()
 _polypack_define_target()

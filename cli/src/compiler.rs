@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
+use polypack_model::{Mode, Options};
 use std::ffi::OsString;
 use std::io::Write;
 use std::os::unix::process::CommandExt;
@@ -49,6 +50,12 @@ impl Invocation {
         {
             flags.extend(toolchain.link_flags());
         }
+        let settings = self.arguments.iter().filter_map(|each| each.to_str()?.strip_prefix("-polypack="));
+        let links = !self.arguments.iter().any(|each| ["-c", "-S", "-E", "-M", "-MM", "-fsyntax-only"].iter().any(|stop| each == stop));
+        // A program that asks for OpenMP itself gets the runtime from clang.
+        if links && given("-fopenmp").is_none() && wants_threads(settings) {
+            flags.push(toolchain.runtime_flag()?);
+        }
         // With nothing else to do, as under `--version`, a linker flag would make clang link.
         flags.retain(|_| {
             self.arguments
@@ -69,11 +76,12 @@ impl Invocation {
 impl Flags {
     pub fn print(&self, out: &mut dyn Write) -> Result<ExitCode> {
         let toolchain = Toolchain::find(self.clang.clone())?;
-        writeln!(
-            out,
-            "{}",
-            if self.link { toolchain.link_flags() } else { toolchain.compile_flags() }.join(" ")
-        )?;
+        let mut flags = if self.link { toolchain.link_flags() } else { toolchain.compile_flags() };
+        if wants_threads([].into_iter()) {
+            let quiet = ["--start-no-unused-arguments", "--end-no-unused-arguments"].map(String::from);
+            flags.extend([quiet[0].clone(), toolchain.runtime_flag()?, quiet[1].clone()]);
+        }
+        writeln!(out, "{}", flags.join(" "))?;
         Ok(ExitCode::SUCCESS)
     }
 }
@@ -84,6 +92,14 @@ pub fn dumping_clang(folder: &Path) -> Result<Command> {
     let mut clang = Command::new(&toolchain.clang);
     clang.args(toolchain.compile_flags()).args(option_flags(&format!("dump={}", folder.display())));
     Ok(clang)
+}
+
+/// Whether POLYPACK_OPTIONS and some later settings turn threads on. The plugin reports bad options.
+fn wants_threads<'s>(settings: impl Iterator<Item = &'s str>) -> bool {
+    let mut options = Options::default();
+    let _ = options.apply(&std::env::var("POLYPACK_OPTIONS").unwrap_or_default());
+    settings.for_each(|text| drop(options.apply(text)));
+    options.threads != Mode::Off
 }
 
 fn option_flags(setting: &str) -> [String; 4] {
@@ -148,6 +164,23 @@ impl Toolchain {
         let settings = options.split(';').map(str::trim).filter(|setting| !setting.is_empty());
         flags.extend(settings.flat_map(option_flags));
         flags
+    }
+
+    /// What links the OpenMP runtime.
+    fn runtime_flag(&self) -> Result<String> {
+        let find = |name: &str| {
+            let output = Command::new(&self.clang).arg(format!("-print-file-name={name}")).output().ok()?;
+            let path = PathBuf::from(String::from_utf8(output.stdout).ok()?.trim());
+            (path.is_absolute() && path.exists()).then_some(path)
+        };
+        let library = ["libomp.so", "libomp.so.5"].into_iter().find_map(find).ok_or_else(|| {
+            anyhow!(
+                "`threads=auto` needs the OpenMP runtime, and {} finds no libomp; on Debian, install libomp-19-dev or libomp-22-dev",
+                self.clang.display()
+            )
+        })?;
+        let folder = library.parent().unwrap_or(&library).display();
+        Ok(format!("-Wl,--push-state,--no-as-needed,{},--pop-state,-rpath,{folder}", library.display()))
     }
 
     fn link_flags(&self) -> Vec<String> {

@@ -15,7 +15,7 @@ use polypack_plan::{Chosen, Goal, Guard, Verdict, choose, choose_pipeline};
 use polypack_presburger::Budget;
 use polypack_recognize::{Computation, Flow, Loads, Model, Pipeline, Region, model_statements};
 use polypack_transforms::{
-    InstructionSet, Rewrite, errno_function, has_streaming_stores, machine, needs_heap,
+    InstructionSet, Rewrite, can_use_threads, errno_function, has_streaming_stores, machine, needs_heap,
 };
 use std::cell::RefCell;
 
@@ -55,13 +55,14 @@ impl<'c> Planned<'c> {
     /// Its versions, from the narrowest on.
     pub fn rewrites<'r>(&'r self, model: &'r Model<'c>) -> Vec<Rewrite<'r, 'c>> {
         let Planned { computation, guard, .. } = self;
-        let version = |instruction_set, Chosen { scop, .. }: &'r Chosen, code| Rewrite {
+        let version = |instruction_set, Chosen { scop, threads, .. }: &'r Chosen, code| Rewrite {
             model,
             scop,
             computation,
             guard,
             code,
             instruction_set,
+            threads: threads.as_ref(),
         };
         let wider = self.wider.iter();
         let wider = wider.map(|each| version(each.instruction_set, &each.chosen, &each.code));
@@ -75,7 +76,8 @@ impl<'c> Planned<'c> {
         sets.retain(|&set| set != InstructionSet::Target);
         let names = sets.iter().map(|set| set.name()).join(" and for ");
         let text = format!("emitted the loops for {names}, where the processor has it");
-        (!sets.is_empty()).then_some(("Widened", text)).into_iter().collect()
+        let widened = (!sets.is_empty()).then_some(("Widened", text));
+        widened.into_iter().chain(self.chosen.show_threads().map(|text| ("Threaded", text))).collect()
     }
 }
 
@@ -135,6 +137,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             order: options.order,
             can_stream: has_streaming_stores(analyses)
                 && may_stream(self.flow, region, &model, &self.machine.caches, options),
+            threads: if reorders && can_use_threads(analyses, &computation) { options.threads } else { Mode::Off },
             precedent: None,
         };
         let Verdict { chosen, unpacked, has_promising_part } = match own {

@@ -165,6 +165,7 @@ impl<'c> Search<'_, 'c> {
         let is_nest = !flow.children(Some(header)).is_empty();
         modes.contains(&Mode::Always)
             || modes[0] == Mode::Auto && (is_nest || has_waiting_loop(flow, header))
+            || self.options.threads != Mode::Off && is_nest
             || modes[1] == Mode::Auto && has_strided_access(flow, header, 2)
     }
 

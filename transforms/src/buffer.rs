@@ -5,7 +5,7 @@ use crate::emit::Emitter;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::types::FunctionType;
 use polypack_bridge::inkwell::values::{FunctionValue, PointerValue};
-use polypack_bridge::{Analyses, Block, Value, remove_attribute};
+use polypack_bridge::{Analyses, Value, remove_attribute};
 use polypack_model::Expr;
 use std::collections::HashSet;
 
@@ -82,16 +82,14 @@ pub fn keeping_errno<'c, T>(emitter: &Emitter<'c>, work: impl FnOnce() -> Built<
     Ok(result)
 }
 
-/// A block from `malloc`. If there is none, the code goes to `failure`, a block without phis.
-pub fn allocate<'c>(emitter: &mut Emitter<'c>, bytes: &Expr, failure: Block<'c>) -> Built<PointerValue<'c>> {
+/// A block from `malloc`, or null.
+pub fn allocate<'c>(emitter: &mut Emitter<'c>, bytes: &Expr) -> Built<PointerValue<'c>> {
     let (pointer, size_type) = (emitter.context.ptr_type(Default::default()), emitter.size_type());
     let bytes = emitter.integer(bytes)?;
     let bytes = emitter.builder.build_int_truncate_or_bit_cast(bytes, size_type, "")?;
     let signature = pointer.fn_type(&[size_type.into()], false);
     let block = keeping_errno(emitter, || call_library(emitter, "malloc", signature, &[bytes.into()]))?;
-    let block = block.basic().into_pointer_value();
-    emitter.require(emitter.builder.build_is_not_null(block, "")?, failure)?;
-    Ok(block)
+    Ok(block.basic().into_pointer_value())
 }
 
 pub fn release<'c>(emitter: &Emitter<'c>, block: PointerValue<'c>) -> Built<()> {

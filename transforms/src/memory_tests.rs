@@ -86,7 +86,8 @@ impl<'c> Guard<'_, 'c> {
         let are_few = self.emitter.test(&Expr::from(MOST_INTERVALS).at_least(all.count.clone()))?;
         self.require(are_few)?;
         let bytes = (all.count.clone() + Expr::from(1)) * INTERVAL_BYTES;
-        let list = allocate(&mut self.emitter, &bytes, self.otherwise)?;
+        let list = allocate(&mut self.emitter, &bytes)?;
+        self.require(self.emitter.builder.build_is_not_null(list, "")?)?;
         admit_new_effects(self.emitter.analyses.function);
 
         let emitter = &mut self.emitter;

@@ -9,7 +9,8 @@
 //!    after both, and the result is the same in either order.
 //! 3. Each buffer behaves like the memory that it stands for (`buffers`).
 //!
-//! Equal reads give equal results, by induction over the original order.
+//! Equal reads give equal results, by induction over the original order. If a loop is divided among
+//! threads, they must also do what one thread would (`threads`).
 //!
 //! The checker shares nothing with the planner but the model and the engine. It finds dependences
 //! for itself, and decides each question over the integers.
@@ -25,6 +26,7 @@ mod counted;
 mod instances;
 mod order;
 mod sites;
+mod threads;
 mod window;
 
 pub use window::check_window;
@@ -43,6 +45,8 @@ pub enum Violation {
     Order { memory: String, first: u32, second: u32 },
     #[error("the buffer for '{memory}' {fault}")]
     Buffer { memory: String, fault: &'static str },
+    #[error("two threads access one element of '{memory}'")]
+    Race { memory: String },
     /// The proof was not finished, as when the budget runs out. The plan may be right.
     #[error(transparent)]
     Undecided(#[from] polypack_presburger::Error),
@@ -54,5 +58,6 @@ pub fn check(scop: &Scop, plan: &Plan, budget: &Budget) -> Verdict {
     let flat = sites::Flat::of(scop, plan, budget)?;
     instances::check(scop, &flat.sites, budget)?;
     order::check(scop, &flat, budget)?;
+    threads::check(scop, plan, &flat, budget)?;
     buffers::check(scop, plan, flat, budget)
 }

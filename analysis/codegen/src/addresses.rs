@@ -223,6 +223,10 @@ fn note_uses(
                     .for_each(|body| note_uses(allocation, id, buffer, body, is_unrolled));
                 continue;
             }
+            Step::Alone(body) => {
+                note_uses(allocation, id, buffer, body, is_unrolled);
+                continue;
+            }
             Step::For(each) => {
                 is_unrolled.push(each.style == Style::Unrolled && each.steady.is_none());
                 let bodies = each.steady.iter().map(|steady| &steady.body).chain([&each.body]);

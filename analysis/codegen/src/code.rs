@@ -36,6 +36,8 @@ pub enum Step {
         otherwise: Vec<Step>,
     },
     Run(Run),
+    /// Of a team of threads, the first does this while the others wait.
+    Alone(Vec<Step>),
     /// Copies a square. Vector `r` of the destination gets lane `r` of each vector of the source.
     Transpose {
         value_type: ValueType,
@@ -54,6 +56,9 @@ pub struct For {
     pub body: Vec<Step>,
     /// Some iterations for which there is a faster body.
     pub steady: Option<Steady>,
+    /// If threads divide it by something other than its variable: the work before an iteration.
+    /// It only moves the ends of their ranges, so its arithmetic may wrap.
+    pub rank: Option<Expr>,
 }
 
 #[derive(Clone, Debug)]
@@ -75,6 +80,8 @@ pub enum Style {
     Unrolled,
     /// A few iterations at the edge of a tile, not worth optimizing.
     Short,
+    /// Each thread of the team takes a range of it.
+    Threads,
 }
 
 /// One instance of a statement or a copy, or one for each active lane.
@@ -119,6 +126,19 @@ pub struct Address {
 pub struct RowEntry {
     pub offset: Expr,
     pub step: Expr,
+}
+
+impl For {
+    /// Whether the threads of a team wait for each other at or in it.
+    pub fn has_threads(&self) -> bool {
+        self.style == Style::Threads || steps(&self.body).any(Step::is_for_a_team)
+    }
+}
+
+impl Step {
+    pub fn is_for_a_team(&self) -> bool {
+        matches!(self, Step::Alone(_) | Step::For(For { style: Style::Threads, .. }))
+    }
 }
 
 impl Address {
@@ -168,6 +188,7 @@ pub fn steps(body: &[Step]) -> impl Iterator<Item = &Step> {
             Step::For(each) => pending
                 .extend(each.body.iter().chain(each.steady.iter().flat_map(|steady| &steady.body))),
             Step::If { then, otherwise, .. } => pending.extend(then.iter().chain(otherwise)),
+            Step::Alone(body) => pending.extend(body),
             Step::Run(_) | Step::Transpose { .. } => {}
         }
         Some(step)
@@ -202,6 +223,7 @@ fn all_fit(body: &[Step], limit: f64, counters: &mut Vec<f64>) -> bool {
                     && all_fit(then, limit, counters)
                     && all_fit(otherwise, limit, counters)
             }
+            Step::Alone(body) => all_fit(body, limit, counters),
             Step::Run(run) => {
                 let active = run
                     .lanes

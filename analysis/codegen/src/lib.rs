@@ -11,6 +11,7 @@ mod addresses;
 mod bounds;
 mod code;
 mod print;
+mod ranks;
 mod scan;
 mod streams;
 mod versions;

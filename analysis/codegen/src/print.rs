@@ -64,6 +64,7 @@ impl Printer<'_> {
                         self.block("else".into(), |this| this.steps(otherwise, depth));
                     }
                 }
+                Step::Alone(body) => self.block("/* one thread */".into(), |this| this.steps(body, depth)),
                 Step::Run(run) => self.line(self.run(run, depth)),
                 Step::Transpose { side, from, to, .. } => {
                     self.line(format!(
@@ -81,6 +82,7 @@ impl Printer<'_> {
         let note = match each.style {
             Style::Parallel => " /* parallel */",
             Style::Unrolled => " /* unrolled */",
+            Style::Threads => " /* threads */",
             Style::Serial | Style::Short => "",
         };
         let head = format!(

@@ -6,11 +6,12 @@
 
 use crate::addresses::{Placed, allocation};
 use crate::bounds::Context;
+use crate::ranks::rank;
 use crate::versions::{fast_case, is_in_tile};
 use crate::{Code, For, Lanes, Steady, Step, Style};
 use itertools::Itertools;
 use polypack_model::plan::{Execution, Loop, Node, Part, Plan, leaves};
-use polypack_model::{Effect, Expr, Scop, Test};
+use polypack_model::{BufferId, Effect, Expr, Scop, Test};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Result};
 
@@ -25,11 +26,15 @@ pub struct Shadows<'p> {
 
 struct Scanner<'s> {
     scop: &'s Scop,
+    /// The buffers that are used in loops which threads divide.
+    in_threads: Vec<BufferId>,
     budget: &'s Budget,
 }
 
 pub fn generate(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<Code> {
-    let scanner = Scanner { scop, budget };
+    let divided = plan.schedule.iter().flat_map(Node::threaded_loops);
+    let in_threads = divided.flat_map(|each| leaves(&each.body)).flat_map(Part::buffers).collect();
+    let scanner = Scanner { scop, in_threads, budget };
     let tree = scanner.project(plan, &plan.schedule, &mut Vec::new())?;
     let known = scop.nest.context.shadow(|_| false, budget)?.map(|shadow| shadow.system);
     let context =
@@ -95,7 +100,19 @@ impl Scanner<'_> {
         context: &Context,
         may_version: bool,
     ) -> Result<Vec<Step>> {
-        nodes.iter().map(|node| self.node(node, context, may_version)).flatten_ok().collect()
+        let is_team = nodes.iter().any(|node| !node.threaded_loops().is_empty());
+        let mut all = Vec::new();
+        for node in nodes {
+            let steps = self.node(node, context, may_version)?;
+            let fills = |part: &&Shadows| part.part.filled().is_some_and(|id| self.in_threads.contains(&id));
+            let is_for_all = !node.threaded_loops().is_empty() || leaves(std::slice::from_ref(node)).iter().all(fills);
+            match all.last_mut() {
+                _ if !is_team || is_for_all || steps.is_empty() => all.extend(steps),
+                Some(Step::Alone(earlier)) => earlier.extend(steps),
+                _ => all.push(Step::Alone(steps)),
+            }
+        }
+        Ok(all)
     }
 
     fn node(
@@ -143,6 +160,8 @@ impl Scanner<'_> {
     ) -> Result<Vec<Step>> {
         let case = match node {
             Node::Leaf(part) => return self.leaf(part, context),
+            // A thread's range is not known here, so the versions are made inside its loop.
+            _ if !node.threaded_loops().is_empty() => None,
             _ if may_version => fast_case(node, context, self.budget)?,
             _ => None,
         };
@@ -202,11 +221,16 @@ impl Scanner<'_> {
             Execution::Unrolled(_) if is_fixed => Style::Unrolled,
             execution if is_in_tile(execution) => Style::Short,
             Execution::Parallel => Style::Parallel,
+            Execution::Threads => Style::Threads,
             _ => Style::Serial,
         };
         if body.is_empty() {
             return Ok(body);
         }
+        let rank = match style {
+            Style::Threads => rank(&leaves(&each.body), context.parameters, context.depth, self.budget)?,
+            _ => None,
+        };
         let each = For {
             first: bounds.first,
             last: bounds.last,
@@ -214,6 +238,7 @@ impl Scanner<'_> {
             source: each.source,
             body,
             steady,
+            rank,
         };
         let step = transposition(&each, context.depth).unwrap_or(Step::For(each));
         Ok(guarded(bounds.entry, step))
@@ -313,7 +338,7 @@ fn transposition(each: &For, depth: usize) -> Option<Step> {
         (along, across) if is_dense(&across) && is_dense(from) => (along, to.clone()),
         _ => return None,
     };
-    (is_square && each.steady.is_none() && run.mirrors.is_empty()).then_some(Step::Transpose {
+    (is_square && each.style != Style::Threads && each.steady.is_none() && run.mirrors.is_empty()).then_some(Step::Transpose {
         value_type: *value_type,
         side: *count,
         from,

@@ -42,6 +42,10 @@ pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// A guard with the call behind it, and `malloc` with `free`.
 pub const GUARD: f64 = 60.0;
 pub const ALLOCATION: f64 = 200.0;
+/// Waking a team of threads, with the data that then moves between their caches; and the team's
+/// waiting before and after one run of a divided loop.
+pub const FORK: f64 = 20_000.0;
+pub const BARRIER: f64 = 2_000.0;
 /// Sorting one row into place among the others, in the guard of a nest with row pointers.
 pub const ROW_TEST: f64 = 60.0;
 /// The first touch of a large block from `malloc`, for each byte: a page fault, and clearing the page.

@@ -51,6 +51,9 @@ pub enum Execution {
     Unrolled(u32),
     /// Some of `0..count` at once, as one vector. The body is a single part.
     Lanes(u32),
+    /// Divided among threads, each of which has its own buffers. Outside such loops, every thread
+    /// fills the copies that are read inside them, and the first thread does all else.
+    Threads,
 }
 
 /// Some instances of a statement, or a copy between an array and a buffer.
@@ -163,6 +166,16 @@ impl Part {
         self.indices.iter().find(|each| (each.0, each.1) == (touch, buffer)).map(|each| &each.2)
     }
 
+    /// The buffers that it reads or writes.
+    pub fn buffers(&self) -> impl Iterator<Item = BufferId> {
+        self.locations.iter().flatten().chain(&self.mirrors).copied()
+    }
+
+    /// For a copy into a buffer, that buffer.
+    pub fn filled(&self) -> Option<BufferId> {
+        self.locations.get(1).copied().flatten().filter(|_| self.statement().is_none())
+    }
+
     pub fn statement(&self) -> Option<StatementId> {
         match self.work {
             Work::Statement(id, _) => Some(id),
@@ -254,6 +267,14 @@ impl<Leaf> Node<Leaf> {
         match self {
             Node::Loop(Loop { body, .. }) | Node::Scope(_, body) => body,
             Node::Leaf(_) => &[],
+        }
+    }
+
+    /// The loops at or under this node that are divided among threads.
+    pub fn threaded_loops(&self) -> Vec<&Loop<Leaf>> {
+        match self {
+            Node::Loop(each) if each.execution == Execution::Threads => vec![each],
+            _ => self.children().iter().flat_map(Node::threaded_loops).collect(),
         }
     }
 

@@ -21,6 +21,8 @@ pub struct Goal<'g> {
     pub order: Order,
     /// Whether the target has stores that bypass the caches.
     pub can_stream: bool,
+    /// Whether loops are divided among threads.
+    pub threads: Mode,
     /// If set, only candidates like these are tried.
     pub precedent: Option<&'g [(LoopId, Candidate)]>,
 }
@@ -46,8 +48,12 @@ pub struct Chosen {
     pub packed: Vec<Packed>,
     /// The program's arrays that are temporaries here.
     pub contracted: Vec<(ArrayId, Memory)>,
+    /// If there are such arrays, the SCoP before they became temporaries.
+    pub uncontracted: Option<Scop>,
     /// The sizes at which to use it.
     pub pays: Test,
+    /// If it divides loops among threads, the sizes at which to start them.
+    pub threads: Option<Test>,
     /// The estimated speed-up and saving, at typical sizes.
     pub gain: f64,
     pub saved_cycles: f64,
@@ -74,14 +80,25 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     if verdict.chosen.is_none() && (goal.schedule != Mode::Off || goal.linearize != Mode::Off) {
         verdict = schedule(&scop, &scop, goal, budget)?;
     }
-    if goal.hints == Mode::Off || verdict.has_promising_part {
+    if verdict.has_promising_part {
         return Ok(verdict);
     }
     match &mut verdict.chosen {
-        Some(chosen) => drop(add_hints(&chosen.scop, &mut chosen.plan, goal, budget)?),
-        None => verdict.chosen = hints_alone(&scop, goal, budget)?,
+        Some(chosen) => chosen.complete(goal, budget)?,
+        None if (goal.hints, goal.threads) == (Mode::Off, Mode::Off) => {}
+        None => verdict.chosen = as_written(&scop, goal, budget)?,
     }
     Ok(verdict)
+}
+
+impl Chosen {
+    /// Adds what a schedule leaves open: hints and threads.
+    pub(crate) fn complete(&mut self, goal: Goal, budget: &Budget) -> Result<()> {
+        if goal.hints != Mode::Off {
+            add_hints(&self.scop, &mut self.plan, goal, budget)?;
+        }
+        self.divide(goal.threads, budget)
+    }
 }
 
 /// A plan that fuses the region's nests and contracts its intermediate arrays, if that pays.
@@ -98,7 +115,7 @@ pub fn choose_pipeline(
     log_statements(&scop)?;
     let chosen = pipeline(&scop, &original, &temporaries, goal, budget)?;
     let contracted = intermediates.iter().map(|each| each.array).zip(temporaries).collect();
-    let chosen = chosen.map(|chosen| Chosen { contracted, ..chosen });
+    let chosen = chosen.map(|chosen| Chosen { contracted, uncontracted: Some(original), ..chosen });
     Ok(Verdict { chosen, ..Verdict::default() })
 }
 
@@ -111,8 +128,15 @@ fn log_statements(scop: &Scop) -> Result<()> {
     Ok(())
 }
 
-/// The loops as they are, if hints make them faster.
-fn hints_alone(scop: &Scop, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
+/// The loops as they are, if hints or threads make them faster.
+fn as_written(scop: &Scop, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
     let Some(mut chosen) = unchanged(scop, goal, budget)? else { return Ok(None) };
-    Ok(add_hints(scop, &mut chosen.plan, goal, budget)?.map(|pays| Chosen { pays, ..chosen }))
+    let mut reasons = Vec::new();
+    if goal.hints != Mode::Off {
+        reasons.extend(add_hints(scop, &mut chosen.plan, goal, budget)?);
+    }
+    chosen.divide(goal.threads, budget)?;
+    reasons.extend(chosen.threads.clone());
+    let either = reasons.into_iter().reduce(|first, second| Test::Any(vec![first, second]));
+    Ok(either.map(|pays| Chosen { pays, ..chosen }))
 }

@@ -14,6 +14,7 @@ mod precedent;
 mod schedule;
 mod shrink;
 mod storage;
+mod threads;
 mod words;
 
 pub use choose::{Chosen, Goal, Verdict, choose, choose_pipeline};

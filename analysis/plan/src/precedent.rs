@@ -8,10 +8,9 @@
 //! The first plan is the precedent. It says which loops become lanes, rows, blocks or wavefronts.
 //! Only that candidate is built again, with the sizes that suit the other machine.
 
-use crate::hints::add_hints;
-use crate::schedule::{Candidate, Cut, Tiling, schedule};
+use crate::schedule::{Candidate, Cut, Tiling, pipeline, schedule};
 use crate::{Chosen, Goal};
-use polypack_model::{LoopId, Mode};
+use polypack_model::LoopId;
 use polypack_presburger::{Budget, Result};
 use std::mem::discriminant;
 
@@ -19,10 +18,13 @@ impl Chosen {
     /// A plan of the same kind for the machine of `goal`, if it pays there too.
     pub fn follow(&self, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
         let goal = Goal { precedent: Some(&self.decisions), ..goal };
-        let mut chosen = schedule(&self.scop, &self.scop, goal, budget)?.chosen;
-        if let Some(chosen) = chosen.as_mut().filter(|_| goal.hints != Mode::Off) {
-            add_hints(&chosen.scop, &mut chosen.plan, goal, budget)?;
+        if let Some(original) = &self.uncontracted {
+            let temporaries: Vec<_> = self.contracted.iter().map(|&(_, memory)| memory).collect();
+            let chosen = pipeline(&self.scop, original, &temporaries, goal, budget)?;
+            return Ok(chosen.map(|chosen| Chosen { contracted: self.contracted.clone(), ..chosen }));
         }
+        let mut chosen = schedule(&self.scop, &self.scop, goal, budget)?.chosen;
+        chosen.iter_mut().try_for_each(|chosen| chosen.complete(goal, budget))?;
         Ok(chosen)
     }
 

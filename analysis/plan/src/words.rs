@@ -4,7 +4,7 @@ use crate::schedule::{Candidate, Cut, Sweep, Tiling};
 use crate::{Chosen, Packed};
 use itertools::Itertools;
 use polypack_counting::count;
-use polypack_model::plan::{BoxLayout, Layout};
+use polypack_model::plan::{BoxLayout, Layout, Node};
 use polypack_model::{ArrayId, Expr, LoopId, Memory, Nest};
 use polypack_presburger::Budget;
 
@@ -32,6 +32,19 @@ impl Chosen {
     /// Whether nests share a loop that they did not share in the program.
     pub fn is_fused(&self) -> bool {
         self.decisions.iter().any(|(_, each)| matches!(each, Candidate::Fusion(_)))
+    }
+
+    /// Which loops are divided among threads; `None` if none is.
+    pub fn show_threads(&self) -> Option<String> {
+        let loops = self.plan.schedule.iter().flat_map(Node::threaded_loops);
+        let lines = loops.filter_map(|each| Some(self.scop.nest.loops[each.source?].line));
+        let lines = lines.filter(|&line| line > 0).sorted().dedup().collect_vec();
+        let which = match lines[..] {
+            [] => "a loop".into(),
+            [line] => format!("the loop at line {line}"),
+            _ => format!("the loops at lines {}", lines.iter().join(", ")),
+        };
+        self.threads.as_ref().map(|_| format!("divided {which} among threads"))
     }
 
     /// Which loops moved, and why; `None` if none did.

@@ -28,7 +28,8 @@ fn plan(text: &str, schedule: Mode, linearize: Mode, order: Order) -> Chosen {
         hints: Mode::Off,
         order,
         can_stream: false,
-        precedent: None,
+        threads: Mode::Off,
+ precedent: None,
     };
     choose(scops::scop(text), goal, &Budget::default()).unwrap().chosen.expect(text)
 }

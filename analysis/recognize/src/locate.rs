@@ -8,7 +8,7 @@ use itertools::{Itertools, iproduct};
 use polypack_bridge::{ByType, Value};
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Result, Set};
+use polypack_presburger::{Int, Result, Set};
 
 /// A use of memory whose address is affine, still over the reader's columns.
 pub struct Located<'c> {
@@ -93,7 +93,13 @@ impl<'c> Reader<'_, 'c> {
             self.address(site.pointer().ok_or(Failure::NotAffine)?, site.block)?;
         let index = Affine::column(self.region.loops_around(self.flow, site.block).len());
         let bytes = match site.extent {
-            Extent::Scalar(bytes) => bytes,
+            Extent::Scalar(bytes) => {
+                let unit = Int::from(1i64 << bytes.trailing_zeros().min(3));
+                for offset in &mut offsets {
+                    offset.value = self.with_whole_strides(&offset.value, &unit)?;
+                }
+                bytes
+            }
             Extent::Lanes(lanes, bytes) => {
                 for offset in &mut offsets {
                     offset

@@ -261,10 +261,43 @@ impl<'c> Reader<'_, 'c> {
     ) -> Reading<Alternatives> {
         let divisor = Int::from(divisor.filter(|&divisor| divisor > 0).ok_or(Failure::NotAffine)?);
         for alternative in &mut dividend {
-            let form = self.affine(&alternative.value, bits)?;
-            alternative.value = (&self.floors.floor(&form, &divisor)).into();
+            let value = self.with_whole_strides(&alternative.value, &divisor)?;
+            if value.terms().iter().all(|(_, factor)| factor.is_multiple_of(&divisor)) {
+                alternative.value = value.scaled(&Int::ONE, &divisor);
+            } else {
+                let form = self.affine(&value, bits)?;
+                alternative.value = (&self.floors.floor(&form, &divisor)).into();
+            }
         }
         Ok(dividend)
+    }
+
+    /// The same value, assuming that each stride in it is a multiple of `unit`. With a pitch in
+    /// bytes and a unit of 4, `pitch * i` becomes `4 * (pitch / 4) * i`.
+    pub fn with_whole_strides(&mut self, value: &Polynomial, unit: &Int) -> Reading<Polynomial> {
+        let (varying, dims) = (self.varying(), self.dims());
+        let is_varying = |column: &&u32| varying[**column as usize];
+        let odd = value.terms().iter().filter(|(monomial, factor)| {
+            !factor.is_multiple_of(unit) && monomial.iter().any(|column| is_varying(&column))
+        });
+        let strides = odd.filter_map(|(monomial, _)| monomial.iter().rfind(|column| !is_varying(column)));
+        let strides = strides.map(|&column| column as usize).filter(|&column| column < dims);
+        let (strides, mut value) = (strides.unique().collect_vec(), value.clone());
+        for column in strides {
+            if self.source_of(column).is_none_or(Source::is_address) {
+                return Err(Failure::NotAffine);
+            }
+            let stride = Affine::column(column);
+            let quotient = self.floors.floor(&stride, unit);
+            let remainder = self.derive(&(&(&stride - &quotient.scaled(unit))).into(), 64)?;
+            let of = self.everywhere(remainder).remove(0);
+            self.pending.push(Obligation { of, range: (Int::ZERO, Int::ZERO) });
+            let whole = self.derive(&(&quotient).into(), 64)?.scaled(unit, &Int::ONE);
+            let mut images = Affine::columns(0..self.floors.width());
+            images[column] = whole.to_affine().ok_or(Failure::NotAffine)?;
+            value = value.compose(&images, self.budget)?;
+        }
+        Ok(value)
     }
 
     /// What ScalarEvolution does not look into.

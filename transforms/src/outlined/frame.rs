@@ -1,6 +1,7 @@
 //! The new function: its arguments, its buffers, and what it does when it starts and ends.
 
 use super::Rewrite;
+use super::team::Team;
 use crate::Built;
 use crate::buffer::{ALIGNMENT, allocate, release};
 use crate::emit::Emitter;
@@ -36,6 +37,8 @@ pub enum Argument {
     Input(InputId),
     /// Where the value is to be left.
     Output(OutputId),
+    /// The team of threads, or null.
+    Team,
 }
 
 /// The state while the function is emitted. The place is in the [`Emitter`].
@@ -47,6 +50,7 @@ pub struct Frame<'r, 'c> {
     pub accesses: Vec<(Value<'c>, Base)>,
     /// If there are square roots: where to note that one had a negative operand.
     pub domain_error: Option<PointerValue<'c>>,
+    pub team: Option<Team<'c>>,
     /// Whether some store bypasses the caches.
     pub has_streamed: bool,
     /// Whether this version could fuse products with sums, and the program's own code could not.
@@ -134,12 +138,14 @@ impl<'r, 'c> Frame<'r, 'c> {
             inputs: HashMap::new(),
             accesses: Vec::new(),
             domain_error: None,
+            team: None,
             has_streamed: false,
             must_not_fuse: rewrite.instruction_set.adds_fusion(parent),
         };
         for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
             match argument {
                 Argument::Parameter(_) => emitter.parameters.push(value.into_int_value()),
+                Argument::Team => frame.team = Some(Team::join(&emitter, value.into_pointer_value())?),
                 Argument::Input(input) => frame.inputs.extend([(input, value.into())]),
                 Argument::Array(array) => frame
                     .bases
@@ -162,7 +168,10 @@ impl<'r, 'c> Frame<'r, 'c> {
         emitter.settle()?;
         let start = polypack_bridge::terminator(entry);
 
-        frame.steps(&mut emitter, &rewrite.code.body)?;
+        match frame.team.is_some() && !rewrite.code.steps().any(Step::is_for_a_team) {
+            true => frame.emit_alone(&mut emitter, &rewrite.code.body)?,
+            false => frame.steps(&mut emitter, &rewrite.code.body)?,
+        }
 
         if frame.has_streamed {
             super::streaming::fence(&emitter)?;
@@ -219,7 +228,14 @@ impl<'r, 'c> Frame<'r, 'c> {
         if starts.is_empty() {
             return Ok(None);
         }
-        let block = allocate(emitter, &(end + Expr::bytes(ALIGNMENT)), failure)?;
+        let block = allocate(emitter, &(end + Expr::bytes(ALIGNMENT)))?;
+        let mut has_memory = emitter.builder.build_is_not_null(block, "")?;
+        if let Some(team) = self.team {
+            has_memory = team.agree(emitter, has_memory)?;
+            let gives_up = emitter.builder.build_not(has_memory, "")?;
+            emitter.when(gives_up, |emitter| release(emitter, block))?;
+        }
+        emitter.require(has_memory, failure)?;
         let aligned = emitter.aligned(block, ALIGNMENT)?;
         for (id, start) in starts {
             self.bases.insert(Base::Buffer(id), emitter.offset(aligned, &start)?);

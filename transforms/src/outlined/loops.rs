@@ -17,6 +17,9 @@ impl<'c> Frame<'_, 'c> {
     pub fn steps(&mut self, emitter: &mut Emitter<'c>, steps: &[Step]) -> Built<()> {
         for step in steps {
             match step {
+                Step::Alone(body) => self.emit_alone(emitter, body)?,
+                // Threads must not test memory that one of them may be writing.
+                Step::For(each) if each.has_threads() => self.emit_for(emitter, each)?,
                 Step::For(each) => match self.shared_condition(emitter, each)? {
                     Some(holds) => {
                         emitter.when(holds, |emitter| self.emit_for(emitter, each))?;
@@ -55,6 +58,9 @@ impl<'c> Frame<'_, 'c> {
             return Ok(());
         }
         let range = [emitter.integer(&each.first)?, emitter.integer(&each.last)?];
+        if each.style == Style::Threads {
+            return self.emit_divided(emitter, each, range);
+        }
         if self.emit_streaming(emitter, each, range)? {
             return Ok(());
         }
@@ -141,7 +147,7 @@ impl<'c> Frame<'_, 'c> {
         Ok(())
     }
 
-    fn emit_loop(
+    pub fn emit_loop(
         &mut self,
         emitter: &mut Emitter<'c>,
         each: &For,

@@ -19,17 +19,19 @@ mod loops;
 mod memory;
 mod statements;
 mod streaming;
+mod team;
 
 use crate::guard::Guard;
 use crate::{Built, Counters, InstructionSet};
 use bypass::Bypass;
 use frame::Argument;
 pub use frame::needs_heap;
+pub use team::can_use_threads;
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::BasicMetadataValueEnum;
 use polypack_bridge::{Analyses, Value, instructions, locate};
 use polypack_codegen::{Code, Step};
-use polypack_model::{IndexVec, OutputId, Scop};
+use polypack_model::{IndexVec, OutputId, Scop, Test};
 use polypack_recognize::{Computation, Model};
 
 /// A region and one version of the code that is to take its place.
@@ -41,6 +43,8 @@ pub struct Rewrite<'r, 'c> {
     pub guard: &'r polypack_plan::Guard,
     pub code: &'r Code,
     pub instruction_set: InstructionSet,
+    /// If the code is for a team of threads, the sizes at which to start one.
+    pub threads: Option<&'r Test>,
 }
 
 /// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
@@ -58,16 +62,22 @@ pub fn rewrite<'c>(
 
     let outputs = output_slots(analyses, computation)?;
     let mut arguments: Vec<(Argument, Value)> = Vec::new();
-    for argument in versions.iter().copied().flat_map(Argument::all).unique() {
+    let threads = versions.iter().rev().find_map(|version| version.threads);
+    let all = versions.iter().copied().flat_map(Argument::all).unique();
+    for argument in all.chain(threads.map(|_| Argument::Team)) {
         let value = match argument {
             Argument::Parameter(index) => guard.emitter.parameters[index].into(),
             Argument::Array(array) => guard.base(array)?.into(),
             Argument::Input(input) => computation.inputs[input],
             Argument::Output(output) => outputs[output],
+            Argument::Team => guard.emitter.context.ptr_type(Default::default()).const_null().into(),
         };
         arguments.push((argument, value));
     }
-    let function = dispatch::define(analyses, versions, &arguments)?;
+    let mut function = dispatch::define(analyses, versions, &arguments)?;
+    if let Some(pays) = threads {
+        function = team::define(analyses, rewrite, pays, (function, &arguments))?;
+    }
 
     locate(&guard.emitter.builder, model.outline.back_edges[0]);
     let values: Vec<BasicMetadataValueEnum> =
@@ -83,7 +93,7 @@ pub fn rewrite<'c>(
     let has_effects = |version: &Rewrite| {
         version.instruction_set != InstructionSet::Target || version.code.steps().any(has_hints)
     };
-    if allocates || versions.iter().any(has_effects) {
+    if allocates || threads.is_some() || versions.iter().any(has_effects) {
         crate::buffer::admit_new_effects(analyses.function);
     }
     let mut results = IndexVec::new();

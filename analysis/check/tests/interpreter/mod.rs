@@ -160,7 +160,7 @@ fn time_in(loops: &[(Vec<i64>, Execution)], variables: &[i64]) -> Result<Vec<i64
                 return Err("an iteration outside its tile");
             }
             Execution::Serial | Execution::Unrolled(_) => time.push(variable),
-            Execution::Parallel => time.push(-variable),
+            Execution::Parallel | Execution::Threads => time.push(-variable),
             Execution::Lanes(_) => {}
         }
     }

@@ -56,7 +56,8 @@ impl Case {
             hints: Mode::Off,
             order: dice.pick([Order::Hot, Order::Hot, Order::Hot, Order::FirstTouch]),
             can_stream: false,
-            precedent: None,
+            threads: Mode::Off,
+ precedent: None,
         };
         let scop = scops::scop(&text);
         let chosen = choose(scop.clone(), goal, &Budget::new(2_000_000)).ok()?.chosen?;

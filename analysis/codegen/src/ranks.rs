@@ -1,0 +1,36 @@
+//! The ranking polynomial of a loop: the work in its iterations before a given one.
+//!
+//! ```text
+//! for i in 0..n, for j in 0..=i        rank(x) = x (x + 1) / 2
+//! ```
+//!
+//! Threads take ranges whose ranks differ equally, so the short rows of a triangle go together.
+
+use crate::scan::Shadows;
+use crate::versions::is_in_tile;
+use polypack_counting::count;
+use polypack_model::Expr;
+use polypack_presburger::kernel::{Affine, ZPolytope};
+use polypack_presburger::{Budget, Result};
+
+/// The operations allowed for one count.
+const COUNTING_WORK: u64 = 100_000;
+
+/// The rank of the loop at `depth`, in terms of the loops up to it. It counts the tiles of the part
+/// that is deepest in loops. `None` if all iterations have the same work, or counting takes long.
+pub fn rank(parts: &[&Shadows], parameters: usize, depth: usize, budget: &Budget) -> Result<Option<Expr>> {
+    let loops = |part: &Shadows| part.loops.iter().take_while(|&&each| !is_in_tile(each)).count();
+    let statements = parts.iter().rev().filter(|part| part.part.statement().is_some());
+    let Some(main) = statements.max_by_key(|part| loops(part)) else { return Ok(None) };
+    let (column, system) = (parameters + depth, &main.by_depth[loops(main)]);
+    let dims = parameters + loops(main);
+    if !system.forms().any(|form| form.uses(column) && form.uses_any(column + 1..dims)) {
+        return Ok(None);
+    }
+    // { parameters, outer loops, x, the loop's variable, inner loops : the variable is below x }
+    let mut earlier = system.map(|form| form.renumber(|at| at + usize::from(at >= column)));
+    earlier.inequalities.push((&Affine::column(column) - &Affine::column(column + 1)) - 1);
+    let points = ZPolytope::new(dims + 1, earlier).into();
+    let counted = budget.attempt(COUNTING_WORK, |budget| count(&points, column + 1, budget))?;
+    Ok(counted.map(|rank| Expr::of_piecewise(&rank, &Expr::variables(parameters, depth + 1))))
+}
