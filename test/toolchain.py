@@ -32,6 +32,8 @@ def run(*command: object, options: str = "", stdin: str | None = None) -> str:
             **os.environ,
             "POLYPACK_OPTIONS": options,
             "POLYPACK_STRICT": "1",
+            "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "3"),
+            "OMP_WAIT_POLICY": "passive",
             "ASAN_OPTIONS": "detect_leaks=0",
         },
     )

@@ -68,9 +68,9 @@ pub fn worth_having(
 
     let mut kept: Vec<(InstructionSet, Chosen)> = Vec::new();
     for (set, chosen) in plans {
-        // The prices are those of a core that splits 512 bits in two. Many do not, and there a
-        // register tile, which is bound by its arithmetic, gains in full.
-        let is_dense = set == InstructionSet::Avx512 && chosen.has_register_tile();
+        // The prices are those of a core that splits 512 bits in two. Many do not, and there
+        // code that is bound by its arithmetic gains in full.
+        let is_dense = set == InstructionSet::Avx512 && chosen.is_dense();
         let gains =
             kept.last().is_none_or(|(_, narrower)| LEAST_GAIN * chosen.cycles <= narrower.cycles);
         log::debug!("for {}: {:.3e} cycles", set.name(), chosen.cycles);

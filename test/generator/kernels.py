@@ -2,7 +2,8 @@
 
 Their loops can mostly be reordered, and their sizes are large enough to fill a register tile. Each
 takes `(n, m, p, ld, a, b, c, x, y)`. The matrices have `ld` elements in a row and the vectors `ld`
-in all, where `ld` exceeds every size by at least 3.
+in all, where `ld` exceeds every size by at least 3. The matrices are flat, or have an array type, a
+pitch in bytes or a table of row pointers.
 """
 
 import random
@@ -20,7 +21,7 @@ class Kernel:
         self.type = self.pick(*TYPES, "float", "double", "double", "uint32_t")
         self.is_real = self.type in ("float", "double")
         self.index = self.pick("int", "int", "long")
-        self.is_flat = self.chance(0.6)
+        self.storage = self.pick(*["flat"] * 6, *["typed"] * 3, "rows", "rows", "checked", "pitched")
         self.names = 0
         # Most kernels read other arrays than they write.
         self.inputs = self.pick(["a", "b"], ["a", "b"], ["a", "b"], MATRICES)
@@ -36,7 +37,11 @@ class Kernel:
         return f"{stem}{self.names}"
 
     def at(self, matrix: str, row: str, column: str) -> str:
-        return f"{matrix}[({row}) * ld + {column}]" if self.is_flat else f"{matrix}[{row}][{column}]"
+        return {
+            "flat": f"{matrix}[({row}) * ld + {column}]",
+            "checked": f"{matrix}[below({row}, ld) * ld + below({column}, ld)]",
+            "pitched": f"((T *)((char *){matrix} + ({row}) * pitch))[{column}]",
+        }.get(self.storage, f"{matrix}[{row}][{column}]")
 
     def loop(self, counter: str, outer: list[str], body: str, low: str = "", high: str = "") -> str:
         """A loop within 0 and the largest size, perhaps triangular or backwards."""
@@ -199,19 +204,94 @@ class Kernel:
         inner = self.loop(u, [], self.loop(v, [], f"s += {value};", "0", "MIN(p, 3)"), "0", "MIN(m, 3)")
         return self.nest([i, j], f"T s = 0;\n{inner}\n{self.at('c', i, j)} = s;")
 
+    def unrolled(self) -> str:
+        """A product whose author keeps a few sums in a local array."""
+        i, j, k, u = (self.fresh(stem) for stem in "ijku")
+        ways, row = self.pick(2, 3, 4, 8), f"{i} + {u}"
+        value = self.combine(self.at("a", row, k), self.read(k, j), [j, k])
+
+        def each(body: str) -> str:
+            return f"for (int {u} = 0; {u} < ways; {u}++) {body}"
+
+        inner = self.nest([k], each(f"s[{u}] += {value};"))
+        end = each(f"{self.at('c', row, j)} {self.pick('=', '+=')} s[{u}];")
+        body = self.nest([j], f"T s[{self.pick('ways', ways)}];\n{each(f's[{u}] = 0;')}\n{inner}\n{end}")
+        return f"{{ const int ways = {ways};\nfor (int {i} = 0; {i} + ways <= n; {i} += ways) {body} }}"
+
+    def running(self) -> str:
+        """Results that go to wherever a pointer or an index has got to."""
+        i, j, k, out = (self.fresh(stem) for stem in "ijko")
+        value = self.combine(self.read(i, k), self.read(k, j), [i, j, k])
+        start, store = self.pick(
+            (f"T *{out} = c_;", f"*{out}++ = s;"), (f"int {out} = 0;", f"((T *)c_)[{out}++] = s;")
+        )
+        store = self.pick(store, store, store, f"if (s > 1) {store}")
+        inner = self.nest([k], f"s += {value};")
+        return start + self.nest([i, j], f"T s = 0;\n{inner}\n{store}")
+
+    def sweeps(self) -> str:
+        """Two nests that pass over one matrix."""
+        i, j, k, at = (self.fresh(stem) for stem in "ijkl")
+        first = self.loop(j, [], f"s += {self.at('a', i, j)} * x[{j}];", "0", "m")
+        second = self.loop(at, [], f"s += {self.at('a', at, k)} * y[{at}];", "0", "n")
+        return self.loop(i, [], f"T s = 0; {first} y[{i}] = s;", "0", "n") + self.loop(
+            k, [], f"T s = 0; {second} {self.at('c', '0', k)} = s;", "0", "m"
+        )
+
+    def pipeline(self) -> str:
+        """Stages with an array of the kernel's own between them, or a table of which one cell counts."""
+        i, j, k, at, own = (self.fresh(stem) for stem in "ijklw")
+
+        def cell(row: str, column: str) -> str:
+            return f"{own}[({row}) * (m + 2) + {column}]"
+
+        def both(row: str, column: str, body: str, margin: str = "") -> str:
+            return self.loop(row, [], self.loop(column, [], body, "0", f"m{margin}"), "0", f"n{margin}")
+
+        if self.chance(0.4):
+            near = f"MIN({cell(i, f'{j} + 1')}, {cell(f'{i} + 1', j)})"
+            step = f"{cell(f'{i} + 1', f'{j} + 1')} = {near} / 2 + {cell(i, j)} / 4 + (T)(x[{i}] > y[{j}]);"
+            stages = both(i, j, step) + f"total += {cell('n', 'm')};"
+        else:
+            shifts = [(self.pick(0, 1, 2), self.pick(0, 1, 2)) for _ in range(self.pick(1, 2, 3))]
+            gathered = " + ".join(cell(f"{k} + {down}", f"{at} + {right}") for down, right in shifts)
+            stages = both(i, j, f"{cell(i, j)} = {self.at('a', i, j)} / 2;", self.pick(" + 2", " + 2", ""))
+            stages += both(k, at, f"{self.at('c', k, at)} = {gathered};")
+        return f"T *{own} = calloc((n + 2) * (m + 2), sizeof(T));\n{stages}\nfree({own});"
+
+    def crout(self) -> str:
+        """A factorization that finishes a row and a column in each step."""
+        d, i, j, k, at = (self.fresh(stem) for stem in "dijkl")
+
+        def reduce(row: str, column: str, term: str) -> str:
+            step = f"s += {self.at('c', row, term)} * {'(T)0.001' if self.is_real else '1u'}"
+            inner = self.loop(term, [], f"{step} * {self.at('c', term, column)};", "0", d)
+            return f"T s = {self.at('c', row, column)}; {inner} {self.at('c', row, column)} = s / 2;"
+
+        upper = self.loop(j, [], reduce(d, j, k), d, "n")
+        return self.loop(d, [], upper + self.loop(i, [], reduce(i, d, at), f"{d} + 1", "n"), "0", "n")
+
+    def declaration(self, name: str, qualifier: str) -> str:
+        if self.storage == "rows":
+            # Rows in order, backwards, or two at a time in one place, which the guard must notice.
+            row = self.pick("r", "r", "r", "ld - 1 - r", "ld - 1 - r", "r / 2")
+            return f"T *{name}[ld]; for (int r = 0; r < ld; r++) {name}[r] = (T *){name}_ + ({row}) * ld;"
+        return f"T (*{qualifier}{name})[ld] = {name}_;" if self.storage == "typed" else f"T *{qualifier}{name} = {name}_;"
+
     def text(self) -> str:
         kinds = [self.product] * 6 + [self.matrix_vector, self.factorization, self.stencil] * 2
         kinds += [self.recurrence, self.recurrence, self.elementwise, self.elementwise, self.window]
+        kinds += [self.unrolled, self.running, self.sweeps, self.pipeline, self.pipeline, self.crout]
         body = "\n".join(self.pick(*kinds)() for _ in range(self.pick(1, 1, 1, 1, 2)))
-        qualifier = self.pick("", "", "restrict ")
-        shape = "T *{}{}" if self.is_flat else "T (*{}{})[ld]"
-        arrays = [f"{shape.format(qualifier, name)} = {name}_;" for name in MATRICES]
+        qualifier = "" if "c_" in body else self.pick("", "", "restrict ")
+        arrays = [self.declaration(name, qualifier) for name in MATRICES]
         arrays += [f"T *{qualifier}{name} = {name}_;" for name in VECTORS]
         return f"""#define T {self.type}
 #define ROOT {"sqrtf" if self.type == "float" else "sqrt"}
 double KERNEL({self.seed})(int n, int m, int p, int ld, void *a_, void *b_, void *c_, void *x_, void *y_) {{
 {" ".join(arrays)}
 T total = 0, alpha = x[0];
+const long pitch = in_bytes(ld, sizeof(T));
 {body}
 return total;
 }}

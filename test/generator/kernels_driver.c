@@ -13,6 +13,8 @@ static long taken;
 
 void polypack_taken(void) { taken++; }
 
+long in_bytes(int count, int size) { return (long)count * size; }
+
 static char *fenced(void) {
   char *start = mmap(0, ROOM + 2 * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   mprotect(start + PAGE, ROOM, PROT_READ | PROT_WRITE);

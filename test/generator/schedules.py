@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -25,6 +26,10 @@ NATIVE = ["-march=native"] if os.uname().machine == "x86_64" else []
 TARGETS = [NATIVE, [], NATIVE, [*NATIVE, "-mprefer-vector-width=256"], ["-ffp-contract=off", *NATIVE]]
 # What the IR of a kernel's rewritten loops shows, as a pattern.
 FEATURES = {"vector tiles": r"(?:load|store) <\d+ x", "partial tiles": r"llvm\.masked\.|select <"}
+# The same for its remarks.
+REMARKS = {"skewed": "skewed", "fused": "fused", "contracted": "contracted", "threads": "among threads"}
+RECORDING = ["-foptimization-record-passes=polypack"]
+OPENMP = "-l:libomp.so.5"
 
 
 def source(seeds: range) -> str:
@@ -40,6 +45,7 @@ def build_for(batch: int, versions: list[str]) -> Build:
     ]
     flags += ["-fsanitize=address"] * (batch % 9 == 4)
     options = "schedule=always" + ";cache=2K+8K+1M" * (batch % 3 == 0) + ";linearize=off" * (batch % 13 == 12)
+    options += ";threads=always" * (batch % 4 == 1) + ";cpu=target" * (batch % 10 == 6)
     return Build(versions[batch % len(versions)], tuple(flags), options)
 
 
@@ -47,6 +53,8 @@ def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[s
     """How many kernels reached each kind of code, and what went wrong."""
     build, stem = build_for(seeds.start // BATCH, versions), scratch / str(seeds.start)
     ours, plain, reference = (stem.with_suffix(suffix) for suffix in (".c", ".plain.c", ".plain.o"))
+    record = stem.with_suffix(".yaml")
+    build = replace(build, flags=(*build.flags, *RECORDING, f"-foptimization-record-file={record}"))
     declarations = "".join(f"kernel ours{seed};\n" for seed in seeds)
     table = "\n".join(Kernel(seed).entry() for seed in seeds)
     ours.write_text(f"#define KERNEL(seed) ours##seed\n{source(seeds)}")
@@ -58,18 +66,21 @@ def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[s
     try:
         same_arithmetic = [flag for flag in build.flags if flag.startswith(("-I", "-m", "-ffp"))]
         run(f"clang-{build.llvm}", "-w", "-c", *same_arithmetic, plain, "-o", reference)
-        ir = build.instrumented(ours, stem, reference, scratch / "driver.o")
+        ir = build.instrumented(ours, stem, reference, scratch / "driver.o", OPENMP)
+        remarks = record.read_text(encoding="latin-1").split("--- !")
         lines = [line.split() for line in run(stem).splitlines()]
     except RuntimeError as error:
         return counts, [f"seeds {seeds} with {build}: {error}"]
     finally:
-        for file in (stem, ours, plain, reference, stem.with_suffix(".o")):
+        for file in (stem, ours, plain, reference, record, stem.with_suffix(".o")):
             file.unlink(missing_ok=True)
     for seed, _, _ in (line for line in lines if line[2] == "1"):
         code = "".join(re.findall(rf"^define [^\n]*@ours{seed}\.polypack.*?^}}", ir, re.M | re.S))
         counts.update(
             ["reordered", *(name for name, pattern in FEATURES.items() if re.search(pattern, code))]
         )
+        said = "".join(each for each in remarks if re.match(rf"Passed.*Function: +ours{seed}\n", each, re.S))
+        counts.update(name for name, words in REMARKS.items() if words in said)
     return counts, [f"seed {seed} differs with {build}" for seed, verdict, _ in lines if verdict != "same"]
 
 
@@ -94,7 +105,7 @@ def main() -> int:
         for reached, found in pool.map(lambda batch: compare(batch, args.llvm, scratch), batches):
             counts, faults = counts + reached, faults + len(found)
             print(*found, sep="\n", end="\n" if found else "", flush=True)
-    shares = ", ".join(f"{name} {counts[name] / len(seeds):.0%}" for name in ["reordered", *FEATURES])
+    shares = ", ".join(f"{name} {counts[name] / len(seeds):.0%}" for name in ["reordered", *FEATURES, *REMARKS])
     print(f"{len(seeds)} kernels, {faults} faults; {shares}")
     return 1 if faults or 2 * counts["reordered"] <= len(seeds) else 0
 

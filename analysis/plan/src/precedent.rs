@@ -10,7 +10,7 @@
 
 use crate::schedule::{Candidate, Cut, Tiling, pipeline, schedule};
 use crate::{Chosen, Goal};
-use polypack_model::LoopId;
+use polypack_model::{LoopId, OperationClass};
 use polypack_presburger::{Budget, Result};
 use std::mem::discriminant;
 
@@ -28,12 +28,14 @@ impl Chosen {
         Ok(chosen)
     }
 
-    /// Whether it keeps a tile of vectors in registers.
-    pub fn has_register_tile(&self) -> bool {
+    /// Whether its vectors are bound by their arithmetic: in a register tile, or by the divider.
+    pub fn is_dense(&self) -> bool {
+        let mut operations = self.scop.statements.iter().flat_map(|each| self.scop.operations_in(each));
+        let divides = operations.any(|operation| operation.class == OperationClass::Divide);
         self.decisions.iter().any(|(_, candidate)| {
             let Candidate::Tiling(Tiling { cuts, .. }) = candidate else { return false };
             cuts.iter().any(|(_, cut)| matches!(cut, Cut::Lanes(..)))
-                && cuts.iter().any(|(_, cut)| matches!(cut, Cut::Rows(_)))
+                && (divides || cuts.iter().any(|(_, cut)| matches!(cut, Cut::Rows(_))))
         })
     }
 }

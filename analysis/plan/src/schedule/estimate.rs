@@ -94,10 +94,14 @@ impl<'m> Estimate<'m> {
     /// The cycles of the arithmetic alone, in full vectors: no schedule takes fewer.
     pub fn least_cycles(&self, shape: &Shape) -> f64 {
         let of_part = |part: &Profile| {
-            let operations = part.tasks.iter().filter(|task| task.unit == Unit::Arithmetic).count();
+            let instances = |task: &Task| {
+                let moving = part.levels.iter().enumerate().filter(|(at, _)| task.moves >> at & 1 == 1);
+                moving.map(|(_, level)| level.trips.at(shape)).product::<f64>()
+            };
+            let operations = part.tasks.iter().filter(|task| task.unit == Unit::Arithmetic).map(instances);
             let per_slot =
                 machine::SLOT_BYTES.min(self.machine.vector_bytes as f64) / part.widest as f64;
-            runs(&part.levels, shape) * operations as f64 / per_slot.max(1.0)
+            operations.sum::<f64>() / per_slot.max(1.0)
         };
         leaves(&self.tree).into_iter().map(of_part).sum::<f64>() / machine::ARITHMETIC_PER_CYCLE
     }
