@@ -1,4 +1,4 @@
-/* Eight kernels of different shapes, for cachegrind.py. Each starts with nothing of its own cached. */
+/* Kernels of different shapes, for cachegrind.py. Each starts with nothing of its own cached. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -69,6 +69,24 @@ KERNEL struct_fields(double *restrict pull, struct particle *restrict all) {
       pull[i] += all[j].mass * (all[j].position[0] - all[i].position[0]);
 }
 
+KERNEL column_sums(double *restrict sums, Plane a) {
+  for (int j = 0; j < SIDE; j++)
+    for (int i = 0; i < SIDE; i++)
+      sums[j] += a[i][j];
+}
+
+KERNEL matrix_vector(double *restrict y, Plane a, double *restrict x) {
+  for (int i = 0; i < SIDE; i++)
+    for (int j = 0; j < SIDE; j++)
+      y[i] += a[i][j] * x[j];
+}
+
+KERNEL relaxation(Plane a) {
+  for (int i = 1; i < SIDE - 1; i++)
+    for (int j = 1; j < SIDE - 1; j++)
+      a[i][j] = (a[i - 1][j] + a[i + 1][j] + a[i][j - 1] + a[i][j + 1]) / 4;
+}
+
 static void *fresh(void) {
   size_t bytes = 8 << 20;
   return memset(aligned_alloc(4096, bytes), 0x3f, bytes);
@@ -83,4 +101,7 @@ int main(void) {
   seven_point_stencil(fresh(), fresh());
   decimating_filter(fresh(), fresh(), fresh());
   struct_fields(fresh(), fresh());
+  column_sums(fresh(), fresh());
+  matrix_vector(fresh(), fresh(), fresh());
+  relaxation(fresh());
 }

@@ -9,19 +9,24 @@
 use crate::scan::Shadows;
 use crate::versions::is_in_tile;
 use polypack_counting::count;
-use polypack_model::Expr;
+use polypack_model::{Expr, Nest};
 use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Result};
+use polypack_presburger::{Budget, Result, Set};
 
 /// The operations allowed for one count.
 const COUNTING_WORK: u64 = 100_000;
 
 /// The rank of the loop at `depth`, in terms of the loops up to it. It counts the tiles of the part
-/// that is deepest in loops. `None` if all iterations have the same work, or counting takes long.
-pub fn rank(parts: &[&Shadows], parameters: usize, depth: usize, budget: &Budget) -> Result<Option<Expr>> {
+/// with the most instances. `None` if all iterations have the same work, or counting takes long.
+pub fn rank(parts: &[&Shadows], nest: &Nest, depth: usize, budget: &Budget) -> Result<Option<Expr>> {
     let loops = |part: &Shadows| part.loops.iter().take_while(|&&each| !is_in_tile(each)).count();
-    let statements = parts.iter().rev().filter(|part| part.part.statement().is_some());
-    let Some(main) = statements.max_by_key(|part| loops(part)) else { return Ok(None) };
+    let (parameters, mut sizes) = (nest.parameters.len(), Vec::new());
+    for &part in parts.iter().filter(|part| part.part.statement().is_some()) {
+        let typical = Set::from(part.part.domain.clone()).fix(&nest.typical)?;
+        let size = budget.attempt(COUNTING_WORK, |budget| count(&typical, 0, budget))?;
+        sizes.extend(size.map(|size| (size.evaluate(&[]).floor(), part)));
+    }
+    let Some((_, main)) = sizes.into_iter().max_by(|a, b| a.0.cmp(&b.0)) else { return Ok(None) };
     let (column, system) = (parameters + depth, &main.by_depth[loops(main)]);
     let dims = parameters + loops(main);
     if !system.forms().any(|form| form.uses(column) && form.uses_any(column + 1..dims)) {

@@ -228,7 +228,7 @@ impl Scanner<'_> {
             return Ok(body);
         }
         let rank = match style {
-            Style::Threads => rank(&leaves(&each.body), context.parameters, context.depth, self.budget)?,
+            Style::Threads => rank(&leaves(&each.body), &self.scop.nest, context.depth, self.budget)?,
             _ => None,
         };
         let each = For {

@@ -11,7 +11,7 @@
 //! the subscripts of its array, so distances through it are true in elements but not in lines.
 
 use polypack_counting::kernel::Polynomial;
-use polypack_model::plan::{Buffer, Layout, Node, Part, Plan};
+use polypack_model::plan::{Buffer, Execution, Layout, Node, Part, Plan};
 use polypack_model::{
     Access, AccessId, Array, ArrayId, BufferId, IndexVec, Loop, LoopId, Memory, Nest, Scop,
 };
@@ -22,6 +22,9 @@ pub struct PlannedNest {
     pub nest: Nest,
     /// For each access, the place of its part among the plan's leaves.
     pub parts: IndexVec<AccessId, usize>,
+    /// For each access, the memory whose element it touches, in place or in a buffer.
+    pub memories: IndexVec<AccessId, Memory>,
+    pub executions: IndexVec<LoopId, Execution>,
 }
 
 struct Builder<'b> {
@@ -39,7 +42,7 @@ impl PlannedNest {
         for (buffer, base) in plan.buffers.iter().zip(first_base..) {
             nest.arrays.push(as_array(scop, buffer, base, budget)?);
         }
-        let planned = PlannedNest { nest, parts: IndexVec::new() };
+        let planned = PlannedNest { nest, parts: IndexVec::new(), memories: IndexVec::new(), executions: IndexVec::new() };
         let mut builder = Builder { scop, plan, planned, parts: 0 };
         builder.add_nodes(&plan.schedule, &[]);
         Ok(builder.planned)
@@ -60,6 +63,7 @@ impl Builder<'_> {
                     let line = each.source.map_or(0, |source| self.scop.nest.loops[source].line);
                     let new = Loop { position: self.next_position(), line, ..Loop::default() };
                     let id = self.planned.nest.loops.push(new);
+                    self.planned.executions.push(each.execution);
                     self.add_nodes(&each.body, &[around, &[id]].concat());
                 }
             }
@@ -98,6 +102,7 @@ impl Builder<'_> {
             };
             self.planned.nest.accesses.push(access);
             self.planned.parts.push(self.parts);
+            self.planned.memories.push(touch.element.memory);
         }
         self.parts += 1;
     }

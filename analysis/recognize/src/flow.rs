@@ -135,6 +135,17 @@ impl<'c> Flow<'c> {
         self.dominators(block).find(|&each| each <= above) == Some(above)
     }
 
+    /// Whether `later` can run after `block` without going round a loop that holds both.
+    pub fn reaches(&self, block: usize, later: usize) -> bool {
+        let mut reached = HashSet::from([block]);
+        for from in block..later {
+            if reached.contains(&from) {
+                reached.extend(&self.nodes[from].successors);
+            }
+        }
+        reached.contains(&later)
+    }
+
     /// Whether some edge from `block` goes back without closing a loop.
     pub(crate) fn is_irreducible(&self, block: usize) -> bool {
         self.nodes[block]

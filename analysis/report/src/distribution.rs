@@ -3,7 +3,7 @@
 //! With two nodes and blocks of 4 for both, iteration `i` runs on node `floor(i/4) mod 2`. Its
 //! access to `a[i + 1]` is local unless `i + 1` starts a block: three times in four.
 
-use polypack_counting::count;
+use polypack_counting::{Piecewise, count};
 use polypack_model::{AccessId, Nest, place};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};
@@ -23,31 +23,10 @@ pub fn local_accesses(
     nest: &Nest,
     access: AccessId,
     nodes: u64,
-    [work, data]: [Distribution; 2],
+    distributions: [Distribution; 2],
     budget: &Budget,
 ) -> Result<Vec<[Int; 2]>> {
-    let element = &nest.accesses[access].element;
-    let (dims, counters) = (1 + element.inputs(), Affine::columns(1..1 + element.inputs()));
-    // Keeps the points whose distributed value belongs to the node in column 0.
-    let keep_on_node = |space: &mut ZPolytope, values: &[Affine], by: Distribution| {
-        let value = values.get(by.position).cloned().unwrap_or_default();
-        let [block, nodes] = [by.block, nodes].map(|size| Int::from(i128::from(size)));
-        let round = &block * nodes;
-        let from_own = &value - &Affine::column(0).scaled(&block);
-        let within = &from_own - &space.floors.floor(&from_own, &round).scaled(&round);
-        space.system.inequalities.push(within.complement() + block);
-    };
-    let (mut made, mut local) = (Vec::new(), Vec::new());
-    for branch in element.branches() {
-        // { node, counters }
-        let mut space = ZPolytope::universe(dims);
-        let subscripts = place(&mut space, branch, counters.clone());
-        keep_on_node(&mut space, &counters, work);
-        made.push(space.clone());
-        keep_on_node(&mut space, &subscripts, data);
-        local.push(space);
-    }
-    let [made, local] = [made, local].map(|pieces| count(&Set::of_pieces(dims, pieces), 1, budget));
+    let [made, local] = by_node(nest, access, nodes, distributions).map(|points| count(&points, 1, budget));
     let (made, local) = (made?, local?);
     let on = |node: u64| {
         let [made, local] =
@@ -55,4 +34,44 @@ pub fn local_accesses(
         [local.clone(), made - local]
     };
     Ok((0..nodes).map(on).collect())
+}
+
+/// The local and the remote accesses of all nodes together, as functions of the parameters.
+pub fn local_and_remote(
+    nest: &Nest,
+    access: AccessId,
+    nodes: u64,
+    distributions: [Distribution; 2],
+    budget: &Budget,
+) -> Result<[Piecewise; 2]> {
+    let ([_, local], parameters) = (by_node(nest, access, nodes, distributions), nest.parameters.len());
+    let (local, all) = (count(&local, parameters, budget)?, count(&nest.accesses[access].domain(), parameters, budget)?);
+    Ok([local.clone(), all.add(&local.negated(), budget)?])
+}
+
+/// `{ parameters, node, counters }` for the accesses that a node makes, and for its local ones.
+fn by_node(nest: &Nest, access: AccessId, nodes: u64, [work, data]: [Distribution; 2]) -> [Set; 2] {
+    let (element, parameters) = (&nest.accesses[access].element, nest.parameters.len());
+    let (dims, node) = (1 + element.inputs(), Affine::column(parameters));
+    let counters = Affine::columns(parameters + 1..dims);
+    // Keeps the points whose distributed value belongs to the node.
+    let keep_on_node = |space: &mut ZPolytope, values: &[Affine], by: Distribution| {
+        let value = values.get(by.position).cloned().unwrap_or_default();
+        let [block, nodes] = [by.block, nodes].map(|size| Int::from(i128::from(size)));
+        let round = &block * nodes;
+        let from_own = &value - &node.scaled(&block);
+        let within = &from_own - &space.floors.floor(&from_own, &round).scaled(&round);
+        space.system.inequalities.push(within.complement() + block);
+    };
+    let (mut made, mut local) = (Vec::new(), Vec::new());
+    for branch in element.branches() {
+        let mut space = ZPolytope::universe(dims);
+        space.system.inequalities.extend([node.clone(), node.complement() + i128::from(nodes)]);
+        let subscripts = place(&mut space, branch, nest.counters_at(parameters + 1..dims));
+        keep_on_node(&mut space, &counters, work);
+        made.push(space.clone());
+        keep_on_node(&mut space, &subscripts, data);
+        local.push(space);
+    }
+    [made, local].map(|pieces| Set::of_pieces(dims, pieces))
 }

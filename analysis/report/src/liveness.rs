@@ -7,18 +7,50 @@
 //! that start a life, less the loads so far that end one. Each is a count; the peak is the maximum
 //! of their sum. In `for i in 0..n: b[i] = a[i]`, that is `n + (i + 1) - (i + 1)`, so `n`.
 
-use super::{Iterations, constant_on, earlier, partner_access, points};
-use polypack_counting::count;
+use super::{Iterations, constant_on, earlier, partner_access};
+use polypack_counting::{Bound, Piecewise, count};
 use polypack_locality::{Direction, Trace, Unit};
 use polypack_model::{ArrayId, Nest};
-use polypack_presburger::kernel::ZPolytope;
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};
 
 /// The peak over some arrays together, in a nest without parameters.
 pub fn most_live(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<Int> {
+    let (inputs, at_stores) = live_counts(nest, arrays, budget)?;
+    let mut most = inputs.evaluate(&[]).floor();
+    for (_, live) in at_stores {
+        most = most.max(live.maximum(budget)?.unwrap_or_default());
+    }
+    Ok(most)
+}
+
+/// A bound on the same peak as a function of the parameters, by Bernstein expansion.
+pub fn live_bound(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<Bound> {
+    let (inputs, at_stores) = live_counts(nest, arrays, budget)?;
+    // One function over { parameters, the start or a store, counters }, so that it has one bound.
+    let (parameters, dims) = (nest.parameters.len(), nest.parameters.len() + 1 + nest.depth());
+    let mut all = constant_on(&Set::empty(dims), Int::ZERO, budget)?;
+    let mut moments = Set::empty(dims);
+    for ((times, live), number) in [(nest.context.clone().into(), inputs)].into_iter().chain(at_stores).zip(0i64..) {
+        let used = parameters + 1..Set::dims(&times) + 1;
+        let mut place = Affine::columns(used.end..dims);
+        place.push(Affine::column(parameters) - number);
+        let images = nest.counters_at(used);
+        let place = ZPolytope::new(dims, System::of_equalities(place)).intersect(&nest.context_in(dims));
+        let times = times.preimage(dims, &images).intersect(&place.into(), budget)?;
+        all = all.add(&live.substitute(dims, images, budget)?.within(&times, budget)?, budget)?;
+        moments = moments.union(&times)?;
+    }
+    all.upper_bound(&moments, parameters, budget)
+}
+
+/// The values that are live at the start, and for each store its iterations that start a life, with
+/// the number of live values there.
+fn live_counts(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<(Piecewise, Vec<(Set, Piecewise)>)> {
+    let parameters = nest.parameters.len();
     let [forward, backward] = [Direction::Forward, Direction::Backward]
         .map(|direction| Trace::of(nest, Unit::Element, direction, budget));
-    let mut inputs = Int::ZERO;
+    let mut inputs = constant_on(&Set::empty(parameters), Int::ZERO, budget)?;
     // The iterations in which a store starts a life, or a load ends one.
     let mut events: Vec<(_, Vec<ZPolytope>)> = Vec::new();
     for number in arrays.iter().flat_map(|&array| nest.accesses_to(array)) {
@@ -30,19 +62,21 @@ pub fn most_live(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<Int
                 no_event.push(next.domain.clone());
             }
         }
-        let no_event = Set::of_pieces(access.loops.len(), no_event).coalesce(budget)?;
+        let no_event = Set::of_pieces(access.element.inputs(), no_event).coalesce(budget)?;
         let counted =
             access.domain().subtract(&no_event, budget)?.coalesce(budget)?.disjoint(budget)?;
         events.push((access, counted.into_pieces()));
         if !access.writes {
             let known = backward.partner(number, |_| true)?.domain();
-            inputs += points(&access.domain(), budget)? - points(&known, budget)?;
+            let [all, known] = [access.domain(), known].map(|reads| count(&reads, parameters, budget));
+            inputs = inputs.add(&all?, budget)?.add(&known?.negated(), budget)?;
         }
     }
-    let mut most = inputs.clone();
+    let mut at_stores = Vec::new();
     for (store, births) in events.iter().filter(|(access, _)| access.writes) {
-        let dims = store.loops.len();
-        let mut live = constant_on(&Set::of_pieces(dims, births.clone()), &inputs + 1, budget)?;
+        let (dims, times) = (store.element.inputs(), Set::of_pieces(store.element.inputs(), births.clone()));
+        let at_start = inputs.substitute(dims, Affine::columns(0..parameters), budget)?.within(&times, budget)?;
+        let mut live = constant_on(&times, Int::ONE, budget)?.add(&at_start, budget)?;
         let now = Iterations { access: store, pieces: births };
         for (other, pieces) in &events {
             let so_far = count(
@@ -52,7 +86,7 @@ pub fn most_live(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<Int
             )?;
             live = live.add(&if other.writes { so_far } else { so_far.negated() }, budget)?;
         }
-        most = most.max(live.maximum(budget)?.unwrap_or_default());
+        at_stores.push((times, live));
     }
-    Ok(most)
+    Ok((inputs, at_stores))
 }

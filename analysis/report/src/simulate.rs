@@ -18,6 +18,8 @@ const TOUCHES_PER_OPERATION: usize = 4;
 const ADDRESS_WORK: usize = 2;
 /// A simulation gives up beyond this many blocks, which take about a gigabyte.
 const MOST_BLOCKS: usize = 1 << 24;
+/// The same for the accesses of a trace.
+const MOST_LISTED: usize = 1 << 25;
 /// An innermost loop charges the budget after this many touches, so that a long one can be stopped.
 const TOUCHES_PER_CHARGE: usize = 4096;
 /// Addresses, strides and counters have at most this many bits, so that their sums fit an `i64`.
@@ -28,6 +30,8 @@ pub struct Simulation<'t> {
     geometry: &'t Geometry,
     /// In program order.
     sites: Vec<Site<'t>>,
+    /// The stores that go past the caches. Each misses once on each block, and displaces nothing.
+    pub bypassing: Vec<AccessId>,
 }
 
 /// One branch of an access.
@@ -85,7 +89,7 @@ impl Traffic {
                 });
             }
         }
-        Ok(Simulation { traffic: self, geometry, sites })
+        Ok(Simulation { traffic: self, geometry, sites, bypassing: Vec::new() })
     }
 }
 
@@ -131,21 +135,34 @@ impl Simulation<'_> {
         Ok(work)
     }
 
-    /// The misses of each of the traffic's accesses.
-    pub fn run(&self, budget: &Budget) -> Result<Vec<Misses>> {
-        let (geometry, columns) = (self.geometry, self.geometry.ways.len() + 2);
-        let tally = vec![0; columns * self.traffic.origins.len()];
+    /// Every access in order, with its block.
+    pub fn trace(&self, budget: &Budget) -> Result<Vec<(AccessId, i64)>> {
+        Ok(self.finished(Some(Vec::new()), budget)?.trace.unwrap_or_default())
+    }
+
+    fn finished<'r>(&'r self, trace: Option<Vec<(AccessId, i64)>>, budget: &'r Budget) -> Result<Run<'r>> {
+        let (geometry, accesses) = (self.geometry, self.traffic.origins.len());
+        let mut bypassed: IndexVec<AccessId, _> = vec![None; accesses].into();
+        self.bypassing.iter().for_each(|&access| bypassed[access] = Some(i64::MIN));
         let mut run = Run {
             geometry,
             cache: Lru::new(geometry),
-            last_blocks: vec![LastBlock::default(); self.traffic.origins.len()].into(),
+            last_blocks: vec![LastBlock::default(); accesses].into(),
+            bypassed,
             counters: Vec::new(),
-            tally,
+            tally: vec![0; (geometry.ways.len() + 2) * accesses],
+            trace,
             budget,
         };
         run.run_body(
             &self.sites.iter().filter(|site| site.scan.entry.holds_at(&[], &[])).collect_vec(),
         )?;
+        Ok(run)
+    }
+
+    /// The misses of each of the traffic's accesses.
+    pub fn run(&self, budget: &Budget) -> Result<Vec<Misses>> {
+        let (run, columns) = (self.finished(None, budget)?, self.geometry.ways.len() + 2);
         let misses = |row: &[i128]| Misses {
             cold: row[0].into(),
             evicted: (2..columns).map(|first| row[first..].iter().sum::<i128>().into()).collect(),
@@ -178,6 +195,10 @@ struct Run<'r> {
     geometry: &'r Geometry,
     cache: Lru<'r>,
     last_blocks: IndexVec<AccessId, LastBlock>,
+    /// For each store that goes past the caches, its latest block.
+    bypassed: IndexVec<AccessId, Option<i64>>,
+    /// If set, accesses are only listed here, and none is skipped.
+    trace: Option<Vec<(AccessId, i64)>>,
     counters: Vec<Int>,
     /// For each access: its cold misses, then how often it missed in no cache, in one, and so on.
     tally: Vec<i128>,
@@ -219,7 +240,7 @@ impl Run<'_> {
             self.counters.push(start.into());
             if active.iter().all(|site| site.has_constant_stride && site.loops.len() == depth + 1) {
                 self.sweep(&active, end - start)?;
-            } else if end - start > 2 && !active.iter().any(|site| site.moves_with[depth]) {
+            } else if end - start > 2 && self.trace.is_none() && !active.iter().any(|site| site.moves_with[depth]) {
                 self.run_body(&active)?;
                 // From the second iteration on, each starts from the same cache and misses alike.
                 let before = self.tally.clone();
@@ -256,7 +277,8 @@ impl Run<'_> {
         }
         let block = self.geometry.block as i64;
         // If the smallest cache holds a block for each walk, all hit until one enters a new block.
-        let can_skip = walks.len() as u64 <= self.geometry.ways[0]
+        let can_skip = self.trace.is_none()
+            && walks.len() as u64 <= self.geometry.ways[0]
             && walks.iter().all(|walk| 2 * walk.stride.abs() < block);
         let steps_within = |walk: &Walk| walk.steps_within(block);
         let mut touched = 0;
@@ -280,15 +302,18 @@ impl Run<'_> {
     }
 
     fn touch(&mut self, access: AccessId, address: i64) {
-        let outcome = self
-            .cache
-            .touch(address >> self.geometry.block.trailing_zeros(), &mut self.last_blocks[access]);
+        let block = address >> self.geometry.block.trailing_zeros();
+        let outcome = match (&mut self.trace, &mut self.bypassed[access]) {
+            (Some(trace), _) => return trace.push((access, block)),
+            (_, Some(latest)) => (std::mem::replace(latest, block) == block).then_some(0),
+            _ => self.cache.touch(block, &mut self.last_blocks[access]),
+        };
         self.tally[access.index() * (self.geometry.ways.len() + 2)
             + outcome.map_or(0, |lost| lost + 1)] += 1;
     }
 
     fn spend(&self, operations: usize) -> Result<()> {
-        if self.cache.blocks() > MOST_BLOCKS {
+        if self.cache.blocks() > MOST_BLOCKS || self.trace.as_ref().is_some_and(|all| all.len() > MOST_LISTED) {
             Err(Error::Exhausted)
         } else {
             self.budget.spend(operations)

@@ -16,6 +16,7 @@ enum Cause {
 }
 
 pub fn add(study: &Study, report: &mut NestReport) {
+    let remark = report.plan.as_ref().map_or("", |plan| &plan.remark);
     for (each, access) in report.references.iter_mut().zip(&study.nest.accesses) {
         let Some(counts) = &each.before.caches else { continue };
         let array = &report.arrays[each.array];
@@ -37,6 +38,7 @@ pub fn add(study: &Study, report: &mut NestReport) {
         each.remedy = match cause {
             _ if array.is_rewritten => format!("polypack {}", array.remarks.join("; ")),
             Cause::None => String::new(),
+            _ if !remark.is_empty() => format!("polypack {remark}"),
             _ if each
                 .final_misses()
                 .caches

@@ -14,6 +14,9 @@ const RIGHT: f64 = 440.0;
 const TOP: f64 = 12.0;
 const BOTTOM: f64 = 180.0;
 
+/// The most edges of tiles of one size along a side of a picture.
+const MOST_EDGES: f64 = 60.0;
+
 /// Both axes are logarithmic.
 #[derive(Serialize)]
 pub struct Chart {
@@ -63,6 +66,19 @@ pub fn chart(curve: &Curve) -> Option<Chart> {
             })
             .collect(),
         lines: lines.into_iter().filter_map(line).collect(),
+    })
+}
+
+/// The edges of the tiles in a picture: for rows and for columns, each as a share of the side and
+/// whether it is of the largest tiles. Edges that would lie too close together are left out.
+pub fn grid(picture: &Picture, tiles: &[Vec<i64>; 2]) -> [Vec<(String, bool)>; 2] {
+    [0, 1].map(|axis| {
+        let (extent, sides) = (picture.extents[axis].to_f64(), &tiles[axis]);
+        let edges = |&side: &i64| {
+            let places = (1..).map(move |count| (count * side) as f64 / extent).take_while(|&place| place < 1.0);
+            places.map(move |place| (format!("{:.2}%", 100.0 * place), Some(&side) == sides.last()))
+        };
+        sides.iter().filter(|&&side| extent / side as f64 <= MOST_EDGES).flat_map(edges).collect()
     })
 }
 

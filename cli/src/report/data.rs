@@ -57,10 +57,23 @@ pub struct NestReport {
     pub loops: IndexVec<LoopId, LoopReport>,
     pub arrays: IndexVec<ArrayId, ArrayReport>,
     pub references: IndexVec<AccessId, Reference>,
+    /// Absent if the loops run as they are written.
+    pub plan: Option<PlanReport>,
+    /// For each cache, the misses of the loops as written if every access had the ideal hint.
+    pub with_hints: Option<Vec<i128>>,
     pub curve: Option<Curve>,
     pub most_live: Option<i128>,
+    /// A bound on that, in isl's notation.
+    pub live_formula: Option<String>,
     pub dependences: Vec<DependenceReport>,
     pub channels: Vec<ChannelReport>,
+}
+
+#[derive(Serialize)]
+pub struct PlanReport {
+    pub remark: String,
+    /// The new loops as C.
+    pub code: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -89,6 +102,8 @@ pub struct ArrayReport {
     pub most_live: Option<i128>,
     /// The accesses to each element as a formula, and the most to any as a value.
     pub uses: Figure,
+    /// The sides of the plan's tiles along the last two subscripts, in ascending order.
+    pub tiles: [Vec<i64>; 2],
     #[serde(skip)]
     pub picture: Option<Picture>,
 }
@@ -103,13 +118,15 @@ pub struct Reference {
     pub accesses: Figure,
     pub footprint: Figure,
     pub before: MissReport,
-    /// Absent if no array of the nest is rewritten.
+    /// Absent if the nest is not rewritten.
     pub after: Option<MissReport>,
     pub why: String,
     pub remedy: String,
     pub reuse: Option<ReuseReport>,
     /// For each node, its local and its remote accesses.
     pub nodes: Option<Vec<[i128; 2]>>,
+    /// The same for all nodes together, as formulas.
+    pub node_formulas: Option<[String; 2]>,
 }
 
 #[derive(Default, Serialize)]

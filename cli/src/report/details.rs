@@ -7,7 +7,7 @@ use super::work::{in_parallel, to_i128};
 use itertools::Itertools;
 use polypack_locality::{Unit, show_reuse};
 use polypack_model::{AccessId, ArrayId};
-use polypack_presburger::{Budget, Result};
+use polypack_presburger::{Budget, Result, Space};
 use polypack_report as figures;
 use polypack_report::Channel;
 use rayon::prelude::*;
@@ -18,6 +18,7 @@ impl Study<'_> {
         in_parallel(&mut report.references).for_each(|(access, each)| {
             each.reuse = settings.shows(Section::Reuse).then(|| self.reuse(access));
             each.nodes = self.nodes(access);
+            each.node_formulas = each.nodes.as_ref().and_then(|_| self.node_formulas(access));
         });
         in_parallel(&mut report.arrays).for_each(|(array, each)| {
             if settings.shows(Section::Uses) {
@@ -54,9 +55,19 @@ impl Study<'_> {
                     figures::most_live(nest, arrays, budget)
                 })
             };
+            let (general, all) = (self.general, Vec::from_iter(nest.arrays.indices()));
+            let bound = |budget: &Budget| {
+                let bound = figures::live_bound(general, &all, budget)?;
+                let text = bound.show(&Space::new(general.parameters.clone(), Vec::new()))?;
+                let verdict = if bound.is_tight() { "" } else { " or fewer" };
+                Ok(format!("{}{verdict}", &text[text.find('{').unwrap_or(0)..]))
+            };
+            if !general.parameters.is_empty() {
+                report.live_formula = self.formula("the live elements", bound);
+            }
             let arrays = in_parallel(&mut report.arrays);
             (report.most_live, ()) = rayon::join(
-                || live("all arrays", &Vec::from_iter(nest.arrays.indices())),
+                || live("all arrays", &all),
                 || arrays.for_each(|(array, each)| each.most_live = live(&each.name, &[array])),
             );
         }
@@ -115,6 +126,20 @@ impl Study<'_> {
             )?;
             all.iter().map(|[local, remote]| Ok([to_i128(local)?, to_i128(remote)?])).collect()
         })
+    }
+
+    fn node_formulas(&self, access: AccessId) -> Option<[String; 2]> {
+        let (general, settings) = (self.general, self.settings);
+        let array = &general.arrays[general.accesses[access].array];
+        let (_, data) = settings.distribute.iter().find(|each| each.0 == array.object())?;
+        let nodes = settings.nodes.filter(|_| !general.parameters.is_empty())?;
+        let formula = |side: usize| {
+            self.formula(&format!("the local accesses of {}", self.name(access)), |budget| {
+                let both = figures::local_and_remote(general, access, nodes, [settings.parallel, *data], budget)?;
+                general.show_count(&both[side], budget)
+            })
+        };
+        Some([formula(0)?, formula(1)?])
     }
 
     fn add_dependences(&self, report: &mut NestReport) {

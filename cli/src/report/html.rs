@@ -2,7 +2,7 @@
 
 use super::Settings;
 use super::cells::figure;
-use super::chart::{chart, image};
+use super::chart::{chart, grid, image};
 use super::data::{NestReport, Reference, Report};
 use super::sections::{details, lifetimes};
 use super::text::{columns, notes, totals, worst};
@@ -78,6 +78,10 @@ fn section(report: &Report, nest: &NestReport, settings: &Settings) -> Result<Va
     let arrays = nest.arrays.iter().map(|array| {
         Ok(context! {
             array,
+            grid => array.picture.as_ref().map(|picture| grid(picture, &array.tiles)),
+            tiles => array.tiles.iter().any(|sides| !sides.is_empty()).then(|| {
+                array.tiles.iter().map(|sides| if sides.is_empty() { "1".into() } else { sides.iter().join(" / ") }).join(" × ")
+            }),
             footprint => figure(&array.footprint),
             image => array.picture.as_ref().map(image).transpose()?,
             extents => array.picture.as_ref().map(|picture| picture.extents.iter().join(" × ")),
@@ -86,6 +90,7 @@ fn section(report: &Report, nest: &NestReport, settings: &Settings) -> Result<Va
     Ok(context! {
         nest,
         has_source => !source.is_empty(),
+        written => shown.iter().filter_map(|&number| source.get(number.checked_sub(1)? as usize)).join("\n"),
         lines => shown.iter().map(line).collect_vec(),
         chart => nest.curve.as_ref().and_then(chart),
         arrays => arrays.collect::<Result<Vec<_>>>()?,

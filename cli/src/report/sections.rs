@@ -19,9 +19,18 @@ pub fn details(nest: &NestReport, machine: &Machine, settings: &Settings) -> Vec
     if settings.shows(Section::Curve) {
         lines.extend(nest.curve.iter().flat_map(curve_table));
     }
+    if settings.shows(Section::Hints) {
+        lines.extend(hints_table(nest, machine));
+    }
+    if let Some(plan) = nest.plan.as_ref().filter(|_| settings.shows(Section::Plan) && settings.html.is_none()) {
+        lines.push(format!("polypack {}", plan.remark));
+        lines.extend(plan.code.iter().map(|line| format!("  {line}")));
+    }
     for reference in &nest.references {
         lines.extend(reuse(reference));
         lines.extend(local_accesses(reference));
+        let formulas = reference.node_formulas.iter().flat_map(|both| ["local", "remote"].into_iter().zip(both));
+        lines.extend(formulas.map(|(title, formula)| format!("  {title}: {formula}")));
     }
     if settings.shows(Section::Uses) {
         lines.extend(nest.arrays.iter().map(uses));
@@ -66,6 +75,21 @@ fn curve_table(curve: &Curve) -> Vec<String> {
     let rows = [("misses", &curve.before), ("with polypack", &curve.after)];
     let rows = rows.iter().filter_map(|(title, counts)| Some(row(title, counts.as_ref()?)));
     table([heading].into_iter().chain(rows).collect(), 1)
+}
+
+fn hints_table(nest: &NestReport, machine: &Machine) -> Vec<String> {
+    let plain = Counts::sum(nest.references.iter().map(|each| &each.before.caches));
+    let row = |title: &str, at: &dyn Fn(usize) -> Option<i128>| {
+        let cells = (0..machine.caches.len()).map(|level| known(at(level)));
+        [title.to_owned()].into_iter().chain(cells).collect_vec()
+    };
+    let heading = ["misses".to_owned()].into_iter().chain(machine.caches.iter().map(|&size| bytes(size)));
+    let rows = vec![
+        heading.collect(),
+        row("LRU", &|level| Some(plain.as_ref()?.at(level))),
+        row("LRU with hints", &|level| Some(nest.with_hints.as_ref()?[level])),
+    ];
+    table(rows, 1)
 }
 
 fn reuse(reference: &Reference) -> Vec<String> {
@@ -178,6 +202,7 @@ pub fn lifetimes(nest: &NestReport, settings: &Settings) -> Vec<String> {
             "most elements live at once: {}; on their own, {each}",
             known(nest.most_live)
         ));
+        lines.extend(nest.live_formula.iter().map(|formula| format!("  at any size: {formula}")));
     }
     for each in &nest.channels {
         let [producer, consumer] =

@@ -90,6 +90,10 @@ pub enum Section {
     Channels,
     /// Misses against cache size
     Curve,
+    /// Misses under LRU with cache hints, beside plain LRU
+    Hints,
+    /// The loops that run in place of each nest
+    Plan,
     All,
 }
 

@@ -1,14 +1,15 @@
 //! From the values given with `--at` to those of a model's parameters.
 
 use itertools::Itertools;
-use polypack_model::dump::{NestRecord, RewriteRecord};
+use polypack_model::dump::{NestRecord, PlanRecord, RewriteRecord};
 use polypack_model::{Expr, Variable};
 use polypack_presburger::Int;
 
 /// The names that must be given for a nest and its rewrites.
 pub fn names(record: &NestRecord) -> Vec<&str> {
     let of_rewrites = record.rewrites.iter().flat_map(|rewrite| &rewrite.parameters);
-    let all = record.parameters.iter().chain(of_rewrites).filter(|name| !name.is_empty());
+    let of_plan = record.plan.iter().flat_map(|plan| &plan.nest.parameters);
+    let all = record.parameters.iter().chain(of_rewrites).chain(of_plan).filter(|name| !name.is_empty());
     all.flat_map(|name| Sizes { record, given: &[] }.value(name, record.derived.len()).err())
         .flatten()
         .collect()
@@ -25,6 +26,11 @@ impl<'s> Sizes<'s, '_> {
         let names = &self.record.parameters;
         self.values(names, &Vec::from_iter(0..names.len()), self.record.derived.len())
             .map_err(request)
+    }
+
+    pub fn of_plan(&self, plan: &'s PlanRecord) -> Result<Vec<Int>, String> {
+        let names = &plan.nest.parameters;
+        self.values(names, &Vec::from_iter(0..names.len()), self.record.derived.len()).map_err(request)
     }
 
     /// A rewrite's parameters; zero for those that it does not use.

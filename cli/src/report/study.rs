@@ -1,6 +1,7 @@
 //! One nest's report, at the sizes given.
 
 use super::data::*;
+use super::planned::Planned;
 use super::settings::Section;
 use super::sizes::Sizes;
 use super::work::{Work, explain, in_parallel, to_i128};
@@ -12,12 +13,14 @@ use polypack_counting::Piecewise;
 use polypack_model::dump::{ArrayRecord, NestRecord};
 use polypack_model::{AccessId, ArrayId, IndexVec, Loop, LoopId, Nest};
 use polypack_presburger::{Budget, Int, Result};
-use polypack_report::{Relocation, count_accesses, instantiate};
+use polypack_report::{Relocation, count_accesses, instantiate, tile_sides};
 use rayon::prelude::*;
 
 /// A dumped nest that is to be reported on.
 pub struct Subject<'r> {
     pub record: &'r NestRecord,
+    /// The nest that runs just before it.
+    pub previous: Option<&'r NestRecord>,
     pub nest: Nest,
     pub place: Place,
 }
@@ -32,16 +35,19 @@ pub struct Study<'s> {
     /// The nest at the given sizes, from which numbers come.
     pub nest: Nest,
     pub relocations: Vec<Relocation>,
+    pub planned: Option<Planned<'s>>,
+    /// The nest before it at the given sizes, as written and with its plan.
+    pub previous: Option<(Nest, Option<Planned<'s>>)>,
 }
 
 impl<'r> Subject<'r> {
-    pub fn of(record: &'r NestRecord, source: &str) -> anyhow::Result<Subject<'r>> {
+    pub fn of(record: &'r NestRecord, previous: Option<&'r NestRecord>, source: &str) -> anyhow::Result<Subject<'r>> {
         let nest = record
             .to_nest(&Budget::default())
             .map_err(|fault| anyhow!("in {}, {fault}", record.function))?;
         let line = nest.loops.first().map_or(0, |outermost| outermost.line);
         let place = Place::new(&record.function, record.file.as_deref().unwrap_or(source), line);
-        Ok(Subject { record, nest, place })
+        Ok(Subject { record, previous, nest, place })
     }
 
     /// Computes the report. That of a sequence of nests has only lifetimes and channels.
@@ -68,7 +74,7 @@ impl<'r> Subject<'r> {
         }
         let work = Work::new(settings.budget, progress);
         let mut study =
-            Study { settings, machine, work, general: &self.nest, nest, relocations: vec![] };
+            Study { settings, machine, work, general: &self.nest, nest, relocations: vec![], planned: None, previous: None };
         let named = self
             .nest
             .parameters
@@ -88,13 +94,18 @@ impl<'r> Subject<'r> {
                 .indices()
                 .map(|access| study.reference(access))
                 .collect(),
+            plan: None,
+            with_hints: None,
             curve: None,
             most_live: None,
+            live_formula: None,
             dependences: Vec::new(),
             channels: Vec::new(),
         };
         if !is_sequence {
             study.relocate(&sizes, &mut report.arrays);
+            study.follow_plan(self.record, &mut report);
+            study.previous = self.previous.and_then(|previous| study.earlier(previous));
             study.add_counts(&mut report);
             study.add_misses(&mut report);
             advice::add(&study, &mut report);
@@ -145,7 +156,7 @@ impl<'r> Subject<'r> {
     }
 }
 
-impl Study<'_> {
+impl<'s> Study<'s> {
     /// As in `read b[i2, i1] at line 7`, for messages.
     pub fn name(&self, access: AccessId) -> String {
         let Reference { text, line, .. } = self.reference(access);
@@ -192,6 +203,35 @@ impl Study<'_> {
         let access = &self.general.accesses[number];
         let (line, text) = (self.nest.line_of(access), self.general.show_reference(access));
         Reference { line, array: access.array, text, writes: access.writes, ..Default::default() }
+    }
+
+    /// Takes on the nest's plan, if its guard passes at these sizes.
+    fn follow_plan(&mut self, record: &'s NestRecord, report: &mut NestReport) {
+        for line in &record.unrecorded_plans {
+            let why = "its plan spans more or less than this nest, or has an index that is not affine";
+            self.work.give_up(&format!("the new schedule of the loop at line {line}"), why);
+        }
+        let planned = Planned::of(record, self.settings, self.machine.line);
+        self.planned = planned.map_err(|why| self.work.give_up("the new schedule", &why)).ok().flatten();
+        let Some(Planned { record, tiled, .. }) = &self.planned else { return };
+        report.plan = Some(PlanReport { remark: record.remark.clone(), code: record.code.clone() });
+        for array in &mut report.arrays {
+            let same = tiled.arrays.position(|planned| planned.name == array.name);
+            array.tiles = same.map(|same| tile_sides(tiled, same)).unwrap_or_default();
+        }
+    }
+
+    /// The nest that runs before this one, if its sizes are known too. Where either has an array in
+    /// another layout, the two cannot be matched.
+    fn earlier(&self, record: &'s NestRecord) -> Option<(Nest, Option<Planned<'s>>)> {
+        let (budget, settings) = (&Budget::default(), self.settings);
+        let general = record.to_nest(budget).ok()?;
+        let sizes = Sizes { record, given: &settings.at }.of_nest().ok()?;
+        if !record.rewrites.is_empty() || !self.relocations.is_empty() || !general.context.contains(&sizes) {
+            return None;
+        }
+        let planned = Planned::of(record, settings, self.machine.line).ok()?;
+        Some((instantiate(&general, &sizes, budget).ok()?, planned))
     }
 
     /// Finds the rewrites whose guards pass at these sizes.

@@ -1,5 +1,6 @@
 //! `dump=`: the models of a module's nests, as one JSON file.
 
+mod planned;
 mod records;
 mod shrunk;
 

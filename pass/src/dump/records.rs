@@ -48,7 +48,12 @@ impl<'r, 'c> Recorder<'r, 'c> {
             match self.model(&[header]) {
                 Ok(model) => {
                     let mut record = self.record(&model, header);
-                    self.add_plans(&model, &mut record);
+                    self.add_plans(&model, header, &mut record);
+                    record.follows = modelled.last().is_some_and(|&before| {
+                        flow.parent(before) == flow.parent(header)
+                            && flow.is_quiet(flow.body(before).end..header)
+                            && flow.reaches(before, header)
+                    });
                     dump.nests.push(NestRecord { derived: self.names.derived.clone(), ..record });
                     modelled.push(header);
                 }
@@ -119,13 +124,28 @@ impl<'r, 'c> Recorder<'r, 'c> {
         NestRecord::of(&nest, &self.function(), self.file(header), unmodelled)
     }
 
-    fn add_plans(&mut self, model: &Model<'c>, record: &mut NestRecord) {
+    fn add_plans(&mut self, model: &Model<'c>, header: usize, record: &mut NestRecord) {
         for shrinking in self.shrinkings {
             let rewrite = self.shrunk(model, shrinking);
             record.rewrites.extend(with_moves(rewrite, &record.rewrites));
         }
         let chosen = std::mem::take(&mut self.packing.chosen);
         for choice in &chosen {
+            let reorders = !choice.planned.chosen.decisions.is_empty();
+            let headers = choice.region.headers(self.flow);
+            let body = self.flow.body(header);
+            let is_whole = headers[0] == header && headers.iter().all(|each| body.contains(each));
+            // A copy of a whole array in the old loops has a record with its exact index.
+            if is_whole && record.rewrites.is_empty() && (reorders || choice.planned.chosen.packed.is_empty()) {
+                let names = self.names.of_parameters(&choice.model);
+                let plan = super::planned::record(model, &choice.model, &choice.planned, names, &self.budget());
+                record.plan = plan.map(Box::new);
+                if record.plan.is_some() {
+                    continue;
+                }
+            }
+            let first_own = headers.iter().find(|&each| reorders && body.contains(each));
+            record.unrecorded_plans.extend(first_own.map(|&each| self.flow.line(each)));
             let rewrite = self.packed(model, choice);
             record.rewrites.extend(with_moves(rewrite, &record.rewrites));
         }

@@ -1,12 +1,13 @@
 //! What the analyses take for granted of a stored nest, and a damaged file may break.
 
-use super::{MOST_MOVES, NestRecord};
+use super::{MOST_MOVES, NestRecord, PlanRecord};
 use crate::{AccessId, Expr, LoopId, Nest, Test, Variable};
 use itertools::Itertools;
 
 // The report scales these numbers and adds to them. Below these limits nothing overflows.
 const SIZE_LIMIT: u64 = 1 << 32;
 const BASE_LIMIT: usize = 1 << 32;
+const TILE_LIMIT: u32 = 1 << 8;
 const POSITION_LIMIT: usize = 1 << 56;
 
 /// `Err` with the fault unless `holds`.
@@ -19,7 +20,20 @@ impl NestRecord {
     pub(super) fn check_references(&self) -> Result<(), String> {
         self.check_arrays()?;
         self.check_accesses()?;
-        self.check_rewrites()
+        self.check_rewrites()?;
+        self.plan.iter().try_for_each(|plan| self.check_plan(plan))
+    }
+
+    fn check_plan(&self, plan: &PlanRecord) -> Result<(), String> {
+        let PlanRecord { applies, nest, tiles, origins, streams, .. } = plan;
+        let mut tests = streams.iter().map(|each| &each.pays).chain([applies]);
+        require(tests.all(|test| is_valid_test(test, nest.parameters.len(), 0)), "a guard is malformed")?;
+        let fits = tiles.len() == nest.loops.len()
+            && tiles.iter().flatten().all(|count| (1..=TILE_LIMIT).contains(count))
+            && origins.len() == nest.accesses.len()
+            && origins.iter().all(|&origin| origin < self.accesses.len())
+            && streams.iter().all(|each| each.access < nest.accesses.len());
+        require(fits, "a plan does not fit its nest")
     }
 
     fn check_arrays(&self) -> Result<(), String> {

@@ -1,10 +1,13 @@
 //! The stored form of a model. Every later release must read what this version writes.
+//!
+//! Version 2 adds the plan of a nest, and says which nest runs just before it. A dump of version 1
+//! reads as one in which no nest has either.
 
 mod check;
 mod rewrite;
 
 pub(crate) use rewrite::decimal;
-pub use rewrite::{CopyRecord, DerivedRecord, MOST_MOVES, MoveRecord, RewriteRecord};
+pub use rewrite::{CopyRecord, DerivedRecord, MOST_MOVES, MoveRecord, PlanRecord, RewriteRecord, StreamRecord};
 
 use crate::{Access, AccessId, Array, ArrayId, IndexVec, Loop, LoopId, Nest};
 use itertools::Itertools;
@@ -13,7 +16,7 @@ use polypack_counting::kernel::{Polynomial, show_polynomial};
 use polypack_presburger::{Budget, ParseError, Problem, Set, Space};
 use serde::{Deserialize, Serialize};
 
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Dump {
@@ -52,6 +55,14 @@ pub struct NestRecord {
     pub derived: Vec<DerivedRecord>,
     #[serde(default)]
     pub rewrites: Vec<RewriteRecord>,
+    #[serde(default)]
+    pub plan: Option<Box<PlanRecord>>,
+    /// The lines of its loops whose new schedule is not in `plan`, since that spans more or less.
+    #[serde(default)]
+    pub unrecorded_plans: Vec<u32>,
+    /// Whether it runs right after the nest before it in the dump, with no call between them.
+    #[serde(default)]
+    pub follows: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -198,6 +209,9 @@ impl NestRecord {
             unmodelled_lines,
             derived: Vec::new(),
             rewrites: Vec::new(),
+            plan: None,
+            unrecorded_plans: Vec::new(),
+            follows: false,
         }
     }
 }

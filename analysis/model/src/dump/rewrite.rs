@@ -1,11 +1,36 @@
 //! The stored form of what the pass does to a nest.
 
-use crate::{AccessId, Expr, Test};
+use super::NestRecord;
+use crate::{AccessId, Expr, IndexVec, LoopId, Test};
 use polypack_presburger::Int;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The most copies that one access goes to.
 pub const MOST_MOVES: usize = 7;
+
+/// A nest's new schedule, with its buffers and hints.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PlanRecord {
+    pub remark: String,
+    /// The guard, over the parameters of `nest`.
+    pub applies: Test,
+    /// The new loops as C.
+    pub code: Vec<String>,
+    /// The same as a model, in which each buffer is one more array.
+    pub nest: NestRecord,
+    /// For each of its loops that is within a register tile, the number of iterations.
+    pub tiles: IndexVec<LoopId, Option<u32>>,
+    /// For each of its accesses, the one of the program that is charged with it.
+    pub origins: IndexVec<AccessId, AccessId>,
+    pub streams: Vec<StreamRecord>,
+}
+
+/// A store that bypasses the caches at the sizes where that `pays`.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StreamRecord {
+    pub access: AccessId,
+    pub pays: Test,
+}
 
 /// Copies that are used together or not at all.
 #[derive(Clone, Debug, Serialize, Deserialize)]
