@@ -84,6 +84,7 @@ bench:
 	clang-$(firstword $(WANTED)) -O2 -march=native bench/calibrate.c -lm -o $(BUILD)/calibrate
 	$(BUILD)/calibrate analysis/locality/src/machine.rs
 	bench/programs.py --llvm $(firstword $(WANTED))
+	bench/threads.py --llvm $(firstword $(WANTED))
 	bench/memory.py --llvm $(firstword $(WANTED))
 	bench/blas.py --llvm $(firstword $(WANTED)) --chart docs/blas.svg
 	bench/blas.py --llvm $(firstword $(WANTED)) --shapes
@@ -115,6 +116,7 @@ NAME := polypack-$(VERSION)-$(shell uname -m)
 dist:
 	$(MAKE) --no-print-directory install DESTDIR= PREFIX="$(abspath $(DIST))/$(NAME)"
 	tar -C "$(DIST)" -czf "$(DIST)/$(NAME).tar.gz" $(NAME)
+	scripts/package "$(DIST)/$(NAME)" $(VERSION) "$(DIST)"
 	rm -r "$(DIST)/$(NAME)"
 
 clean:

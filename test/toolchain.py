@@ -8,6 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FORCED = "linearize=always;hints=always"
+OPENMP = "-l:libomp.so.5"
 # The emitted code names the values that only a second version computes.
 MARKER = re.compile(r"^(  %polypack\.(?:stack|heap|stream|ran)[\w.]* = (?!phi).*)$", re.MULTILINE)
 
@@ -18,6 +19,10 @@ CHECKING = re.compile(r"^(  store volatile i64 1, ptr %polypack\.active.*)$", re
 
 def plugin(llvm: str) -> Path:
     return ROOT / "build" / "lib" / f"libpolypack-{llvm}.so"
+
+
+def has_openmp(llvm: str) -> bool:
+    return Path(run(f"clang-{llvm}", "-print-file-name=libomp.so.5").strip()).is_absolute()
 
 
 def run(*command: object, options: str = "", stdin: str | None = None) -> str:

@@ -29,17 +29,28 @@ DIType *underlying(DIType *type, bool throughPointer = false) {
   return throughPointer ? nullptr : type;
 }
 
-/// The innermost member that starts so many bits into an object.
-Named memberAt(Named object, uint64_t bits) {
+/// The innermost member that starts so many bits into an object, which is reached by `access`. The
+/// members of the standard library's classes have reserved names, and go by that of their object.
+Named memberAt(Named object, uint64_t bits, StringRef access) {
   auto *composite = dyn_cast_or_null<DICompositeType>(underlying(object.type));
   if (!composite || composite->getTag() == dwarf::DW_TAG_enumeration_type)
     return bits == 0 ? object : Named{};
   for (DINode *element : composite->getElements()) {
     auto *member = dyn_cast_or_null<DIDerivedType>(element);
-    if (member && member->getTag() == dwarf::DW_TAG_member &&
-        bits - member->getOffsetInBits() < member->getSizeInBits())
-      return memberAt({object.name + "_" + member->getName().str(), member->getBaseType()},
-                      bits - member->getOffsetInBits());
+    if (!member || member->isStaticMember() || bits < member->getOffsetInBits())
+      continue;
+    uint64_t within = bits - member->getOffsetInBits();
+    StringRef name = member->getName();
+    if (member->getTag() == dwarf::DW_TAG_inheritance) {
+      DIType *base = underlying(member->getBaseType());
+      if (Named found = memberAt({object.name, base}, within, access);
+          !found.name.empty() && found.type != base)
+        return found;
+    } else if (member->getTag() == dwarf::DW_TAG_member && within < member->getSizeInBits()) {
+      if (name.starts_with("_M_") || name.starts_with("__"))
+        return memberAt({object.name, member->getBaseType()}, within, access);
+      return memberAt({(object.name + access + name).str(), member->getBaseType()}, within, ".");
+    }
   }
   return {};
 }
@@ -84,9 +95,13 @@ Named describe(Value *value, unsigned loads) {
   APInt offset(layout.getIndexTypeSizeInBits(load->getPointerOperandType()), 0);
   Value *base = load->getPointerOperand()->stripAndAccumulateConstantOffsets(layout, offset, true);
   Named object = describe(base, loads - 1);
-  if (!isa<GlobalVariable, AllocaInst>(base) && !(object.type = underlying(object.type, true)))
+  bool isPointer = !isa<GlobalVariable, AllocaInst>(base);
+  auto *declared = dyn_cast_or_null<DIDerivedType>(object.type);
+  bool isReference = declared && declared->getTag() == dwarf::DW_TAG_reference_type;
+  if (isPointer && !(object.type = underlying(object.type, true)))
     return {};
-  return object.name.empty() ? object : memberAt(object, 8 * offset.getZExtValue());
+  StringRef access = isPointer && !isReference ? "->" : ".";
+  return object.name.empty() ? object : memberAt(object, 8 * offset.getZExtValue(), access);
 }
 
 } // namespace

@@ -101,6 +101,8 @@ pub fn remarks<'c>(
             }
         }
     }
+    let spellings = model.spellings(flow);
+    explainer.remarks.iter_mut().for_each(|remark| remark.text = spellings.apply(&remark.text));
     explainer.remarks
 }
 

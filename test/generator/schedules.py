@@ -19,7 +19,7 @@ HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 
 from kernels import Kernel
-from toolchain import Build, run
+from toolchain import OPENMP, Build, has_openmp, run
 
 BATCH = 10
 NATIVE = ["-march=native"] if os.uname().machine == "x86_64" else []
@@ -29,7 +29,6 @@ FEATURES = {"vector tiles": r"(?:load|store) <\d+ x", "partial tiles": r"llvm\.m
 # The same for its remarks.
 REMARKS = {"skewed": "skewed", "fused": "fused", "contracted": "contracted", "threads": "among threads"}
 RECORDING = ["-foptimization-record-passes=polypack"]
-OPENMP = "-l:libomp.so.5"
 
 
 def source(seeds: range) -> str:
@@ -45,7 +44,7 @@ def build_for(batch: int, versions: list[str]) -> Build:
     ]
     flags += ["-fsanitize=address"] * (batch % 9 == 4)
     options = "schedule=always" + ";cache=2K+8K+1M" * (batch % 3 == 0) + ";linearize=off" * (batch % 13 == 12)
-    options += ";threads=always" * (batch % 4 == 1) + ";cpu=target" * (batch % 10 == 6)
+    options += ";threads=always" * (batch % 4 == 1 and has_openmp(versions[0])) + ";cpu=target" * (batch % 10 == 6)
     return Build(versions[batch % len(versions)], tuple(flags), options)
 
 
@@ -66,7 +65,7 @@ def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[s
     try:
         same_arithmetic = [flag for flag in build.flags if flag.startswith(("-I", "-m", "-ffp"))]
         run(f"clang-{build.llvm}", "-w", "-c", *same_arithmetic, plain, "-o", reference)
-        ir = build.instrumented(ours, stem, reference, scratch / "driver.o", OPENMP)
+        ir = build.instrumented(ours, stem, reference, scratch / "driver.o", *[OPENMP] * ("threads" in build.options))
         remarks = record.read_text(encoding="latin-1").split("--- !")
         lines = [line.split() for line in run(stem).splitlines()]
     except RuntimeError as error:

@@ -1,6 +1,7 @@
 """Run as `lit --param llvm=19 test/lit`, after `make`."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,13 +9,16 @@ from pathlib import Path
 import lit.formats
 
 root = Path(__file__).resolve().parents[2]
+sys.path.insert(0, str(root / "test"))
+from toolchain import has_openmp  # noqa: E402
+
 llvm = lit_config.params.get("llvm", "19")
 plugin = root / "build" / "lib" / f"libpolypack-{llvm}.so"
 tools = subprocess.run([f"llvm-config-{llvm}", "--bindir"], capture_output=True, text=True, check=True)
 
 config.name = f"polypack-{llvm}"
 config.test_format = lit.formats.ShTest(execute_external=True)
-config.suffixes = [".c", ".cpp", ".ll", ".test"]
+config.suffixes = [".c", ".cpp", ".f90", ".ll", ".test"]
 config.excludes = ["Inputs"]
 config.test_source_root = str(root / "test" / "lit")
 config.test_exec_root = str(root / "build" / "lit" / llvm)
@@ -37,6 +41,15 @@ if os.uname().machine == "x86_64":
     config.available_features.add("x86-64")
     if Path("/usr/lib32/Scrt1.o").exists():
         config.available_features.add("m32")
+    if shutil.which("qemu-x86_64"):
+        config.available_features.add("qemu")
+    if shutil.which("qemu-aarch64") and Path("/usr/aarch64-linux-gnu/include").exists():
+        config.available_features.add("aarch64")
+if has_openmp(llvm):
+    config.available_features.add("openmp")
+for tool in ("dpkg-deb", f"flang-new-{llvm}"):
+    if shutil.which(tool):
+        config.available_features.add(tool.split("-")[0])
 
 plain = f"clang-{llvm} -I{root}/test/support"
 clang = f"{plain} -fpass-plugin={plugin} -fverify-intermediate-code"
@@ -44,6 +57,7 @@ config.substitutions += [
     ("%other_plugin", str(other)),
     ("%remarks", f"{clang} -g -c -o /dev/null -fno-caret-diagnostics -Rpass=polypack -Rpass-missed=polypack"),
     ("%compare", f"{sys.executable} {root}/test/support/compare.py {llvm} %t"),
+    ("%flang", f"flang-new-{llvm}"),
     ("%polypack", str(root / "build" / "bin" / "polypack")),
     ("%python", sys.executable),
     ("%plugin", str(plugin)),

@@ -13,12 +13,13 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 
-from toolchain import Build, run  # noqa: E402
+from toolchain import OPENMP, Build, run  # noqa: E402
 
 llvm, scratch, source, *rest = sys.argv[1:]
 flags, arguments = (rest[: rest.index("--")], rest[rest.index("--") + 1 :]) if "--" in rest else (rest, [])
 flags += [f"-I{HERE}", "-ffp-contract=off"]
 libraries = ["-lm", "-pthread", *["-lstdc++"] * source.endswith(".cpp")]
+libraries += [OPENMP] * ("threads=" in os.environ.get("POLYPACK_OPTIONS", ""))
 plain, ours, hook = Path(f"{scratch}.plain"), Path(f"{scratch}.ours"), Path(f"{scratch}.hook.o")
 run(f"clang-{llvm}", *[flag for flag in flags if flag == "-m32"], "-c", HERE / "taken.c", "-o", hook)
 run(f"clang-{llvm}", "-w", *flags, "-O0", "-fno-openmp", source, hook, *libraries, "-o", plain)

@@ -4,6 +4,7 @@ use crate::hints::add_hints;
 use crate::normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
 use crate::schedule::{Candidate, pipeline, schedule, unchanged};
 use crate::storage::Packed;
+use crate::threads::Threads;
 use polypack_locality::machine::Machine;
 use polypack_model::plan::Plan;
 use polypack_model::{ArrayId, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
@@ -52,8 +53,8 @@ pub struct Chosen {
     pub uncontracted: Option<Scop>,
     /// The sizes at which to use it.
     pub pays: Test,
-    /// If it divides loops among threads, the sizes at which to start them.
-    pub threads: Option<Test>,
+    /// Set if it divides loops among threads.
+    pub threads: Option<Threads>,
     /// The estimated speed-up and saving, at typical sizes.
     pub gain: f64,
     pub saved_cycles: f64,
@@ -136,7 +137,7 @@ fn as_written(scop: &Scop, goal: Goal, budget: &Budget) -> Result<Option<Chosen>
         reasons.extend(add_hints(scop, &mut chosen.plan, goal, budget)?);
     }
     chosen.divide(goal.threads, budget)?;
-    reasons.extend(chosen.threads.clone());
+    reasons.extend(chosen.threads.iter().map(|threads| threads.pays.clone()));
     let either = reasons.into_iter().reduce(|first, second| Test::Any(vec![first, second]));
     Ok(either.map(|pays| Chosen { pays, ..chosen }))
 }

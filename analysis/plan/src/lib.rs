@@ -26,3 +26,4 @@ pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };
 pub use storage::{Packed, Packing};
+pub use threads::Threads;

@@ -23,6 +23,15 @@ const LEAST_ITERATIONS: f64 = 12.0;
 /// Work is divided if it takes at least so many times as long as the waiting that this adds.
 const LEAST_WORK: f64 = 8.0;
 
+/// When the loops that a plan divides are worth threads.
+#[derive(Clone, Debug)]
+pub struct Threads {
+    /// That their work outweighs waking the threads, and their waiting for each other.
+    pub pays: Test,
+    /// Their estimated cycles. The threads are created only once enough of these have added up.
+    pub cycles: Expr,
+}
+
 struct Divider<'d> {
     scop: &'d Scop,
     plan: &'d Plan,
@@ -148,10 +157,10 @@ impl Divider<'_> {
         Ok(true)
     }
 
-    /// That the counted work outweighs starting the threads, and their waiting for each other.
-    fn where_it_pays(&self) -> Result<Option<Test>> {
+    fn where_it_pays(&self) -> Result<Option<Threads>> {
         if self.divided.is_empty() || self.is_forced {
-            return Ok((!self.divided.is_empty()).then_some(Test::All(Vec::new())));
+            let always = Threads { pays: Test::All(Vec::new()), cycles: i64::from(i32::MAX).into() };
+            return Ok((!self.divided.is_empty()).then_some(always));
         }
         let parameters = self.scop.parameters();
         let size = |domain: ZPolytope| {
@@ -163,6 +172,10 @@ impl Divider<'_> {
         let work = statements.map(|id| size(self.scop.statements[id].domain.clone()));
         let runs = self.divided.iter().map(|(part, depth)| size(self.outer(part, *depth)?));
         let waiting = Expr::sum(runs.collect::<Result<Vec<_>>>()?) * in_instances(machine::BARRIER);
-        Ok(Some(Expr::sum(work.collect::<Result<Vec<_>>>()?).at_least(waiting + in_instances(machine::FORK))))
+        let work = Expr::sum(work.collect::<Result<Vec<_>>>()?);
+        Ok(Some(Threads {
+            cycles: (work.clone() * (64.0 * self.cycles_each).ceil() as i64).floor(64),
+            pays: work.at_least(waiting + in_instances(machine::FORK)),
+        }))
     }
 }

@@ -8,6 +8,9 @@ use polypack_model::plan::{BoxLayout, Layout, Node};
 use polypack_model::{ArrayId, Expr, LoopId, Memory, Nest};
 use polypack_presburger::Budget;
 
+/// A remark is one line, so it leaves out a size that takes more characters than this.
+const LONGEST_FORMULA: usize = 60;
+
 impl Chosen {
     /// What is left of each contracted array, as in `3 x (w - 2) elements`.
     pub fn show_contractions(&self) -> Vec<(ArrayId, String)> {
@@ -122,6 +125,7 @@ impl Packed {
                 Ok(format!("padded rows for {}", nest.show_count(&size, budget)?))
             }),
         };
+        let size = size.ok().filter(|size| size.len() <= LONGEST_FORMULA);
         let size = size.map(|size| format!(": {size} elements of {} bytes", array.element_bytes));
         format!(
             "{verb} '{}' in the order of its loops{}{ending}",

@@ -77,7 +77,7 @@ fn member_name(load: Value) -> Option<String> {
 pub fn name_of(value: Value) -> Option<String> {
     let name = Some(value.source_name()).filter(|name| !name.is_empty());
     let name = name.or_else(|| value.argument().map(|(_, number)| format!("arg{}", number + 1)))?;
-    Some(name.trim_end_matches(".shrunk").replace(|c: char| !c.is_alphanumeric(), "_"))
+    Some(name.trim_end_matches(".shrunk").replace("->", "_").replace(|c: char| !c.is_alphanumeric(), "_"))
 }
 
 impl<'c> Reader<'_, 'c> {

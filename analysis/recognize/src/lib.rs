@@ -25,6 +25,7 @@ mod rows;
 mod scalars;
 mod screen;
 mod site;
+mod spelling;
 mod statements;
 mod understood;
 
@@ -42,5 +43,6 @@ pub use region::{Entry, Outline, Region, blocks_using};
 pub use replay::Step;
 pub use screen::{has_streaming_loop, has_strided_access, has_waiting_loop, reason_to_dismiss};
 pub use site::{LoopSite, Site};
+pub use spelling::Spellings;
 pub use statements::{Computation, LiveOut, Recipe};
 pub use understood::{EXEMPT, claims_base_pointer, is_marker, unknown_in_declaration};

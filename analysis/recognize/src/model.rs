@@ -5,7 +5,7 @@ use crate::locate::Located;
 use crate::memory::{Extent, Use, may_change, uses_in};
 use crate::reader::Reader;
 use crate::statements::{Computation, Paths, statements};
-use crate::{Flow, Outline, Region, Site, Source};
+use crate::{Flow, Outline, Region, Site, Source, Spellings};
 use itertools::Itertools;
 use polypack_bridge::{ByType, Value};
 use polypack_model::{
@@ -38,7 +38,11 @@ pub struct Model<'c> {
     pub accesses: Vec<Value<'c>>,
 }
 
-impl Model<'_> {
+impl<'c> Model<'c> {
+    pub fn spellings(&self, flow: &Flow<'c>) -> Spellings {
+        Spellings::of(&self.atoms, &atom_names(&self.atoms, flow))
+    }
+
     /// Whether a guard for it needs `errno` or `malloc`.
     pub fn needs_library(&self) -> bool {
         self.atoms.contains(&Source::Errno) || self.nest.arrays.iter().any(|array| array.indirections() > 0)
@@ -155,7 +159,7 @@ fn read_region<'c>(
         .filter(|(reference, _)| !reference.offsets.is_empty())
         .unzip();
 
-    let names = atom_names(&reader);
+    let names = atom_names(&reader.atoms, flow);
     let has_rows = |base: usize| matches!(reader.atoms[base], Source::Rows(_));
     let rows = Rows::take_from(&mut references, has_rows);
     let mut nest = assemble(
@@ -261,9 +265,9 @@ fn table_loads<'c>(reader: &Reader<'_, 'c>, located: &[&Located<'c>]) -> Result<
 }
 
 /// A name for each atom. The rows of a table take its name.
-fn atom_names(reader: &Reader) -> Vec<String> {
-    let mut names = distinct_names(reader.atoms.iter().map(|source| source.name(reader.flow)));
-    for (rows, source) in reader.atoms.iter().enumerate() {
+fn atom_names<'c>(atoms: &[Source<'c>], flow: &Flow<'c>) -> Vec<String> {
+    let mut names = distinct_names(atoms.iter().map(|source| source.name(flow)));
+    for (rows, source) in atoms.iter().enumerate() {
         if let Source::Rows(table) = *source {
             names[rows] = names[table].clone();
             names[table] += " (row pointers)";

@@ -1,5 +1,6 @@
 // Only legal interchanges are made, an exemption survives inlining, and each nest that is left alone
 // says why.
+// RUN: export POLYPACK_OPTIONS=cpu=target
 // RUN: %remarks -O2 %s 2>&1 | FileCheck %s --implicit-check-not='[-Rpass=polypack]'
 // RUN: %remarks -O2 -flto=thin %s 2>&1 | grep 'inlined from a function annotated'
 #define COLUMNS for (int j = 1; j < n - 1; j++) for (int i = 1; i < n - 1; i++)

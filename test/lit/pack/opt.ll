@@ -1,4 +1,4 @@
-; RUN: export POLYPACK_OPTIONS=schedule=off
+; RUN: export POLYPACK_OPTIONS='schedule=off;cpu=target'
 ; RUN: %opt -passes='polypack' -S %s | FileCheck %s
 ; RUN: %opt -passes='polypack<linearize=off>' -S %s | FileCheck %s --check-prefix=OFF
 ; RUN: %opt -passes='print<polypack>' -disable-output %s 2>&1 | FileCheck %s --check-prefix=PRINT

@@ -1,6 +1,6 @@
 // Spare lanes and rows touch no memory: each array begins or ends at a page that cannot be accessed.
 // REQUIRES: x86-64
-// RUN: export POLYPACK_OPTIONS='schedule=always;cache=2K+8K+1M;line=64'
+// RUN: export POLYPACK_OPTIONS='schedule=always;cache=2K+8K+1M;line=64;cpu=target'
 // RUN: %compare %s -O2 -march=x86-64-v2 | FileCheck %s
 // RUN: %remarks -O2 -march=x86-64-v2 %s 2>&1 | FileCheck %s --check-prefix=REMARK
 #include "check.h"

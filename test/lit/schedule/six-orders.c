@@ -1,6 +1,6 @@
 // All six orders of a matrix product get one plan: rows along i, lanes along j, and a panel of b.
 // REQUIRES: x86-64
-// RUN: export POLYPACK_OPTIONS='cache=32K+256K+8M;line=64'
+// RUN: export POLYPACK_OPTIONS='cache=32K+256K+8M;line=64;cpu=target'
 // RUN: env POLYPACK_OPTIONS="$POLYPACK_OPTIONS;schedule=always" %compare %s -O2 -march=x86-64-v2 | FileCheck %s
 // RUN: %remarks -O2 -march=x86-64-v2 %s 2>&1 | FileCheck %s --check-prefix=REMARK --implicit-check-not="packed '"
 #include "check.h"

@@ -1,5 +1,5 @@
 // Elements that are only filled, or only read, need no place.
-// RUN: %remarks -O2 %s 2>&1 | FileCheck %s
+// RUN: env POLYPACK_OPTIONS=schedule=off %remarks -O2 %s 2>&1 | FileCheck %s
 // RUN: %compare %s -O2 && %forced %compare %s -O3 -fsanitize=address
 #include "check.h"
 #include <memory>

@@ -31,7 +31,8 @@ use itertools::Itertools;
 use polypack_bridge::inkwell::values::BasicMetadataValueEnum;
 use polypack_bridge::{Analyses, Value, instructions, locate};
 use polypack_codegen::{Code, Step};
-use polypack_model::{IndexVec, OutputId, Scop, Test};
+use polypack_model::{IndexVec, OutputId, Scop};
+use polypack_plan::Threads;
 use polypack_recognize::{Computation, Model};
 
 /// A region and one version of the code that is to take its place.
@@ -43,8 +44,8 @@ pub struct Rewrite<'r, 'c> {
     pub guard: &'r polypack_plan::Guard,
     pub code: &'r Code,
     pub instruction_set: InstructionSet,
-    /// If the code is for a team of threads, the sizes at which to start one.
-    pub threads: Option<&'r Test>,
+    /// Set if the code is for a team of threads.
+    pub threads: Option<&'r Threads>,
 }
 
 /// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
@@ -75,8 +76,8 @@ pub fn rewrite<'c>(
         arguments.push((argument, value));
     }
     let mut function = dispatch::define(analyses, versions, &arguments)?;
-    if let Some(pays) = threads {
-        function = team::define(analyses, rewrite, pays, (function, &arguments))?;
+    if let Some(threads) = threads {
+        function = team::define(analyses, rewrite, threads, (function, &arguments))?;
     }
 
     locate(&guard.emitter.builder, model.outline.back_edges[0]);

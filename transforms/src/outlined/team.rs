@@ -17,7 +17,8 @@ use polypack_bridge::inkwell::IntPredicate::{EQ, SGT, SLT};
 use polypack_bridge::inkwell::values::{BasicMetadataValueEnum, FunctionValue, IntValue, PointerValue};
 use polypack_bridge::{Analyses, Opcode, Value, finish_loop, locate};
 use polypack_codegen::{For, Step};
-use polypack_model::{Expr, Test};
+use polypack_model::Expr;
+use polypack_plan::Threads;
 use polypack_recognize::{Computation, Recipe};
 
 const TEAM: &str = include_str!("../../runtime/team.ll");
@@ -60,7 +61,7 @@ fn call_team<'c>(emitter: &Emitter<'c>, name: &str, arguments: &[BasicMetadataVa
 pub fn define<'c>(
     parent: Analyses<'c>,
     rewrite: Rewrite<'_, 'c>,
-    pays: &Test,
+    threads: &Threads,
     (body, arguments): (FunctionValue<'c>, &[(Argument, Value<'c>)]),
 ) -> Built<FunctionValue<'c>> {
     let context = parent.module.get_context();
@@ -91,10 +92,13 @@ pub fn define<'c>(
         emitter.builder.build_store(emitter.builder.build_struct_gep(record, packed, at, "")?, value)?;
     }
     emitter.parameters = values[..rewrite.scop.parameters()].iter().map(|value| value.into_int_value()).collect();
-    let (is_large, mut results) = (emitter.test(pays)?, Vec::new());
+    let (is_large, mut results) = (emitter.test(&threads.pays)?, Vec::new());
     emitter.branch(is_large, |emitter, is_large| {
         let has_run = match is_large {
-            true => call_team(emitter, "run", &[work.as_global_value().as_pointer_value().into(), packed.into()])?,
+            true => {
+                let (work, cycles) = (work.as_global_value().as_pointer_value(), emitter.integer(&threads.cycles)?);
+                call_team(emitter, "run", &[work.into(), packed.into(), cycles.into()])?
+            }
             false => emitter.call(work, &[packed.into(), pointer.const_null().into()])?,
         };
         results.push((has_run.basic(), emitter.block()));

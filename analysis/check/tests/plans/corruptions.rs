@@ -10,13 +10,14 @@ use polypack_presburger::kernel::{Affine, Floors};
 /// Changes a plan with so many parameters. `None` if the plan has nothing of the kind to change.
 pub type Corruption = fn(&mut Plan, usize, &mut Dice) -> Option<()>;
 
-pub const CORRUPTIONS: [(&str, Corruption); 15] = [
+pub const CORRUPTIONS: [(&str, Corruption); 16] = [
     ("swapped loops", swap_loops),
     ("a reversed loop", reverse_loop),
     ("a part that runs an iteration early or late", shift_part),
     ("swapped siblings", swap_siblings),
     ("a serial loop in lanes", vectorize),
-    ("a serial loop called parallel", parallelize),
+    ("a serial loop called parallel", |plan, _, dice| run_as(plan, dice, Execution::Parallel)),
+    ("a serial loop divided among threads", |plan, _, dice| run_as(plan, dice, Execution::Threads)),
     ("a bound of a statement off by one", |plan, known, dice| move_bound(plan, known, dice, false)),
     ("a bound of a copy off by one", |plan, known, dice| move_bound(plan, known, dice, true)),
     ("a lost copy in", |plan, _, dice| lose_copy(plan, dice, true)),
@@ -190,9 +191,9 @@ fn vectorize(plan: &mut Plan, parameters: usize, dice: &mut Dice) -> Option<()> 
     Some(())
 }
 
-fn parallelize(plan: &mut Plan, _: usize, dice: &mut Dice) -> Option<()> {
+fn run_as(plan: &mut Plan, dice: &mut Dice, execution: Execution) -> Option<()> {
     let (path, _) = find(plan, dice, is_serial)?;
-    loop_at(plan, &path).execution = Execution::Parallel;
+    loop_at(plan, &path).execution = execution;
     Some(())
 }
 

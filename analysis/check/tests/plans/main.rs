@@ -56,7 +56,7 @@ impl Case {
             hints: Mode::Off,
             order: dice.pick([Order::Hot, Order::Hot, Order::Hot, Order::FirstTouch]),
             can_stream: false,
-            threads: Mode::Off,
+            threads: if seed % 3 == 0 { Mode::Always } else { Mode::Off },
  precedent: None,
         };
         let scop = scops::scop(&text);
@@ -101,6 +101,7 @@ fn note_features(plan: &Plan, nodes: &[Node], seen: &mut BTreeSet<&str>) {
                 Execution::Parallel => "parallel loop",
                 Execution::Unrolled(_) => "rows",
                 Execution::Lanes(_) => "lanes",
+ Execution::Threads => "threads",
             },
             Node::Scope(buffer, _) => match &plan.buffers[*buffer] {
                 buffer if matches!(buffer.memory, Memory::Temporary(_)) => "temporary",
@@ -126,7 +127,7 @@ fn chosen_plans_are_accepted_and_compute_what_their_programs_do() {
         let changes = ["distributed", "skewed", "innermost", "cache tiles"];
         seen.extend(changes.into_iter().filter(|change| story.contains(change)));
     }
-    let loops = ["parallel loop", "rows", "lanes", "distributed", "skewed", "cache tiles"];
+    let loops = ["parallel loop", "rows", "lanes", "distributed", "skewed", "cache tiles", "threads"];
     for feature in loops.into_iter().chain(["temporary", "box", "panel", "whole copy", "mirror"]) {
         assert!(seen.contains(feature), "no plan shows `{feature}`, only {seen:?}");
     }

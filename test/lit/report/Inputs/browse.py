@@ -12,6 +12,7 @@ PROBE = """<script>addEventListener("load", () => {
   const all = (selector) => [...document.querySelectorAll(selector)];
   const drawn = all("img").filter((image) => image.naturalWidth > 0);
   const curves = all("polyline").filter((line) => line.getBBox().width > 0);
+  const listings = all(".loops pre").map((listing) => listing.getBoundingClientRect());
   const page = document.documentElement;
   document.body.textContent = [
     `title: ${document.title}`,
@@ -19,6 +20,8 @@ PROBE = """<script>addEventListener("load", () => {
     `images drawn: ${drawn.length} of ${all("img").length}; curves: ${curves.length}; ` +
       `other files: ${all("[src]:not([src^='data:']), link").length}; ` +
       `too wide: ${page.scrollWidth > page.clientWidth}`,
+    `listings side by side: ${new Set(listings.map((box) => box.left)).size}; ` +
+      `pictures with tiles: ${all(".tiled svg").filter((grid) => grid.getBBox().width > 0).length}`,
   ].join("\\n");
 });</script>"""
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")

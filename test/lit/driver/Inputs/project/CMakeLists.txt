@@ -16,3 +16,7 @@ foreach(name packed exempt whole)
 endforeach()
 set_target_properties(exempt PROPERTIES POLYPACK_OPTIONS "order=hot;linearize=off")
 set_target_properties(whole PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
+
+add_executable(threaded ${SOURCE})
+target_link_libraries(threaded PRIVATE polypack::polypack)
+set_target_properties(threaded PROPERTIES POLYPACK_OPTIONS "threads=auto")
