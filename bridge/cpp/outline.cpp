@@ -9,6 +9,8 @@
 #include "llvm/IR/IntrinsicInst.h"
 #include "llvm/IR/Module.h"
 #include "llvm/Linker/Linker.h"
+#include "llvm/MC/TargetRegistry.h"
+#include "llvm/Support/DynamicLibrary.h"
 #include "llvm/Support/SourceMgr.h"
 #include "llvm/Transforms/Utils/ModuleUtils.h"
 
@@ -36,6 +38,20 @@ Function *polypack_new_function(Function *parent, FunctionType *type, Text name)
     builder.finalizeSubprogram(fresh);
   }
   return function;
+}
+
+/// Whether the compiler can emit inline assembly. flang does not start its target's assembler, and
+/// would abort on meeting any, so this starts it if it is there.
+bool polypack_can_assemble(Module *module) {
+  std::string error;
+  const Target *target = TargetRegistry::lookupTarget(module->getTargetTriple(), error);
+  if (target && !target->hasMCAsmParser()) {
+    std::string name = std::string("LLVMInitialize") + target->getBackendName() + "AsmParser";
+    auto process = sys::DynamicLibrary::getPermanentLibrary(nullptr);
+    if (void *start = process.getAddressOfSymbol(name.c_str()))
+      reinterpret_cast<void (*)()>(start)();
+  }
+  return target && target->hasMCAsmParser();
 }
 
 /// Adds the definitions in some IR to a module. Its external functions become internal, and are

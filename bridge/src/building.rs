@@ -44,6 +44,7 @@ unsafe extern "C" {
         signature: LLVMTypeRef,
         name: ffi::Text,
     ) -> LLVMValueRef;
+    fn polypack_can_assemble(module: LLVMModuleRef) -> bool;
     fn polypack_add_definitions(module: LLVMModuleRef, ir: ffi::Text) -> bool;
     fn polypack_forbid_fusion(function: LLVMValueRef);
     fn polypack_locate(builder: LLVMBuilderRef, like: LLVMValueRef);
@@ -167,6 +168,12 @@ impl<'c> Analyses<'c> {
         // SAFETY: the function is live, and the callee writes two numbers.
         unsafe { polypack_vector_registers(self.manager, self.raw(), &mut facts) };
         (u64::from(facts[0] / 8), facts[1])
+    }
+
+    /// Whether the compiler can emit inline assembly for the module's target.
+    pub fn can_assemble(&self) -> bool {
+        // SAFETY: the module is live.
+        unsafe { polypack_can_assemble(self.module.as_mut_ptr()) }
     }
 
     /// Adds the definitions in some IR to the module, as internal ones.

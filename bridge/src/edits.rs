@@ -137,6 +137,16 @@ pub fn align_loop(back_edge: Value, bytes: u32) {
     unsafe { ffi::polypack_tag_loop(branch, "llvm.loop.align".into(), bytes) }
 }
 
+/// Tells LLVM that the loop which a branch closes, by its first successor, runs so many times.
+pub fn expect_iterations(back_edge: Value, count: u32) {
+    let branch = back_edge.instruction();
+    let context = branch.get_parent().expect("the branch is in a block").get_context();
+    let weight = |weight: u32| context.i32_type().const_int(weight.into(), false).into();
+    let weights = [context.metadata_string("branch_weights").into(), weight(count), weight(1)];
+    let attached = branch.set_metadata(context.metadata_node(&weights), context.get_kind_id("prof"));
+    attached.expect("the weights are a node");
+}
+
 /// States that accesses in different groups do not overlap within one run of a region. The scopes
 /// are declared before `start`, which must dominate the accesses; without that they would also
 /// hold between runs, in which the arrays may have changed places.

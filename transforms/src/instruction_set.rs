@@ -57,6 +57,7 @@ impl InstructionSet {
             && !has_feature(analyses, as_wide)
             && preferred.is_none_or(|preferred: u32| preferred >= bits)
             && !self.added_features().any(|name| has_feature(analyses, &format!("-{name}")))
+            && analyses.can_assemble()
     }
 
     fn added_features(self) -> impl Iterator<Item = &'static str> {

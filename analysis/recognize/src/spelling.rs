@@ -62,6 +62,8 @@ fn spell(value: Value, depth: usize) -> Option<String> {
     let sign = match value.opcode() {
         None => return value.constant().map(|constant| constant.to_string()).or_else(|| crate::atoms::name_of(value)),
         Some(LLVMZExt | LLVMSExt | LLVMTrunc | LLVMFreeze) => return spell(value.operand(0), depth),
+        // The pointer to an array's elements goes by the name of its descriptor.
+        Some(LLVMLoad | LLVMGetElementPtr) if value.is_pointer() => return operand(0),
         Some(LLVMAdd) => "+",
         Some(LLVMSub) => "-",
         Some(LLVMMul) => "*",

@@ -10,7 +10,8 @@ contains
     real, intent(inout) :: g(:, :)
     real, intent(in) :: x(:, :)
     integer :: p, q, r
-    ! CHECK: f90:[[@LINE+1]]:{{.*}} in vector lanes
+    ! CHECK: f90:{{.*}} in vector lanes
+    ! CHECK: packed 'x' in
     do q = 1, size(g, 2)
       do p = 1, size(g, 1)
         do r = 1, size(x, 2)

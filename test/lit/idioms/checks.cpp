@@ -72,7 +72,7 @@ static __attribute__((optnone, noinline)) void flat(size_t n, size_t missing) {
 }
 
 int main() {
-  size_t n = SIZE(90);
+  size_t n = SIZE(130);
   // CHECK: flat: rewritten
   // CHECK-NEXT: flat: original
   CHECKED(flat(n, 0));

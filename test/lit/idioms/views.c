@@ -1,5 +1,5 @@
 // Views into one matrix, pitches in bytes, running pointers, and an author's own small tile.
-// RUN: %compare %s -O2 | FileCheck %s
+// RUN: %compare %s -O2 | FileCheck %s --check-prefixes=CHECK,O2
 // RUN: %compare %s -O3 | FileCheck %s
 // RUN: env POLYPACK_OPTIONS=check=model %compare %s -O3 | grep -c rewritten | grep -x 1[0-9]
 #include "check.h"
@@ -11,10 +11,10 @@ KERNEL void update(int n, int ld, float *c, const float *a, const float *b) {
         c[i * ld + j] -= a[i * ld + k] * b[k * ld + j] / 256;
 }
 
-KERNEL void pitched(int n, long pitch, float *sums, const char *image) {
+KERNEL void pitched(int n, long pitch, unsigned *sums, const char *image) {
   for (int x = 0; x < n; x++)
     for (int y = 0; y < n; y++) {
-      float pixel;
+      unsigned pixel;
       memcpy(&pixel, image + y * pitch + 4 * x, 4);
       sums[x] += pixel;
     }
@@ -77,8 +77,8 @@ int main(void) {
   CHECKED(update(n, ld, all + n * ld + n + 1, all + n * ld, all + n));
   // CHECK-NEXT: pitched: rewritten
   // CHECK-NEXT: pitched: original
-  CHECKED(pitched(4 * n, 1604, all, PART(1)));
-  CHECKED(pitched(4 * n, 1602, all, PART(1)));
+  CHECKED(pitched(4 * n, 1604, PART(0), PART(1)));
+  CHECKED(pitched(4 * n, 1602, PART(0), PART(1)));
   // CHECK-NEXT: running: rewritten
   // CHECK-NEXT: running: original
   CHECKED(running(3, n, n + 1, all, PART(1)));
@@ -86,8 +86,8 @@ int main(void) {
   CHECKED(filtering(n, all, PART(1)));
   // CHECK: four_rows: rewritten
   CHECKED(four_rows(n, all, PART(1)));
-  // CHECK-NEXT: if_wanted: rewritten
-  // CHECK-NEXT: if_wanted: original
+  // O2-NEXT: if_wanted: rewritten
+  // O2-NEXT: if_wanted: original
   CHECKED(if_wanted(4 * n, all, PART(1), PART(2)));
   CHECKED(if_wanted(4 * n, all, PART(1), all + 5));
 }

@@ -27,7 +27,7 @@ unsigned hashed(int n, int a[n][n]) { unsigned hash = 0; COLUMNS hash = 31 * has
 void rows(int n, int a[n][n]) { COLUMNS a[j][i]++; }
 
 // CHECK: [[@LINE+1]]:{{.*}} the address at line [[@LINE+1]] is not an affine function
-void pointers(int n, int **a) { COLUMNS a[i][j]++; }
+void scattered(int n, int *a, int *at) { COLUMNS a[at[i] + j]++; }
 
 void observe(int);
 // CHECK: [[@LINE+1]]:{{.*}} the call at line [[@LINE+1]] may use memory

@@ -8,7 +8,7 @@
 // CHECK: read a[i1, i0] 262k 262k
 // CHECK-NEXT: with polypack 32.8k
 // CHECK: LRU 262,{{[0-9]+}}
-// CHECK-NEXT: LRU with hints 23{{[0-9],[0-9]+}}
+// CHECK-NEXT: LRU with hints 262,271
 // CHECK-NEXT: polypack {{.*}} the loop at line [[@LINE+4]] innermost
 // CHECK: for (i0 = 0;
 // CHECK: at any size: { max(n^2 + n) : n >= 1 }

@@ -6,12 +6,17 @@ use crate::emit::Emitter;
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::IntValue;
-use polypack_bridge::{align_loop, finish_loop, locate, mark_parallel, tag_loop};
-use polypack_codegen::{Base, For, Run, Steady, Step, Style, steps};
+use polypack_bridge::{align_loop, expect_iterations, finish_loop, locate, mark_parallel, tag_loop};
+use polypack_codegen::{Action, Base, For, Run, Steady, Step, Style, steps};
 use polypack_model::Expr;
 
 /// A short loop that happens to straddle two lines of code can take nearly twice as long.
 const CODE_ALIGNMENT: u32 = 64;
+/// A loop that writes more vectors than this in each iteration needs most of the registers.
+const CROWDED: usize = 8;
+/// LLVM takes each loop to run 32 times, so the edges of a tile, which are nested deeper, would get
+/// the registers first. A full tile is said to run this many times, to outweigh them.
+const OUTWEIGHING_ITERATIONS: u32 = 1 << 15;
 
 impl<'c> Frame<'_, 'c> {
     pub fn steps(&mut self, emitter: &mut Emitter<'c>, steps: &[Step]) -> Built<()> {
@@ -185,6 +190,9 @@ impl<'c> Frame<'_, 'c> {
         if is_innermost && matches!(style, Style::Serial | Style::Parallel) {
             align_loop(back_edge, CODE_ALIGNMENT);
         }
+        if is_innermost && style == Style::Serial && unrolled_vectors(body) > CROWDED {
+            expect_iterations(back_edge, OUTWEIGHING_ITERATIONS);
+        }
         if is_innermost && style == Style::Parallel {
             // A buffer inside the loop is used again by each iteration.
             let is_shared = |base: &Base| !matches!(base, Base::Buffer(id) if rewrite.code.buffers[*id].depth > depth);
@@ -193,4 +201,19 @@ impl<'c> Frame<'_, 'c> {
         }
         Ok(())
     }
+}
+
+/// The statements on whole vectors in some steps, once their loops are written out.
+fn unrolled_vectors(body: &[Step]) -> usize {
+    let of_step = |step: &Step| match step {
+        Step::Run(Run { action: Action::Statement(..), lanes: Some(lanes), .. }) => {
+            usize::from(lanes.active.is_none())
+        }
+        Step::For(For { first: Expr::Constant(first), last: Expr::Constant(last), body, .. }) => {
+            let count = (last - first).to_i64().and_then(|gap| usize::try_from(gap + 1).ok());
+            count.unwrap_or(0) * unrolled_vectors(body)
+        }
+        _ => 0,
+    };
+    body.iter().map(of_step).sum()
 }

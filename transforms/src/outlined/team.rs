@@ -49,6 +49,7 @@ pub fn can_use_threads<'c>(analyses: Analyses<'c>, computation: &Computation<'c>
         && analyses.pointer_bits() == 64
         && FLOAT_STATES.iter().any(|(target, _)| is_target(analyses, target))
         && !computation.recipes.iter().any(is_bound)
+        && analyses.can_assemble()
 }
 
 fn call_team<'c>(emitter: &Emitter<'c>, name: &str, arguments: &[BasicMetadataValueEnum<'c>]) -> Built<Value<'c>> {

@@ -10,7 +10,8 @@ use super::traffic::{Stream, traffic};
 use itertools::Itertools;
 use polypack_locality::machine::{self, Machine};
 use polypack_model::plan::{Execution, Node, leaves};
-use polypack_model::{Effect, Element, OperationClass, Scop, Term};
+use polypack_model::{BufferId, Effect, Element, OperationClass, Preparation, Scop, Term};
+use std::iter::Peekable;
 
 /// The share of the shorter of computing and waiting for memory that the other does not hide.
 const UNHIDDEN: f64 = 0.25;
@@ -48,6 +49,12 @@ struct Task {
     bytes: f64,
     /// For a copy: whether its level of rows makes up for that.
     is_transposed: bool,
+}
+
+/// An element that a statement reads.
+struct Operand {
+    moves: u64,
+    is_in_panel: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -222,16 +229,23 @@ impl Profile {
                 }),
         };
         let located = || instances.touches.iter().zip(&draft.part.locations);
+        let is_in_panel = |element: &Element, location: &Option<BufferId>| {
+            location.is_some() && draft.direction_of(element).is_none()
+        };
         let mut tasks = located()
             .map(|(touch, location)| {
                 access(
                     if touch.writes { Unit::Store } else { Unit::Load },
                     &touch.element,
-                    location.is_some() && draft.direction_of(&touch.element).is_none(),
+                    is_in_panel(&touch.element, location),
                 )
             })
             .collect_vec();
-        let mut reads = tasks.iter().map(|task| task.moves).collect_vec().into_iter();
+        let reads = tasks.iter().zip(located()).map(|(task, (touch, location))| Operand {
+            moves: task.moves,
+            is_in_panel: is_in_panel(&touch.element, location),
+        });
+        let mut reads = reads.collect_vec().into_iter().peekable();
         let counters = draft.part.counters().iter();
         let counters =
             counters.map(|form| mask(&|level| form.uses(draft.column(level)))).collect_vec();
@@ -303,12 +317,16 @@ impl Profile {
 fn add_operations(
     scop: &Scop,
     term: &Term,
-    reads: &mut impl Iterator<Item = u64>,
+    reads: &mut Peekable<impl Iterator<Item = Operand>>,
     counters: &[u64],
     tasks: &mut Vec<Task>,
 ) -> u64 {
+    // A panel holds its elements prepared, and computing that is a small part of its copy.
+    let is_prepared = reads.peek().is_some_and(|read| read.is_in_panel)
+        && Preparation::whole(scop, term).is_some();
     match term {
-        Term::Read(_) => reads.next().unwrap_or(0),
+        _ if is_prepared => reads.next().map_or(0, |read| read.moves),
+        Term::Read(_) => reads.next().map_or(0, |read| read.moves),
         Term::Counter(depth) => counters[*depth],
         Term::Input(_) => 0,
         Term::Apply(operation, operands) => {
