@@ -137,6 +137,13 @@ pub fn align_loop(back_edge: Value, bytes: u32) {
     unsafe { ffi::polypack_tag_loop(branch, "llvm.loop.align".into(), bytes) }
 }
 
+/// Has the vectorizer take one vector in each iteration of the loop that a branch closes.
+pub fn forbid_interleaving(back_edge: Value) {
+    let branch = back_edge.instruction().as_value_ref();
+    // SAFETY: it is a live instruction, and the text is copied.
+    unsafe { ffi::polypack_tag_loop(branch, "llvm.loop.interleave.count".into(), 1) }
+}
+
 /// Tells LLVM that the loop which a branch closes, by its first successor, runs so many times.
 pub fn expect_iterations(back_edge: Value, count: u32) {
     let branch = back_edge.instruction();

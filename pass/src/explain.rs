@@ -136,7 +136,7 @@ impl Explainer<'_, '_> {
                     Hint::Prefetch { touch, .. } => {
                         (touch, "Prefetched", "loads from", "are prefetched, for a single use")
                     }
-                    Hint::Feed { .. } => continue,
+                    Hint::Feed { .. } | Hint::Rows { .. } => continue,
                 };
                 if let Memory::Array(array) = touches[touch].element.memory {
                     self.about(

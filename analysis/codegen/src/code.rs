@@ -44,6 +44,8 @@ pub enum Step {
         side: u32,
         from: Address,
         to: Address,
+        /// How far along each of the source's rows to prefetch, if at all.
+        bytes_ahead: Option<u64>,
     },
 }
 

@@ -10,7 +10,7 @@ use crate::ranks::rank;
 use crate::versions::{fast_case, is_in_tile};
 use crate::{Code, For, Lanes, Steady, Step, Style};
 use itertools::Itertools;
-use polypack_model::plan::{Execution, Loop, Node, Part, Plan, leaves};
+use polypack_model::plan::{Hint, Execution, Loop, Node, Part, Plan, leaves};
 use polypack_model::{BufferId, Effect, Expr, Scop, Test};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Result};
@@ -343,5 +343,9 @@ fn transposition(each: &For, depth: usize) -> Option<Step> {
         side: *count,
         from,
         to,
+        bytes_ahead: run.hints.iter().find_map(|hint| match hint {
+            Hint::Rows { bytes_ahead } => Some(*bytes_ahead),
+            _ => None,
+        }),
     })
 }

@@ -90,6 +90,8 @@ pub enum Hint {
     Stream { pays: crate::Test, first: Expr, last: Expr },
     /// While the loop streams, ask for the line that lies so many bytes ahead.
     Feed { touch: usize, bytes_ahead: u64 },
+    /// Where a copy transposes a square, ask for the line so many bytes further along each row.
+    Rows { bytes_ahead: u64 },
 }
 
 /// Storage of the plan's own, for a temporary or for a copy of part of an array.

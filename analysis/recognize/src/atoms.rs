@@ -97,7 +97,10 @@ impl<'c> Reader<'_, 'c> {
     }
 
     pub fn atom_value(&self, index: usize) -> Polynomial {
-        (&Affine::column(self.depth + index)).into()
+        match self.unit_steps.assumed.contains(&self.atoms[index]) {
+            true => Polynomial::constant(1),
+            false => (&Affine::column(self.depth + index)).into(),
+        }
     }
 
     pub fn source_of(&self, column: usize) -> Option<&Source<'c>> {

@@ -4,7 +4,7 @@ use crate::reader::{Failure, Reader, Reading, restricted};
 use crate::scalars::{Alternatives, wraps_on_purpose};
 use polypack_bridge::{Opcode, Predicate, Value};
 use polypack_presburger::Set;
-use polypack_presburger::kernel::{Affine, System};
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
 
 /// With more pieces, a condition is treated as if it depended on data.
 const MOST_PIECES: usize = 8;
@@ -20,6 +20,11 @@ pub struct Truth {
 impl Truth {
     pub fn unknown(dims: usize) -> Truth {
         Truth { may_hold: Set::universe(dims), may_fail: Set::universe(dims), exact: false }
+    }
+
+    /// One to which cases are still to be added.
+    fn nowhere(dims: usize) -> Truth {
+        Truth { may_hold: Set::empty(dims), may_fail: Set::empty(dims), exact: true }
     }
 
     /// Where the condition may have the given value.
@@ -80,6 +85,7 @@ impl<'c> Reader<'_, 'c> {
             |index: usize| value.operand(index).constant().map(|constant| constant != 0);
         match value.opcode().ok_or(Failure::NotAffine)? {
             Opcode::LLVMICmp => self.comparison(value, scope),
+            Opcode::LLVMFreeze => self.condition(value.operand(0), scope),
             Opcode::LLVMAnd => self.connective(value.operand(0), value.operand(1), false, scope),
             Opcode::LLVMOr => self.connective(value.operand(0), value.operand(1), true, scope),
             Opcode::LLVMSelect if constant_at(2) == Some(false) => {
@@ -130,19 +136,28 @@ impl<'c> Reader<'_, 'c> {
         if is_pointer && (is_signed || operands.iter().any(|operand| operand.is_null())) {
             return Err(Failure::NotAffine);
         }
+        // LLVM tests the signs of two numbers at once, by that of their bitwise or.
+        let is_negative = match (predicate, operands[1].constant()) {
+            (LLVMIntSLT, Some(0)) => Some(true),
+            (LLVMIntSGT, Some(-1)) => Some(false),
+            _ => None,
+        };
+        if let Some(is_negative) = is_negative
+            && operands[0].opcode() == Some(Opcode::LLVMOr)
+            && self.flow.home(operands[0]) == self.flow.home(comparison)
+        {
+            return Ok(self.any_is_negative(operands[0].operands(), bits, scope)?.negated_if(!is_negative));
+        }
         // All predicates are brought to `small < large` or `small = large`, perhaps negated.
         let (mut small, mut large) =
             (self.value(operands[0], scope)?, self.value(operands[1], scope)?);
+        small.iter().chain(&large).for_each(|side| self.suspect_unit_steps(&side.value));
         if matches!(predicate, LLVMIntSGT | LLVMIntUGT | LLVMIntSLE | LLVMIntULE) {
             std::mem::swap(&mut small, &mut large);
         }
         let is_equality = matches!(predicate, LLVMIntEQ | LLVMIntNE);
         let is_unsigned = matches!(predicate, LLVMIntULT | LLVMIntULE | LLVMIntUGT | LLVMIntUGE);
-        let mut truth = Truth {
-            may_hold: Set::empty(self.dims()),
-            may_fail: Set::empty(self.dims()),
-            exact: true,
-        };
+        let mut truth = Truth::nowhere(self.dims());
         if is_equality || is_pointer {
             // Against a constant, a plain parameter needs no obligation.
             let sides_first = !is_pointer && (is_constant(&small) || is_constant(&large));
@@ -199,6 +214,20 @@ impl<'c> Reader<'_, 'c> {
         )))
     }
 
+    fn any_is_negative(&mut self, values: Vec<Value<'c>>, bits: u32, scope: usize) -> Reading<Truth> {
+        let mut forms = Vec::new();
+        for value in values {
+            let value = self.single(value, scope)?;
+            self.suspect_unit_steps(&value);
+            let exact = self.exact(self.everywhere(value), bits, true)?.remove(0);
+            forms.push(self.affine(&exact.value, bits)?);
+        }
+        let mut truth = Truth::nowhere(self.dims());
+        let everywhere = ZPolytope::universe(self.dims());
+        self.add_case(&mut truth, &everywhere, System::of_inequalities(forms))?;
+        Ok(truth.negated_if(true))
+    }
+
     fn keep_non_negative(&mut self, value: &Alternatives, bits: u32) -> Reading<()> {
         for alternative in value {
             match alternative.value.to_affine().filter(Affine::is_constant) {
@@ -221,7 +250,7 @@ impl<'c> Reader<'_, 'c> {
     fn add_case(
         &self,
         truth: &mut Truth,
-        when: &polypack_presburger::kernel::ZPolytope,
+        when: &ZPolytope,
         holds: System,
     ) -> Reading<()> {
         let fails = System::default().without(&holds);

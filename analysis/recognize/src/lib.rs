@@ -28,6 +28,7 @@ mod site;
 mod spelling;
 mod statements;
 mod understood;
+mod unit_steps;
 
 pub use atoms::Source;
 pub use flow::Flow;

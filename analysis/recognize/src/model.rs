@@ -120,18 +120,20 @@ fn read_region<'c>(
     if uses.len() > MOST_USES {
         return Err(Refusal::TooLarge("accesses"));
     }
-    let mut refuted = Vec::new();
-    let (reader, located, opaque, mut paths) = loop {
+    let (mut refuted, mut steps) = (Vec::new(), Vec::new());
+    let (reader, (located, opaque, mut paths)) = loop {
         let mut reader = Reader::new(flow, region, &uses, loads, &locals, budget)?;
         reader.inductions.refuted.clone_from(&refuted);
-        let (located, opaque, paths) = match (read_accesses(&mut reader, wants_paths), reader.prove_inductions()?) {
-            (_, Some(phi)) => {
-                refuted.push(phi);
-                continue;
-            }
-            (read, None) => read?,
-        };
-        break (reader, located, opaque, paths);
+        reader.unit_steps.assumed.clone_from(&steps);
+        let read = read_accesses(&mut reader, wants_paths);
+        if let Some(phi) = reader.prove_inductions()? {
+            refuted.push(phi);
+        } else if steps.is_empty() && !reader.unit_steps.suspected.is_empty() {
+            steps = reader.unit_steps.suspected;
+        } else {
+            reader.assume_unit_steps();
+            break (reader, read?);
+        }
     };
     let is_local = |each: &&Use<'c>| locals.iter().any(|local| local.accesses.contains(&each.instruction));
     if let Some(unknown) = opaque.iter().find(is_local) {

@@ -9,6 +9,7 @@ use crate::inductions::Inductions;
 use crate::locals::Local;
 use crate::memory::Use;
 use crate::rows::RowLength;
+use crate::unit_steps::UnitSteps;
 use crate::{Flow, Loads, Region};
 use polypack_bridge::Value;
 use polypack_counting::kernel::Polynomial;
@@ -73,6 +74,7 @@ pub struct Reader<'r, 'c> {
     pub row_loads: Vec<(Value<'c>, usize)>,
     pub row_lengths: Vec<RowLength<'c>>,
     pub inductions: Inductions<'c>,
+    pub unit_steps: UnitSteps<'c>,
     pub context: ZPolytope,
     pub domains: HashMap<usize, Domain>,
     /// Loops without an affine bound, whose counters are not modelled.
@@ -121,6 +123,7 @@ impl<'r, 'c> Reader<'r, 'c> {
             row_loads: Vec::new(),
             row_lengths: Vec::new(),
             inductions: Inductions::default(),
+            unit_steps: UnitSteps::default(),
             context: ZPolytope::universe(depth + MOST_ATOMS),
             domains: HashMap::new(),
             unbounded: HashSet::new(),

@@ -363,6 +363,8 @@ impl<'c> Reader<'_, 'c> {
             LLVMICmp => self.choice(value, scope, |reader, holds| {
                 Ok(reader.everywhere(Polynomial::constant(i64::from(holds))))
             }),
+            // Of poison it may give any value, and so also the wrapped one.
+            LLVMFreeze => self.value(value.operand(0), scope),
             LLVMLoad => self.entering(value, |reader| reader.row(value)),
             LLVMPHI => self.phi(value, bits, scope),
             _ => Err(Failure::NotAffine),

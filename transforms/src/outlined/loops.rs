@@ -3,10 +3,10 @@
 use super::frame::Frame;
 use crate::Built;
 use crate::emit::Emitter;
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::IntValue;
-use polypack_bridge::{align_loop, expect_iterations, finish_loop, locate, mark_parallel, tag_loop};
+use polypack_bridge::{align_loop, expect_iterations, finish_loop, forbid_interleaving, locate, mark_parallel, tag_loop};
 use polypack_codegen::{Action, Base, For, Run, Steady, Step, Style, steps};
 use polypack_model::Expr;
 
@@ -43,7 +43,10 @@ impl<'c> Frame<'_, 'c> {
                     }
                 }
                 Step::Run(run) => self.run(emitter, run)?,
-                Step::Transpose { value_type, side, from, to } => {
+                Step::Transpose { value_type, side, from, to, bytes_ahead } => {
+                    for (row, &bytes) in iproduct!(0..*side, bytes_ahead) {
+                        self.prefetch_row(emitter, &from.after(row, 0.into()), bytes)?;
+                    }
                     self.transpose(emitter, *value_type, *side, from, to)?
                 }
             }
@@ -194,12 +197,21 @@ impl<'c> Frame<'_, 'c> {
             expect_iterations(back_edge, OUTWEIGHING_ITERATIONS);
         }
         if is_innermost && style == Style::Parallel {
+            // Four vectors at a time move data no faster, and leave a long scalar remainder.
+            if steps(body).all(|step| self.only_moves_data(step)) {
+                forbid_interleaving(back_edge);
+            }
             // A buffer inside the loop is used again by each iteration.
             let is_shared = |base: &Base| !matches!(base, Base::Buffer(id) if rewrite.code.buffers[*id].depth > depth);
             let accesses = self.accesses[known..].iter().filter(|(_, base)| is_shared(base));
             mark_parallel(back_edge, &accesses.map(|(access, _)| *access).collect_vec());
         }
         Ok(())
+    }
+
+    fn only_moves_data(&self, step: &Step) -> bool {
+        let Step::Run(Run { action: Action::Statement(id, _), .. }) = step else { return false };
+        self.rewrite.scop.operations_in(&self.rewrite.scop.statements[*id]).next().is_none()
     }
 }
 

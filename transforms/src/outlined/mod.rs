@@ -90,7 +90,11 @@ pub fn rewrite<'c>(
     if allocates || rewrite.instruction_set != InstructionSet::Target {
         guard.require(has_run.basic().into_int_value())?;
     }
-    let has_hints = |step: &Step| matches!(step, Step::Run(run) if !run.hints.is_empty());
+    let has_hints = |step: &Step| match step {
+        Step::Run(run) => !run.hints.is_empty(),
+        Step::Transpose { bytes_ahead, .. } => bytes_ahead.is_some(),
+        _ => false,
+    };
     let has_effects = |version: &Rewrite| {
         version.instruction_set != InstructionSet::Target || version.code.steps().any(has_hints)
     };

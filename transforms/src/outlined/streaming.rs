@@ -175,6 +175,16 @@ impl<'c> Frame<'_, 'c> {
         emitter.counters.pop();
         emitter.prefetch(ahead, stays)
     }
+
+    /// Asks for a line further along one row of a square.
+    pub fn prefetch_row(&mut self, emitter: &mut Emitter<'c>, row: &Address, bytes_ahead: u64) -> Built<()> {
+        // The two sides of the square count as loops.
+        emitter.counters.extend([emitter.constant(0); 2]);
+        let start = self.pointer(emitter, row)?;
+        emitter.counters.truncate(emitter.counters.len() - 2);
+        let ahead = emitter.offset(start, &Expr::bytes(bytes_ahead))?;
+        emitter.prefetch(ahead, true)
+    }
 }
 
 /// Whether an earlier copy of an unrolled body has asked for the line at this address.

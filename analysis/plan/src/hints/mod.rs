@@ -51,6 +51,7 @@ pub fn add_hints(
         parts[part].hints = hints;
         tests.push(pays);
     }
+    prefetch::add_to_transpositions(scop, plan, goal.machine);
     if goal.hints == Mode::Always && prefetch::add(scop, plan, goal.machine) {
         tests.push(Test::All(Vec::new()));
     }

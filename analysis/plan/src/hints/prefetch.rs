@@ -1,4 +1,4 @@
-//! Prefetches, which are made only when hints are forced.
+//! Prefetches. Those of a transposing copy pay. The ones below are made only when hints are forced.
 //!
 //! ```text
 //! for i: f(a[i][7])                       a[i + 8][7], which takes a new line with each step
@@ -9,17 +9,31 @@
 
 use super::{moves, step};
 use polypack_locality::machine::Machine;
-use polypack_model::plan::{Buffer, Execution, Hint, Instances, Layout, Node, Part, Plan};
+use polypack_model::plan::{Buffer, Execution, Hint, Instances, Layout, Node, Part, Plan, Work, leaves_mut};
 use polypack_model::{BufferId, Element, Expr, IndexVec, Memory, Scop};
 
 /// How many iterations ahead a strided load is prefetched, and how many bytes a contiguous one.
 const STEPS_AHEAD: i64 = 8;
 const BYTES_AHEAD: i64 = 512;
+/// How many lines ahead the rows of a transposing copy are prefetched.
+const LINES_AHEAD: u64 = 2;
 
 struct Prefetcher<'p> {
     scop: &'p Scop,
     buffers: &'p IndexVec<BufferId, Buffer>,
     line: i64,
+}
+
+/// A transposing copy reads many rows of an array by turns, which the hardware is slow to follow.
+pub fn add_to_transpositions(scop: &Scop, plan: &mut Plan, machine: &Machine) {
+    for part in leaves_mut(&mut plan.schedule) {
+        let Work::Copy(element) = &part.work else { continue };
+        let lanes = part.domain.dims().saturating_sub(1);
+        let changes_row = element.subscripts.iter().rev().skip(1).any(|form| form.uses(lanes));
+        if part.locations[0].is_none() && lanes >= scop.parameters() && changes_row {
+            part.hints.push(Hint::Rows { bytes_ahead: LINES_AHEAD * machine.caches.line });
+        }
+    }
 }
 
 /// Returns whether it has added any.

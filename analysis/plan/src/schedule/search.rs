@@ -21,6 +21,9 @@ const NEAR_THE_LIMIT: f64 = 1.6;
 /// fast as loops that are merely distributed.
 const INTRICACY: f64 = 1.15;
 
+/// The two sides of a fusion do the same arithmetic, so the errors of their estimates cancel.
+const LEAST_FUSION_GAIN: f64 = 1.05;
+
 /// Fused nests take turns after so many rows, which is enough for each to have its tiles.
 pub(super) const FUSED_ROWS: u32 = 16;
 
@@ -64,7 +67,7 @@ impl Planner<'_> {
         {
             let [new, old] = [&fused, &all].map(|choice| self.cycles_when_large(choice, depth));
             log::debug!("fused: {new:.3e} cycles on large arrays, against {old:.3e}");
-            if self.goal.schedule == Mode::Always || LEAST_GAIN * new < old {
+            if self.goal.schedule == Mode::Always || LEAST_FUSION_GAIN * new < old {
                 return Ok(fused);
             }
         }

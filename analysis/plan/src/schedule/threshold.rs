@@ -55,6 +55,9 @@ pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> 
                     .filter(|&step| step < common)
                     .map(|step| with_thin(&others, step)),
             );
+            // A size may not matter at all, as the width of a border does not.
+            let without = |step: usize| with_thin(&uniform(step), 0);
+            corners.extend(lowest(&without, common + STEPS_UP).map(without));
             // In a deep nest two loops often make one length, as a batch of sequences does.
             for partner in sizes.forms.indices().filter(|_| PAIRED.contains(&sizes.forms.len())) {
                 let mut others = others.clone();
