@@ -19,7 +19,7 @@ mod versions;
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_model::{Caches, Check, Mode, Options, Refusal};
 use polypack_recognize::Flow;
-use polypack_transforms::{is_target, with_merged_increments};
+use polypack_transforms::{is_target, with_merged_phis};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 polypack_bridge::export_plugin!(Polypack);
@@ -78,7 +78,7 @@ impl Pass for Polypack {
                 !exemptions.is_filtered_out(analyses.function) && analyses.has_loops()
             }) {
                 let run = || run_on_function(analyses, invocation.stage, &exemptions, &options);
-                changed |= with_merged_increments(analyses, run);
+                changed |= with_merged_phis(analyses, run);
             }
         }
         if changed && options.hints == Mode::Auto {

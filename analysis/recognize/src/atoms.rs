@@ -1,12 +1,13 @@
 //! Atoms: the values that are fixed while a region runs, and how to get each at its start.
 
 use crate::memory::{Extent, Use, may_change};
-use crate::reader::{Failure, MOST_ATOMS, Reader, Reading};
+use crate::reader::{Failure, MOST_ATOMS, Obligation, Reader, Reading};
 use crate::replay::Step;
 use crate::{Flow, Loads, LoopSite};
 use polypack_bridge::{Opcode, Value};
 use polypack_counting::kernel::Polynomial;
 use polypack_model::{Expr, Variable};
+use polypack_presburger::Int;
 use polypack_presburger::kernel::Affine;
 
 /// An integer atom stands for its signed value, or for 0 or 1 if it has one bit.
@@ -136,17 +137,45 @@ impl<'c> Reader<'_, 'c> {
         if let Some(local) = self.locals.iter().find(|local| local.slot == value) {
             return self.atom(Source::Local(value, local.depth));
         }
+        if value.opcode() == Some(Opcode::LLVMLoad) {
+            let own = match self.is_inside(value) {
+                true => self.entering(value, |reader| reader.hoist(value))?,
+                false => self.atom(Source::Outside(value))?,
+            };
+            return self.as_first_loaded(value, own);
+        }
         if !self.is_inside(value) {
             return self.atom(Source::Outside(value));
-        }
-        if value.opcode() == Some(Opcode::LLVMLoad) {
-            return self.entering(value, |reader| reader.hoist(value));
         }
         let steps = match self.recompute(value) {
             Some(steps) => steps,
             None => self.test_of_fixed_loads(value)?,
         };
         self.atom(Source::Inside(value, steps))
+    }
+
+    /// A pointer that is loaded several times from one address is taken to be the same each time,
+    /// and the guard checks that. As two bases, it would overlap itself.
+    fn as_first_loaded(&mut self, load: Value<'c>, own: Polynomial) -> Reading<Polynomial> {
+        let is_alike = |source: &Source<'c>| {
+            source.value().is_some_and(|other| {
+                other.opcode() == Some(Opcode::LLVMLoad) && other.is_pointer() && self.address_of(other) == self.address_of(load)
+            })
+        };
+        let first = load.is_pointer().then(|| self.atoms.iter().position(is_alike)).flatten();
+        let Some(first) = first.map(|atom| self.atom_value(atom)).filter(|first| *first != own) else {
+            return Ok(own);
+        };
+        self.assume_zero(&own.minus(&first))?;
+        Ok(first)
+    }
+
+    /// Obliges the guard to find that a polynomial in atoms is zero.
+    pub fn assume_zero(&mut self, value: &Polynomial) -> Reading<()> {
+        let value = self.derive(value, 64)?;
+        let of = self.everywhere(value).remove(0);
+        self.pending.push(Obligation { of, range: (Int::ZERO, Int::ZERO) });
+        Ok(())
     }
 
     /// The steps to a floating-point comparison whose operands are fixed, or loaded from fixed addresses.

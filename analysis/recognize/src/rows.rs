@@ -9,7 +9,7 @@
 //! the table does not change, and that the rows which are written overlap nothing.
 
 use crate::locate::Located;
-use crate::reader::{Alternative, Failure, Obligation, Reader, Reading};
+use crate::reader::{Failure, Reader, Reading};
 use crate::scalars::Alternatives;
 use crate::{Loads, Source};
 use itertools::Itertools;
@@ -118,9 +118,7 @@ impl<'c> Reader<'_, 'c> {
             let witness = loads.into_iter().find_map(|load| self.first_value(load).ok());
             let (witness, offset) = (witness.ok_or(Failure::NotAffine)?, self.in_atoms(&offset));
             let entry = self.atom(Source::Entry { table, offset, witness })?;
-            let value = self.derive(&entry.minus(&pointer), 64)?;
-            let of = Alternative { value, ..self.everywhere(Polynomial::zero()).remove(0) };
-            self.pending.push(Obligation { of, range: (Int::ZERO, Int::ZERO) });
+            self.assume_zero(&entry.minus(&pointer))?;
         }
         Ok((table, offset))
     }

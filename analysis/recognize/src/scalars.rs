@@ -289,9 +289,7 @@ impl<'c> Reader<'_, 'c> {
             }
             let stride = Affine::column(column);
             let quotient = self.floors.floor(&stride, unit);
-            let remainder = self.derive(&(&(&stride - &quotient.scaled(unit))).into(), 64)?;
-            let of = self.everywhere(remainder).remove(0);
-            self.pending.push(Obligation { of, range: (Int::ZERO, Int::ZERO) });
+            self.assume_zero(&(&(&stride - &quotient.scaled(unit))).into())?;
             let whole = self.derive(&(&quotient).into(), 64)?.scaled(unit, &Int::ONE);
             let mut images = Affine::columns(0..self.floors.width());
             images[column] = whole.to_affine().ok_or(Failure::NotAffine)?;
@@ -491,11 +489,7 @@ impl<'c> Reader<'_, 'c> {
                 return Err(Failure::NotAffine);
             }
             let difference = self.invariant(earlier)?.minus(&atom);
-            let difference = self.derive(&difference, 64)?;
-            self.pending.push(Obligation {
-                of: self.everywhere(difference).remove(0),
-                range: (Int::ZERO, Int::ZERO),
-            });
+            self.assume_zero(&difference)?;
         }
         Ok(atom)
     }

@@ -1,5 +1,5 @@
 // Views into one matrix, pitches in bytes, running pointers, and an author's own small tile.
-// RUN: %compare %s -O2 | FileCheck %s --check-prefixes=CHECK,O2
+// RUN: %compare %s -O2 | FileCheck %s
 // RUN: %compare %s -O3 | FileCheck %s
 // RUN: env POLYPACK_OPTIONS=check=model %compare %s -O3 | grep -c rewritten | grep -x 1[0-9]
 #include "check.h"
@@ -86,8 +86,8 @@ int main(void) {
   CHECKED(filtering(n, all, PART(1)));
   // CHECK: four_rows: rewritten
   CHECKED(four_rows(n, all, PART(1)));
-  // O2-NEXT: if_wanted: rewritten
-  // O2-NEXT: if_wanted: original
+  // CHECK-NEXT: if_wanted: rewritten
+  // CHECK-NEXT: if_wanted: original
   CHECKED(if_wanted(4 * n, all, PART(1), PART(2)));
   CHECKED(if_wanted(4 * n, all, PART(1), all + 5));
 }

@@ -228,7 +228,10 @@ impl Kernel<'_> {
                 .any(|each| self.draft.is_strided(self.planner.scop, each, across));
             let live = (self.reads.len() + self.writes.len()) as u32;
             let streams = machine::PREFETCHED_STREAMS as u32 / 2 / lanes;
-            let vectors = if is_transposed { streams } else { free / live }.clamp(1, most_vectors);
+            // Without a sum, each step writes to another row, and should fill whole lines there.
+            let has_sum = (self.depth..self.draft.levels.len()).any(|level| self.is_sum(level));
+            let vectors = if is_transposed && has_sum { streams } else { free / live };
+            let vectors = vectors.clamp(1, most_vectors);
             let cuts = vec![(across, Cut::Lanes(vectors, lanes))];
             return Some(Tiling { transposed_strip: (2 * lanes).max(16), ..self.tiling(cuts) });
         };

@@ -1,0 +1,98 @@
+//! Undoing two results of partial redundancy elimination, which hide a counter or a fixed value.
+//!
+//! ```text
+//! if (m > 2) { below = i + 1; ... }            if (m > 2) { below = i + 1; ... }
+//! else       { other = i + 1; }          =>    next = i + 1
+//! next = phi(below, other)
+//!
+//! first = *p
+//! for: x = phi(first, again)             =>    for: x = *p
+//!      ...; again = *p                              ...
+//! ```
+//!
+//! The first arises in any nest that reads row `i + 1`, the second where a loop tests a pivot. These
+//! are the only edits that are made before there is a plan, and they are undone if there is none.
+
+use crate::accesses::align;
+use itertools::Itertools;
+use polypack_bridge::inkwell::builder::Builder;
+use polypack_bridge::{Analyses, Block, Opcode, Value, drop_access_metadata, instructions, replace_uses};
+
+/// Runs `rewrite`, which says whether it has changed the function, with such phis merged.
+pub fn with_merged_phis(analyses: Analyses, rewrite: impl FnOnce() -> bool) -> bool {
+    let phis = analyses.function.get_basic_block_iter().flat_map(|block| {
+        instructions(block).take_while(|each| each.opcode() == Some(Opcode::LLVMPHI))
+    });
+    let merged = phis.filter_map(|phi| Some((phi, merge_increments(analyses, phi).or_else(|| merge_loads(analyses, phi))?))).collect_vec();
+    if merged.is_empty() {
+        return rewrite();
+    }
+    merged.iter().for_each(|&(phi, sum)| replace_uses(phi, sum, &|_| true));
+    analyses.run_passes("");
+    let has_changed = rewrite();
+    if !has_changed {
+        for (phi, sum) in merged {
+            replace_uses(sum, phi, &|_| true);
+            sum.instruction().erase_from_basic_block();
+        }
+        analyses.run_passes("");
+    }
+    has_changed
+}
+
+/// A new addition that equals `phi`, if all its inputs add one constant to a counter that it feeds.
+fn merge_increments<'c>(analyses: Analyses<'c>, phi: Value<'c>) -> Option<Value<'c>> {
+    let terms = |input: Value<'c>| {
+        (input.opcode() == Some(Opcode::LLVMAdd)).then(|| (input.operand(0), input.operand(1)))
+    };
+    let (counter, step) = phi.operands().into_iter().map(terms).all_equal_value().ok()??;
+    step.constant()?;
+    // The counter dominates each input, so it dominates the phi unless it stands beside it.
+    let is_counter = counter.opcode() == Some(Opcode::LLVMPHI)
+        && counter.block() != phi.block()
+        && counter.operands().contains(&phi);
+    let builder = builder_after_phis(analyses, phi).filter(|_| is_counter)?;
+    let [counter, step] = [counter, step].map(|term| term.basic().into_int_value());
+    builder.build_int_add(counter, step, "").ok().map(Value::from)
+}
+
+/// A new load that equals `phi`, if it is a floating-point number that each way in has just loaded
+/// from one address.
+fn merge_loads<'c>(analyses: Analyses<'c>, phi: Value<'c>) -> Option<Value<'c>> {
+    phi.try_basic().filter(|value| value.is_float_value())?;
+    let address = |(load, from): (Value<'c>, Block<'c>)| {
+        let is_plain = load.opcode() == Some(Opcode::LLVMLoad) && !load.effects().ordered;
+        (is_plain && is_current_after(load, from)).then(|| load.operand(0))
+    };
+    let pointer = phi.incoming().into_iter().map(address).all_equal_value().ok()??;
+    // The pointer dominates each load, so it dominates the phi unless it is made beside it.
+    let builder = builder_after_phis(analyses, phi).filter(|_| pointer.block() != phi.block())?;
+    let copy = phi.operand(0).instruction().explicit_clone();
+    builder.insert_instruction(&copy, None);
+    // What one way knows of the value and of its alignment need not hold on the other.
+    let alignments = phi.operands().into_iter().filter_map(|load| load.instruction().get_alignment().ok());
+    align(copy.into(), alignments.min().unwrap_or(1).into());
+    drop_access_metadata(copy.into());
+    Some(copy.into())
+}
+
+/// Whether nothing is written between a load and the end of `block`, which is the load's own or one
+/// that only the load's leads to.
+fn is_current_after<'c>(load: Value<'c>, block: Block<'c>) -> bool {
+    let Some(home) = load.block() else { return false };
+    let mut later = instructions(home).skip_while(|&each| each != load);
+    let mut ways_in = Value::from_block(block).users().into_iter();
+    let follows = instructions(block).all(|each| !each.effects().writes) && ways_in.all(|branch| branch.block() == Some(home));
+    (block == home || follows) && later.all(|each| !each.effects().writes)
+}
+
+fn builder_after_phis<'c>(analyses: Analyses<'c>, phi: Value<'c>) -> Option<Builder<'c>> {
+    use Opcode::*;
+    let first = instructions(phi.block()?).find(|each| each.opcode() != Some(LLVMPHI))?;
+    if matches!(first.opcode()?, LLVMLandingPad | LLVMCatchPad | LLVMCleanupPad | LLVMCatchSwitch) {
+        return None;
+    }
+    let builder = analyses.module.get_context().create_builder();
+    builder.position_before(&first.instruction());
+    Some(builder)
+}
