@@ -5,6 +5,8 @@ SUPPORTED := 19 22
 BUILD ?= build
 PREFIX ?= /usr/local
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+# `checked` builds sooner than `release`, and adds overflow checks and assertions.
+PROFILE ?= release
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
 # Tools that scripts/setup unpacks without root come first; `. build/deps/env` does the same.
@@ -16,7 +18,7 @@ PRESENT = $(shell BASH_ENV=$(BASH_ENV) scripts/setup present $(SUPPORTED))
 WANTED := $(or $(LLVM),$(SUPPORTED))
 BUILT := $(or $(LLVM),$(PRESENT))
 PLUGINS := $(BUILT:%=$(BUILD)/lib/libpolypack-%.so)
-sources = Cargo.toml Cargo.lock $(shell find $(1) -type f -not -path '*/tests/*')
+sources = $(BUILD)/lib/$(PROFILE).profile Cargo.toml Cargo.lock $(shell find $(1) -type f -not -path '*/tests/*')
 PYTHON := $(wildcard bench/*.py)
 
 .PHONY: all plugins demo test check campaign lint bench install uninstall dist clean
@@ -27,15 +29,19 @@ all: $(BUILD)/bin/polypack plugins
 plugins: $(PLUGINS)
 	@test -n "$(BUILT)" || echo "No LLVM $(SUPPORTED) with headers was found, so no plugin was built. 'make demo' installs them."
 
+# What was built with another profile is out of date.
+$(BUILD)/lib/$(PROFILE).profile:
+	@rm -f $(BUILD)/lib/*.profile; install -D -m 644 /dev/null $@
+
 $(BUILD)/bin/polypack: $(call sources,analysis cli)
 	@scripts/setup check engines
-	cargo build --release --locked -p polypack
-	install -D $(TARGET)/release/polypack $@
+	cargo build --profile $(PROFILE) --locked -p polypack
+	install -D $(TARGET)/$(PROFILE)/polypack $@
 
 $(BUILD)/lib/libpolypack-%.so: $(call sources,analysis bridge pass transforms)
 	@scripts/setup check plugin $*
-	cargo build --release --locked -p polypack-pass --features llvm$*
-	install -D $(TARGET)/release/libpolypack_pass.so $@
+	cargo build --profile $(PROFILE) --locked -p polypack-pass --features llvm$*
+	install -D $(TARGET)/$(PROFILE)/libpolypack_pass.so $@
 
 # The demo makes do with the versions that are there, if any is.
 demo:
@@ -56,17 +62,18 @@ check:
 	test/generator/compare.py private --programs 200 --llvm $(BUILT)
 	test/generator/compare_tables.py --programs 150 --llvm $(BUILT)
 
-# The long run of generated programs, which `make test` only samples.
+# The long run of generated programs, which `make test` only samples, and a build by FetchContent.
 campaign:
 	@scripts/setup install test $(WANTED)
-	@$(MAKE) --no-print-directory plugins LLVM="$(WANTED)"
+	@$(MAKE) --no-print-directory all LLVM="$(WANTED)"
+	lit -sv --param llvm=$(firstword $(WANTED)) --param slow=1 test/lit/driver/fetch.test
 	test/generator/compare_wide.py --programs 5000 --llvm $(WANTED)
 	test/generator/schedules.py --programs 5000 --llvm $(WANTED)
 	test/generator/compare_tables.py --programs 5000 --llvm $(WANTED)
 
 lint:
 	cargo fmt --all --check
-	for llvm in $(BUILT); do cargo clippy --release --locked --workspace --all-targets \
+	for llvm in $(BUILT); do cargo clippy --profile $(PROFILE) --locked --workspace --all-targets \
 	  --features polypack-pass/llvm$$llvm -- -D warnings || exit; done
 	clang-format-$(firstword $(BUILT)) --dry-run -Werror bridge/cpp/*
 	ruff check --no-cache .

@@ -60,7 +60,10 @@ def main() -> None:
     clang, start = f"clang-{args.llvm}", time.perf_counter()
     ours, middle = predicted(clang), time.perf_counter()
     plugin = f"-fpass-plugin={ROOT}/build/lib/libpolypack-{args.llvm}.so"
-    for when, title, compiler in [("before", "as written", [clang]), ("after", "with polypack", [clang, plugin])]:
+    for when, title, compiler in [
+        ("before", "as written", [clang]),
+        ("after", "with polypack", [clang, plugin]),
+    ]:
         with tempfile.TemporaryDirectory() as scratch:
             theirs = simulated(compiler, args.ways, Path(scratch))
         print(f"\n| {title} | predicted | cachegrind | difference |\n|---|---|---|---|")

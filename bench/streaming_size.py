@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the code that streaming versions add to a program, by building it with and without hints.
 
-    bench/streaming_size.py [--every 10] SOURCE... -- CFLAGS
+bench/streaming_size.py [--every 10] SOURCE... -- CFLAGS
 """
 
 import argparse
@@ -26,7 +26,9 @@ def build(command: list[str], options: str, output: Path) -> tuple[int, list[str
     )
     if done.returncode:
         return None
-    sections = [line.split() for line in subprocess.check_output(["size", "-A", output], text=True).split("\n")]
+    sections = [
+        line.split() for line in subprocess.check_output(["size", "-A", output], text=True).split("\n")
+    ]
     code = sum(int(fields[1]) for fields in sections if fields and fields[0].startswith(".text"))
     return code, [line for line in done.stderr.splitlines() if "bypass the cache" in line]
 

@@ -27,9 +27,7 @@ def seconds(executable: Path, threads: int = 1, copies: int = 1) -> float:
     """The time of the slowest of some copies that run at once."""
     environment = {**os.environ, "OMP_NUM_THREADS": str(threads)}
     runs = [
-        subprocess.Popen(
-            [executable], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment
-        )
+        subprocess.Popen([executable], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment)
         for _ in range(copies)
     ]
     return max(float(run.communicate()[1]) for run in runs)

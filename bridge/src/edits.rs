@@ -150,7 +150,8 @@ pub fn expect_iterations(back_edge: Value, count: u32) {
     let context = branch.get_parent().expect("the branch is in a block").get_context();
     let weight = |weight: u32| context.i32_type().const_int(weight.into(), false).into();
     let weights = [context.metadata_string("branch_weights").into(), weight(count), weight(1)];
-    let attached = branch.set_metadata(context.metadata_node(&weights), context.get_kind_id("prof"));
+    let attached =
+        branch.set_metadata(context.metadata_node(&weights), context.get_kind_id("prof"));
     attached.expect("the weights are a node");
 }
 

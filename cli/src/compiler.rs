@@ -50,8 +50,11 @@ impl Invocation {
         {
             flags.extend(toolchain.link_flags());
         }
-        let settings = self.arguments.iter().filter_map(|each| each.to_str()?.strip_prefix("-polypack="));
-        let links = !self.arguments.iter().any(|each| ["-c", "-S", "-E", "-M", "-MM", "-fsyntax-only"].iter().any(|stop| each == stop));
+        let settings =
+            self.arguments.iter().filter_map(|each| each.to_str()?.strip_prefix("-polypack="));
+        let links = !self.arguments.iter().any(|each| {
+            ["-c", "-S", "-E", "-M", "-MM", "-fsyntax-only"].iter().any(|stop| each == stop)
+        });
         // A program that asks for OpenMP itself gets the runtime from clang.
         if links && given("-fopenmp").is_none() && wants_threads(settings) {
             flags.push(toolchain.runtime_flag()?);
@@ -78,7 +81,8 @@ impl Flags {
         let toolchain = Toolchain::find(self.clang.clone())?;
         let mut flags = if self.link { toolchain.link_flags() } else { toolchain.compile_flags() };
         if wants_threads([].into_iter()) {
-            let quiet = ["--start-no-unused-arguments", "--end-no-unused-arguments"].map(String::from);
+            let quiet =
+                ["--start-no-unused-arguments", "--end-no-unused-arguments"].map(String::from);
             flags.extend([quiet[0].clone(), toolchain.runtime_flag()?, quiet[1].clone()]);
         }
         writeln!(out, "{}", flags.join(" "))?;
@@ -169,7 +173,8 @@ impl Toolchain {
     /// What links the OpenMP runtime.
     fn runtime_flag(&self) -> Result<String> {
         let find = |name: &str| {
-            let output = Command::new(&self.clang).arg(format!("-print-file-name={name}")).output().ok()?;
+            let output =
+                Command::new(&self.clang).arg(format!("-print-file-name={name}")).output().ok()?;
             let path = PathBuf::from(String::from_utf8(output.stdout).ok()?.trim());
             (path.is_absolute() && path.exists()).then_some(path)
         };
@@ -180,7 +185,10 @@ impl Toolchain {
             )
         })?;
         let folder = library.parent().unwrap_or(&library).display();
-        Ok(format!("-Wl,--push-state,--no-as-needed,{},--pop-state,-rpath,{folder}", library.display()))
+        Ok(format!(
+            "-Wl,--push-state,--no-as-needed,{},--pop-state,-rpath,{folder}",
+            library.display()
+        ))
     }
 
     fn link_flags(&self) -> Vec<String> {

@@ -15,7 +15,8 @@ use polypack_plan::{Chosen, Goal, Guard, Verdict, choose, choose_pipeline};
 use polypack_presburger::Budget;
 use polypack_recognize::{Computation, Flow, Loads, Model, Pipeline, Region, model_statements};
 use polypack_transforms::{
-    InstructionSet, Rewrite, can_use_threads, errno_function, has_streaming_stores, machine, needs_heap,
+    InstructionSet, Rewrite, can_use_threads, errno_function, has_streaming_stores, machine,
+    needs_heap,
 };
 use std::cell::RefCell;
 
@@ -77,7 +78,10 @@ impl<'c> Planned<'c> {
         let names = sets.iter().map(|set| set.name()).join(" and for ");
         let text = format!("emitted the loops for {names}, where the processor has it");
         let widened = (!sets.is_empty()).then_some(("Widened", text));
-        widened.into_iter().chain(self.chosen.show_threads().map(|text| ("Threaded", text))).collect()
+        widened
+            .into_iter()
+            .chain(self.chosen.show_threads().map(|text| ("Threaded", text)))
+            .collect()
     }
 }
 
@@ -113,8 +117,7 @@ impl<'p, 'c> Planner<'p, 'c> {
         budget: &Budget,
     ) -> Result<Attempt<'c>, Refusal> {
         let (analyses, options) = (self.flow.analyses, self.options);
-        let (model, scop, mut computation) =
-            model_statements(self.flow, region, loads, budget)?;
+        let (model, scop, mut computation) = model_statements(self.flow, region, loads, budget)?;
         if log::log_enabled!(log::Level::Trace) {
             for access in &model.nest.accesses {
                 log::trace!("{}", model.nest.show_access(access, &Budget::default())?);
@@ -137,7 +140,11 @@ impl<'p, 'c> Planner<'p, 'c> {
             order: options.order,
             can_stream: has_streaming_stores(analyses)
                 && may_stream(self.flow, region, &model, &self.machine.caches, options),
-            threads: if reorders && can_use_threads(analyses, &computation) { options.threads } else { Mode::Off },
+            threads: if reorders && can_use_threads(analyses, &computation) {
+                options.threads
+            } else {
+                Mode::Off
+            },
             precedent: None,
         };
         let Verdict { chosen, unpacked, has_promising_part } = match own {
@@ -180,7 +187,9 @@ impl<'p, 'c> Planner<'p, 'c> {
     /// Adds to the guard what a version needs.
     fn admit(&self, version: &Version, model: &Model, guard: &mut Guard) -> Result<(), Refusal> {
         let Version { chosen, code, .. } = version;
-        if (needs_heap(code) || model.needs_library()) && errno_function(self.flow.analyses).is_none() {
+        if (needs_heap(code) || model.needs_library())
+            && errno_function(self.flow.analyses).is_none()
+        {
             return Err(Refusal::NoAllocator);
         }
         let bytes = Expr::sum(code.buffers.iter().map(|each| each.bytes.clone()));

@@ -48,7 +48,8 @@ pub fn nests_in_a_row(flow: &Flow, parent: Option<usize>) -> Vec<Vec<usize>> {
 /// Returns false if they have no model without gaps.
 fn annotate_nests(flow: &Flow, headers: &[usize], options: &Options) -> bool {
     let (analyses, budget) = (flow.analyses, Budget::new(options.budget / BUDGET_SHARE));
-    let modelled = contained(|| model_region(flow, &Region::around(flow, headers)?, Loads::Fixed, &budget));
+    let modelled =
+        contained(|| model_region(flow, &Region::around(flow, headers)?, Loads::Fixed, &budget));
     let Some(model) = modelled.ok().filter(|model| model.unmodelled.is_empty()) else {
         return false;
     };

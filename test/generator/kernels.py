@@ -276,7 +276,11 @@ class Kernel:
             # Rows in order, backwards, or two at a time in one place, which the guard must notice.
             row = self.pick("r", "r", "r", "ld - 1 - r", "ld - 1 - r", "r / 2")
             return f"T *{name}[ld]; for (int r = 0; r < ld; r++) {name}[r] = (T *){name}_ + ({row}) * ld;"
-        return f"T (*{qualifier}{name})[ld] = {name}_;" if self.storage == "typed" else f"T *{qualifier}{name} = {name}_;"
+        return (
+            f"T (*{qualifier}{name})[ld] = {name}_;"
+            if self.storage == "typed"
+            else f"T *{qualifier}{name} = {name}_;"
+        )
 
     def text(self) -> str:
         kinds = [self.product] * 6 + [self.matrix_vector, self.factorization, self.stencil] * 2

@@ -44,7 +44,9 @@ def build_for(batch: int, versions: list[str]) -> Build:
     ]
     flags += ["-fsanitize=address"] * (batch % 9 == 4)
     options = "schedule=always" + ";cache=2K+8K+1M" * (batch % 3 == 0) + ";linearize=off" * (batch % 13 == 12)
-    options += ";threads=always" * (batch % 4 == 1 and has_openmp(versions[0])) + ";cpu=target" * (batch % 10 == 6)
+    options += ";threads=always" * (batch % 4 == 1 and has_openmp(versions[0])) + ";cpu=target" * (
+        batch % 10 == 6
+    )
     return Build(versions[batch % len(versions)], tuple(flags), options)
 
 
@@ -65,7 +67,9 @@ def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[s
     try:
         same_arithmetic = [flag for flag in build.flags if flag.startswith(("-I", "-m", "-ffp"))]
         run(f"clang-{build.llvm}", "-w", "-c", *same_arithmetic, plain, "-o", reference)
-        ir = build.instrumented(ours, stem, reference, scratch / "driver.o", *[OPENMP] * ("threads" in build.options))
+        ir = build.instrumented(
+            ours, stem, reference, scratch / "driver.o", *[OPENMP] * ("threads" in build.options)
+        )
         remarks = record.read_text(encoding="latin-1").split("--- !")
         lines = [line.split() for line in run(stem).splitlines()]
     except RuntimeError as error:
@@ -104,7 +108,9 @@ def main() -> int:
         for reached, found in pool.map(lambda batch: compare(batch, args.llvm, scratch), batches):
             counts, faults = counts + reached, faults + len(found)
             print(*found, sep="\n", end="\n" if found else "", flush=True)
-    shares = ", ".join(f"{name} {counts[name] / len(seeds):.0%}" for name in ["reordered", *FEATURES, *REMARKS])
+    shares = ", ".join(
+        f"{name} {counts[name] / len(seeds):.0%}" for name in ["reordered", *FEATURES, *REMARKS]
+    )
     print(f"{len(seeds)} kernels, {faults} faults; {shares}")
     return 1 if faults or 2 * counts["reordered"] <= len(seeds) else 0
 

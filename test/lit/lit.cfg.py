@@ -35,6 +35,8 @@ if other.exists():
 # Unpacked without root, Chromium does not find its own files.
 if subprocess.run("chromium --version", shell=True, capture_output=True).returncode == 0:
     config.available_features.add("chromium")
+if lit_config.params.get("slow"):
+    config.available_features.add("slow")
 if llvm == "19" or not other.exists():
     config.available_features.add("first-llvm")
 if os.uname().machine == "x86_64":

@@ -45,7 +45,11 @@ pub fn declare<'c>(
 }
 
 /// A function of polypack's own runtime, which `definitions` define if the module lacks it.
-pub fn runtime_function<'c>(analyses: Analyses<'c>, name: &str, definitions: &str) -> FunctionValue<'c> {
+pub fn runtime_function<'c>(
+    analyses: Analyses<'c>,
+    name: &str,
+    definitions: &str,
+) -> FunctionValue<'c> {
     if analyses.module.get_function(name).is_none() {
         analyses.add_definitions(definitions);
     }
@@ -88,7 +92,8 @@ pub fn allocate<'c>(emitter: &mut Emitter<'c>, bytes: &Expr) -> Built<PointerVal
     let bytes = emitter.integer(bytes)?;
     let bytes = emitter.builder.build_int_truncate_or_bit_cast(bytes, size_type, "")?;
     let signature = pointer.fn_type(&[size_type.into()], false);
-    let block = keeping_errno(emitter, || call_library(emitter, "malloc", signature, &[bytes.into()]))?;
+    let block =
+        keeping_errno(emitter, || call_library(emitter, "malloc", signature, &[bytes.into()]))?;
     Ok(block.basic().into_pointer_value())
 }
 

@@ -245,14 +245,23 @@ impl<'c> Emitter<'c> {
     }
 
     /// The pointer that is stored so many bytes from `base`.
-    pub fn load_pointer(&self, base: PointerValue<'c>, bytes: IntValue<'c>) -> Built<PointerValue<'c>> {
+    pub fn load_pointer(
+        &self,
+        base: PointerValue<'c>,
+        bytes: IntValue<'c>,
+    ) -> Built<PointerValue<'c>> {
         let place = advance(&self.builder, self.context.i8_type().into(), base, bytes, false)?;
         let pointer = self.builder.build_load(base.get_type(), place, "")?;
         crate::accesses::align(pointer.into(), 1);
         Ok(pointer.into_pointer_value())
     }
 
-    pub fn compare(&self, how: IntPredicate, a: IntValue<'c>, b: IntValue<'c>) -> Built<IntValue<'c>> {
+    pub fn compare(
+        &self,
+        how: IntPredicate,
+        a: IntValue<'c>,
+        b: IntValue<'c>,
+    ) -> Built<IntValue<'c>> {
         self.builder.build_int_compare(how, a, b, "")
     }
 

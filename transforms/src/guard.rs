@@ -131,18 +131,24 @@ impl<'a, 'c> Guard<'a, 'c> {
             Source::Outside(value) => value.basic(),
             Source::Counter(site) => self.counters.get(site).into(),
             Source::Errno => errno_address(&self.emitter)?.into(),
-            Source::Inside(value, steps) | Source::First(value, steps) => self.replay(*value, steps)?.basic(),
+            Source::Inside(value, steps) | Source::First(value, steps) => {
+                self.replay(*value, steps)?.basic()
+            }
             Source::Derived(expr, bits) => {
-                let (wide, narrow) = (self.in_atoms(expr)?, self.emitter.integer_type((*bits).into()));
+                let (wide, narrow) =
+                    (self.in_atoms(expr)?, self.emitter.integer_type((*bits).into()));
                 self.emitter.builder.build_int_truncate_or_bit_cast(wide, narrow, "")?.into()
             }
             Source::Rows(table) => self.atom(*table)?,
             Source::Entry { table, offset, witness } => {
                 self.atom(*witness)?;
-                let (table, offset) = (self.atom(*table)?.into_pointer_value(), self.in_atoms(offset)?);
+                let (table, offset) =
+                    (self.atom(*table)?.into_pointer_value(), self.in_atoms(offset)?);
                 self.emitter.load_pointer(table, offset)?.into()
             }
-            Source::Local(..) | Source::Row { .. } | Source::Previous(_) => unreachable!("it has no value at the start"),
+            Source::Local(..) | Source::Row { .. } | Source::Previous(_) => {
+                unreachable!("it has no value at the start")
+            }
         };
         self.atoms.insert(atom, value);
         Ok(value)

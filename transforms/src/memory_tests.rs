@@ -4,9 +4,9 @@ use crate::Built;
 use crate::buffer::{admit_new_effects, allocate, release, runtime_function};
 use crate::emit::Emitter;
 use crate::guard::Guard;
+use polypack_bridge::freeze;
 use polypack_bridge::inkwell::IntPredicate::{EQ, SGT, ULE};
 use polypack_bridge::inkwell::values::{BasicMetadataValueEnum, IntValue};
-use polypack_bridge::freeze;
 use polypack_model::Expr;
 use polypack_plan::{Intervals, LengthTest, MemoryTests, Span};
 
@@ -57,7 +57,8 @@ impl<'c> Guard<'_, 'c> {
         let (emitter, builder) = (&self.emitter, &self.emitter.builder);
         let is_before = |x: Placed<'c>, y: Placed<'c>| emitter.compare(ULE, x.end, y.start);
         let apart = builder.build_or(is_before(first, second)?, is_before(second, first)?, "")?;
-        let are_sound = builder.build_and(emitter.is_sound(first)?, emitter.is_sound(second)?, "")?;
+        let are_sound =
+            builder.build_and(emitter.is_sound(first)?, emitter.is_sound(second)?, "")?;
         self.require(are_sound)?;
         let (otherwise, overlap) = (self.otherwise, self.emitter.builder.build_not(apart, "")?);
         let interleave = |emitter: &mut Emitter<'c>| {
@@ -82,7 +83,8 @@ impl<'c> Guard<'_, 'c> {
         for (span, is_written) in &all.spans {
             spans.push((self.place(span)?, *is_written));
         }
-        let tables = all.rows.iter().map(|(rows, _)| self.atom(rows.base)).collect::<Built<Vec<_>>>()?;
+        let tables =
+            all.rows.iter().map(|(rows, _)| self.atom(rows.base)).collect::<Built<Vec<_>>>()?;
         let are_few = self.emitter.test(&Expr::from(MOST_INTERVALS).at_least(all.count.clone()))?;
         self.require(are_few)?;
         let bytes = (all.count.clone() + Expr::from(1)) * INTERVAL_BYTES;
@@ -136,25 +138,36 @@ impl<'c> Emitter<'c> {
         let is_ordered = self.compare(ULE, span.start, span.end)?;
         match self.analyses.pointer_bits() {
             64 => Ok(is_ordered),
-            bits => self.builder.build_and(is_ordered, self.compare(ULE, span.end, self.constant(1 << bits))?, ""),
+            bits => self.builder.build_and(
+                is_ordered,
+                self.compare(ULE, span.end, self.constant(1 << bits))?,
+                "",
+            ),
         }
     }
 
     /// Whether `other`, modulo the pitch of `view`, lies between the end of a row and the next.
-    fn fits_in_gaps(&mut self, view: (&Span, Placed<'c>), other: (&Span, Placed<'c>)) -> Built<IntValue<'c>> {
+    fn fits_in_gaps(
+        &mut self,
+        view: (&Span, Placed<'c>),
+        other: (&Span, Placed<'c>),
+    ) -> Built<IntValue<'c>> {
         let (pitch, width) = (self.integer(&view.0.pitch)?, self.integer(&view.0.width)?);
         let (its_pitch, its_width) = (self.integer(&other.0.pitch)?, self.integer(&other.0.width)?);
         let (builder, is_positive) = (&self.builder, self.compare(SGT, pitch, self.constant(0))?);
         let whole = builder.build_int_sub(other.1.end, other.1.start, "")?;
         let is_parallel = self.compare(EQ, pitch, its_pitch)?;
         let its_width = builder.build_select(is_parallel, its_width, whole, "")?.into_int_value();
-        let pitch = builder.build_select(is_positive, pitch, self.constant(1), "")?.into_int_value();
+        let pitch =
+            builder.build_select(is_positive, pitch, self.constant(1), "")?.into_int_value();
         // The spans overlap, so their distance is small.
         let distance = builder.build_int_sub(other.1.start, view.1.start, "")?;
-        let column = builder.build_int_add(builder.build_int_signed_rem(distance, pitch, "")?, pitch, "")?;
+        let column =
+            builder.build_int_add(builder.build_int_signed_rem(distance, pitch, "")?, pitch, "")?;
         let column = builder.build_int_unsigned_rem(column, pitch, "")?;
         let starts_after = self.compare(ULE, width, column)?;
-        let ends_before = self.compare(ULE, its_width, builder.build_int_sub(pitch, column, "")?)?;
+        let ends_before =
+            self.compare(ULE, its_width, builder.build_int_sub(pitch, column, "")?)?;
         builder.build_and(is_positive, builder.build_and(starts_after, ends_before, "")?, "")
     }
 }

@@ -16,14 +16,20 @@
 use crate::accesses::align;
 use itertools::Itertools;
 use polypack_bridge::inkwell::builder::Builder;
-use polypack_bridge::{Analyses, Block, Opcode, Value, drop_access_metadata, instructions, replace_uses};
+use polypack_bridge::{
+    Analyses, Block, Opcode, Value, drop_access_metadata, instructions, replace_uses,
+};
 
 /// Runs `rewrite`, which says whether it has changed the function, with such phis merged.
 pub fn with_merged_phis(analyses: Analyses, rewrite: impl FnOnce() -> bool) -> bool {
     let phis = analyses.function.get_basic_block_iter().flat_map(|block| {
         instructions(block).take_while(|each| each.opcode() == Some(Opcode::LLVMPHI))
     });
-    let merged = phis.filter_map(|phi| Some((phi, merge_increments(analyses, phi).or_else(|| merge_loads(analyses, phi))?))).collect_vec();
+    let merged = phis
+        .filter_map(|phi| {
+            Some((phi, merge_increments(analyses, phi).or_else(|| merge_loads(analyses, phi))?))
+        })
+        .collect_vec();
     if merged.is_empty() {
         return rewrite();
     }
@@ -70,7 +76,8 @@ fn merge_loads<'c>(analyses: Analyses<'c>, phi: Value<'c>) -> Option<Value<'c>> 
     let copy = phi.operand(0).instruction().explicit_clone();
     builder.insert_instruction(&copy, None);
     // What one way knows of the value and of its alignment need not hold on the other.
-    let alignments = phi.operands().into_iter().filter_map(|load| load.instruction().get_alignment().ok());
+    let alignments =
+        phi.operands().into_iter().filter_map(|load| load.instruction().get_alignment().ok());
     align(copy.into(), alignments.min().unwrap_or(1).into());
     drop_access_metadata(copy.into());
     Some(copy.into())
@@ -82,7 +89,8 @@ fn is_current_after<'c>(load: Value<'c>, block: Block<'c>) -> bool {
     let Some(home) = load.block() else { return false };
     let mut later = instructions(home).skip_while(|&each| each != load);
     let mut ways_in = Value::from_block(block).users().into_iter();
-    let follows = instructions(block).all(|each| !each.effects().writes) && ways_in.all(|branch| branch.block() == Some(home));
+    let follows = instructions(block).all(|each| !each.effects().writes)
+        && ways_in.all(|branch| branch.block() == Some(home));
     (block == home || follows) && later.all(|each| !each.effects().writes)
 }
 

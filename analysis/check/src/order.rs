@@ -90,7 +90,8 @@ fn stay_in_order(
         if relaxation.is_empty() {
             return Ok(true);
         }
-        let is_at_once = matches!(execution, Execution::Parallel | Execution::Lanes(_) | Execution::Threads);
+        let is_at_once =
+            matches!(execution, Execution::Parallel | Execution::Lanes(_) | Execution::Threads);
         let never_behind = (is_binding || is_at_once).then(|| step.clone());
         for needed in never_behind.into_iter().chain(is_at_once.then(|| -step)) {
             if !relaxation.implies(&needed)?

@@ -20,7 +20,11 @@ pub fn check(scop: &Scop, plan: &Plan, flat: &Flat, budget: &Budget) -> Verdict 
     }
     for divided in (0..flat.loops.len()).filter(is_divided) {
         let sites = flat.sites.iter().filter(|site| site.loops.contains(&divided)).collect_vec();
-        let Some(depth) = sites.first().and_then(|site| site.loops.iter().position(|&each| each == divided)) else { continue };
+        let Some(depth) =
+            sites.first().and_then(|site| site.loops.iter().position(|&each| each == divided))
+        else {
+            continue;
+        };
         let used = sites.iter().flat_map(|site| site.part.buffers()).unique();
         for buffer in used.filter(|&buffer| plan.buffers[buffer].depth <= depth) {
             if !is_only_filled(flat, buffer) {
@@ -41,7 +45,9 @@ fn is_only_filled(flat: &Flat, buffer: BufferId) -> bool {
         let mut touches = site.instances.touches.iter().zip(&site.part.locations);
         let writes = touches.any(|(touch, location)| touch.writes && *location == Some(buffer));
         let is_outside = site.loops.iter().all(|&each| flat.loops[each] != Execution::Threads);
-        let is_fill = site.part.statement().is_none() && site.part.locations[0].is_none() && site.part.mirrors.is_empty();
+        let is_fill = site.part.statement().is_none()
+            && site.part.locations[0].is_none()
+            && site.part.mirrors.is_empty();
         !site.part.mirrors.contains(&buffer) && (!writes || is_fill && is_outside)
     })
 }
@@ -53,7 +59,8 @@ fn check_pair(scop: &Scop, [first, second]: [&Site; 2], depth: usize, budget: &B
     let step = [space.difference(&Affine::column(column), &Affine::column(column))];
     for (mine, theirs) in in_memory(first).cartesian_product(in_memory(second)) {
         if mine.shares_written_memory_with(theirs)
-            && let Some(meeting) = space.meeting(&mine.element.subscripts, &theirs.element.subscripts)
+            && let Some(meeting) =
+                space.meeting(&mine.element.subscripts, &theirs.element.subscripts)
             && can_differ(&meeting, &step, budget)?
         {
             return Err(Violation::Race { memory: scop.name_of(mine.element.memory) });

@@ -64,7 +64,9 @@ impl Printer<'_> {
                         self.block("else".into(), |this| this.steps(otherwise, depth));
                     }
                 }
-                Step::Alone(body) => self.block("/* one thread */".into(), |this| this.steps(body, depth)),
+                Step::Alone(body) => {
+                    self.block("/* one thread */".into(), |this| this.steps(body, depth))
+                }
                 Step::Run(run) => self.line(self.run(run, depth)),
                 Step::Transpose { side, from, to, .. } => {
                     self.line(format!(

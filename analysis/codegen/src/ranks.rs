@@ -18,7 +18,12 @@ const COUNTING_WORK: u64 = 100_000;
 
 /// The rank of the loop at `depth`, in terms of the loops up to it. It counts the tiles of the part
 /// with the most instances. `None` if all iterations have the same work, or counting takes long.
-pub fn rank(parts: &[&Shadows], nest: &Nest, depth: usize, budget: &Budget) -> Result<Option<Expr>> {
+pub fn rank(
+    parts: &[&Shadows],
+    nest: &Nest,
+    depth: usize,
+    budget: &Budget,
+) -> Result<Option<Expr>> {
     let loops = |part: &Shadows| part.loops.iter().take_while(|&&each| !is_in_tile(each)).count();
     let (parameters, mut sizes) = (nest.parameters.len(), Vec::new());
     for &part in parts.iter().filter(|part| part.part.statement().is_some()) {

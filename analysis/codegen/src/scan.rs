@@ -10,7 +10,7 @@ use crate::ranks::rank;
 use crate::versions::{fast_case, is_in_tile};
 use crate::{Code, For, Lanes, Steady, Step, Style};
 use itertools::Itertools;
-use polypack_model::plan::{Hint, Execution, Loop, Node, Part, Plan, leaves};
+use polypack_model::plan::{Execution, Hint, Loop, Node, Part, Plan, leaves};
 use polypack_model::{BufferId, Effect, Expr, Scop, Test};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Result};
@@ -104,8 +104,11 @@ impl Scanner<'_> {
         let mut all = Vec::new();
         for node in nodes {
             let steps = self.node(node, context, may_version)?;
-            let fills = |part: &&Shadows| part.part.filled().is_some_and(|id| self.in_threads.contains(&id));
-            let is_for_all = !node.threaded_loops().is_empty() || leaves(std::slice::from_ref(node)).iter().all(fills);
+            let fills = |part: &&Shadows| {
+                part.part.filled().is_some_and(|id| self.in_threads.contains(&id))
+            };
+            let is_for_all = !node.threaded_loops().is_empty()
+                || leaves(std::slice::from_ref(node)).iter().all(fills);
             match all.last_mut() {
                 _ if !is_team || is_for_all || steps.is_empty() => all.extend(steps),
                 Some(Step::Alone(earlier)) => earlier.extend(steps),
@@ -228,7 +231,9 @@ impl Scanner<'_> {
             return Ok(body);
         }
         let rank = match style {
-            Style::Threads => rank(&leaves(&each.body), &self.scop.nest, context.depth, self.budget)?,
+            Style::Threads => {
+                rank(&leaves(&each.body), &self.scop.nest, context.depth, self.budget)?
+            }
             _ => None,
         };
         let each = For {
@@ -338,14 +343,15 @@ fn transposition(each: &For, depth: usize) -> Option<Step> {
         (along, across) if is_dense(&across) && is_dense(from) => (along, to.clone()),
         _ => return None,
     };
-    (is_square && each.style != Style::Threads && each.steady.is_none() && run.mirrors.is_empty()).then_some(Step::Transpose {
-        value_type: *value_type,
-        side: *count,
-        from,
-        to,
-        bytes_ahead: run.hints.iter().find_map(|hint| match hint {
-            Hint::Rows { bytes_ahead } => Some(*bytes_ahead),
-            _ => None,
-        }),
-    })
+    (is_square && each.style != Style::Threads && each.steady.is_none() && run.mirrors.is_empty())
+        .then_some(Step::Transpose {
+            value_type: *value_type,
+            side: *count,
+            from,
+            to,
+            bytes_ahead: run.hints.iter().find_map(|hint| match hint {
+                Hint::Rows { bytes_ahead } => Some(*bytes_ahead),
+                _ => None,
+            }),
+        })
 }

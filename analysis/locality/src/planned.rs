@@ -42,7 +42,12 @@ impl PlannedNest {
         for (buffer, base) in plan.buffers.iter().zip(first_base..) {
             nest.arrays.push(as_array(scop, buffer, base, budget)?);
         }
-        let planned = PlannedNest { nest, parts: IndexVec::new(), memories: IndexVec::new(), executions: IndexVec::new() };
+        let planned = PlannedNest {
+            nest,
+            parts: IndexVec::new(),
+            memories: IndexVec::new(),
+            executions: IndexVec::new(),
+        };
         let mut builder = Builder { scop, plan, planned, parts: 0 };
         builder.add_nodes(&plan.schedule, &[]);
         Ok(builder.planned)

@@ -148,7 +148,8 @@ impl Nest {
         let range = |dim: usize| {
             // The greatest `8i + 7` with `8i < n` comes from the greatest whole `i`.
             let forms = || branches().map(|branch| &branch.values[dim]);
-            let step = forms().fold(Int::ZERO, |step, form| step.gcd(&form.content())).max(Int::ONE);
+            let step =
+                forms().fold(Int::ZERO, |step, form| step.gcd(&form.content())).max(Int::ONE);
             let remainders = forms().map(|form| form.constant.modulo(&step));
             let (least, most) = remainders.minmax().into_option().unwrap_or_default();
             let steps = branches().map(|branch| {
@@ -158,7 +159,8 @@ impl Nest {
                 (&branch.domain, form)
             });
             let (low, high) = extremes(steps, &self.context, budget)?;
-            let scaled = |end: Expr, remainder: Int| end * Expr::from(step.clone()) + Expr::from(remainder);
+            let scaled =
+                |end: Expr, remainder: Int| end * Expr::from(step.clone()) + Expr::from(remainder);
             Ok((scaled(low, least), scaled(high, most)))
         };
         (0..dims).map(range).collect()

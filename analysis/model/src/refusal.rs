@@ -56,7 +56,9 @@ pub enum Refusal {
         "it depends on data which elements line {line} writes, and the others must not be written back"
     )]
     UnsureWrites { line: u32 },
-    #[error("it depends on data which row pointers line {line} loads, and the others may not exist")]
+    #[error(
+        "it depends on data which row pointers line {line} loads, and the others may not exist"
+    )]
     UnsureRows { line: u32 },
     #[error("it is already walked in the order in which it is stored")]
     InOrder,

@@ -34,7 +34,10 @@ impl Rows {
     pub fn take_from(references: &mut [Reference], is_table: impl Fn(usize) -> bool) -> Rows {
         let distance = row_distance();
         let take = |offset: &mut Polynomial| {
-            let far = offset.terms().iter().map(|(of, factor)| (of.clone(), factor.div_nearest(&distance)));
+            let far = offset
+                .terms()
+                .iter()
+                .map(|(of, factor)| (of.clone(), factor.div_nearest(&distance)));
             let row = Polynomial::new(far.collect(), Int::ONE);
             *offset = offset.minus(&row.scaled(&distance, &Int::ONE));
             row.to_affine().expect("an entry's offset is affine")
@@ -67,7 +70,8 @@ impl Rows {
                     Branch { domain: branch.domain.clone(), values }
                 };
                 let branches = element.branches().iter().zip(&mut self.0[access]).map(with_row);
-                *element = Function::new(element.inputs(), element.outputs() + 1, branches.collect());
+                *element =
+                    Function::new(element.inputs(), element.outputs() + 1, branches.collect());
             }
         }
     }

@@ -173,7 +173,8 @@ impl Array {
     pub fn rows_are_apart(&self, ranges: Vec<(Expr, Expr)>, parameters: usize) -> Test {
         let mut reach = Expr::bytes(self.element_bytes);
         let mut tests = Vec::new();
-        for (stride, (low, high)) in self.strides.iter().zip(ranges).skip(self.indirections()).rev() {
+        for (stride, (low, high)) in self.strides.iter().zip(ranges).skip(self.indirections()).rev()
+        {
             let stride = Expr::of_parameters(stride, parameters);
             tests.push(stride.clone().at_least(reach.clone()));
             reach = reach + stride * Expr::max([high - low, 0.into()]);

@@ -19,9 +19,9 @@ mod words;
 
 pub use choose::{Chosen, Goal, Verdict, choose, choose_pipeline};
 pub use guard::Guard;
+pub use hints::{Limits, Reach, reach};
 pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
 pub use normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
-pub use hints::{Limits, Reach, reach};
 pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };

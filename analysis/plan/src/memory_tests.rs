@@ -9,7 +9,8 @@
 use itertools::Itertools;
 use polypack_locality::Scan;
 use polypack_model::{
-    AccessId, ArrayId, Assumptions, EqualRows, Expr, Nest, Refusal, Test, Variable, bounded_by, extremes,
+    AccessId, ArrayId, Assumptions, EqualRows, Expr, Nest, Refusal, Test, Variable, bounded_by,
+    extremes,
 };
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Set};
@@ -77,7 +78,8 @@ impl MemoryTests {
             sorted.extend(Some(array).filter(has_rows));
             let neighbours = nest.arrays[array].neighbours.iter();
             for neighbour in neighbours.filter(|neighbour| neighbour.writes || !stays_current) {
-                let other = neighbour.array.ok_or(Refusal::UnstableBound { line: neighbour.line })?;
+                let other =
+                    neighbour.array.ok_or(Refusal::UnstableBound { line: neighbour.line })?;
                 match has_rows(&array) || has_rows(&other) {
                     true => sorted.extend([array, other]),
                     false => pairs.push((array.min(other), array.max(other))),
@@ -92,7 +94,11 @@ impl MemoryTests {
         let equal_rows = spanner.assumptions.equal_rows.clone();
         Ok(MemoryTests {
             lengths: equal_rows.into_iter().map(|rows| spanner.length_test(rows)).try_collect()?,
-            pairs: pairs.iter().unique().map(|(a, b)| (spans[a].clone(), spans[b].clone())).collect(),
+            pairs: pairs
+                .iter()
+                .unique()
+                .map(|(a, b)| (spans[a].clone(), spans[b].clone()))
+                .collect(),
             intervals: spanner.intervals(&sorted)?,
         })
     }
@@ -102,7 +108,9 @@ impl MemoryTests {
         let fit_in = |scans: &[Scan], values: &[&Expr]| {
             scans.iter().all(|scan| {
                 let Some(counters) = scan.counter_magnitudes(limit) else { return false };
-                values.iter().all(|value| value.magnitude(&bounded_by(limit, &counters)).is_finite())
+                values
+                    .iter()
+                    .all(|value| value.magnitude(&bounded_by(limit, &counters)).is_finite())
             })
         };
         let intervals = || self.intervals.iter();
@@ -110,7 +118,9 @@ impl MemoryTests {
         let spans = spans.chain(intervals().flat_map(|all| &all.spans).map(|(span, _)| span));
         let fixed = spans.flat_map(|span| [&span.start, &span.end, &span.pitch, &span.width]);
         let mut rows = intervals().flat_map(|all| &all.rows).map(|(rows, _)| rows);
-        fixed.chain(intervals().map(|all| &all.count)).all(|value| value.magnitude(&|_| limit).is_finite())
+        fixed
+            .chain(intervals().map(|all| &all.count))
+            .all(|value| value.magnitude(&|_| limit).is_finite())
             && rows.all(|rows| fit_in(&rows.scans, &[&rows.entry, &rows.start, &rows.end]))
             && self.lengths.iter().all(|test| fit_in(&test.scans, &[&test.offset]))
     }
@@ -153,21 +163,31 @@ impl Spanner<'_> {
             return Ok(None);
         }
         // The tables must be safe from every store.
-        let written = nest.accesses.iter().filter(|access| access.writes).map(|access| access.array);
-        let written = written.filter(|array| arrays.contains(array) || !nest.arrays[*array].neighbours.is_empty());
+        let written =
+            nest.accesses.iter().filter(|access| access.writes).map(|access| access.array);
+        let written = written
+            .filter(|array| arrays.contains(array) || !nest.arrays[*array].neighbours.is_empty());
         let written = written.map(|array| nest.arrays[array].base).collect_vec();
-        let bases = arrays.iter().map(|&array| nest.arrays[array].base).chain(written.iter().copied());
+        let bases =
+            arrays.iter().map(|&array| nest.arrays[array].base).chain(written.iter().copied());
         let mut all = Intervals { spans: Vec::new(), rows: Vec::new(), count: 0.into() };
         for base in bases.unique() {
-            let fields = nest.arrays.indices().filter(|&id| nest.arrays[id].base == base).collect_vec();
+            let fields =
+                nest.arrays.indices().filter(|&id| nest.arrays[id].base == base).collect_vec();
             if nest.arrays[fields[0]].entry_bytes.is_none() {
-                let spans: Vec<Span> = fields.iter().map(|&field| self.span(field)).try_collect()?;
+                let spans: Vec<Span> =
+                    fields.iter().map(|&field| self.span(field)).try_collect()?;
                 let start = Expr::min(spans.iter().map(|span| span.start.clone()));
                 let end = Expr::max(spans.iter().map(|span| span.end.clone()));
                 all.spans.push((Span::solid(base, start, end), written.contains(&base)));
                 continue;
             }
-            for fields in fields.into_iter().into_group_map_by(|&id| nest.arrays[id].entry_bytes).into_iter().sorted() {
+            for fields in fields
+                .into_iter()
+                .into_group_map_by(|&id| nest.arrays[id].entry_bytes)
+                .into_iter()
+                .sorted()
+            {
                 let (rows, table, count) = self.rows(&fields.1)?;
                 all.rows.push((rows, written.contains(&base)));
                 all.spans.push((table, false));
@@ -184,7 +204,11 @@ impl Spanner<'_> {
         let (mut rows, mut ends) = (Set::empty(parameters + 1), Vec::new());
         // A triangular matrix has short rows, so the bounds are taken for each row, as a parameter.
         let row_as_counter = |variable| {
-            Expr::Variable(if variable == Variable::Parameter(parameters) { Variable::Counter(0) } else { variable })
+            Expr::Variable(if variable == Variable::Parameter(parameters) {
+                Variable::Counter(0)
+            } else {
+                variable
+            })
         };
         for &field in fields {
             let elements = nest.footprint(field, nest.accesses_to(field), budget)?;
@@ -224,7 +248,8 @@ impl Spanner<'_> {
     }
 
     fn scans(&self, pieces: &[ZPolytope]) -> Result<Vec<Scan>, Refusal> {
-        let scans = pieces.iter().map(|piece| Scan::of(piece, None, &self.nest.context, self.budget));
+        let scans =
+            pieces.iter().map(|piece| Scan::of(piece, None, &self.nest.context, self.budget));
         Ok(scans.flatten_ok().map_ok(|(scan, _)| scan).try_collect()?)
     }
 }

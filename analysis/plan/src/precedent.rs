@@ -21,7 +21,9 @@ impl Chosen {
         if let Some(original) = &self.uncontracted {
             let temporaries: Vec<_> = self.contracted.iter().map(|&(_, memory)| memory).collect();
             let chosen = pipeline(&self.scop, original, &temporaries, goal, budget)?;
-            return Ok(chosen.map(|chosen| Chosen { contracted: self.contracted.clone(), ..chosen }));
+            return Ok(
+                chosen.map(|chosen| Chosen { contracted: self.contracted.clone(), ..chosen })
+            );
         }
         let mut chosen = schedule(&self.scop, &self.scop, goal, budget)?.chosen;
         chosen.iter_mut().try_for_each(|chosen| chosen.complete(goal, budget))?;
@@ -30,7 +32,8 @@ impl Chosen {
 
     /// Whether its vectors are bound by their arithmetic: in a register tile, or by the divider.
     pub fn is_dense(&self) -> bool {
-        let mut operations = self.scop.statements.iter().flat_map(|each| self.scop.operations_in(each));
+        let mut operations =
+            self.scop.statements.iter().flat_map(|each| self.scop.operations_in(each));
         let divides = operations.any(|operation| operation.class == OperationClass::Divide);
         self.decisions.iter().any(|(_, candidate)| {
             let Candidate::Tiling(Tiling { cuts, .. }) = candidate else { return false };

@@ -53,7 +53,8 @@ impl Chosen {
         let (scop, plan) = (&self.scop, &self.plan);
         let attempt = |budget: &Budget| {
             let is_forced = mode == Mode::Always;
-            let mut divider = Divider { scop, plan, is_forced, cycles_each: 0.0, divided: Vec::new(), budget };
+            let mut divider =
+                Divider { scop, plan, is_forced, cycles_each: 0.0, divided: Vec::new(), budget };
             let domains = scop.statements.iter().map(|statement| divider.points(&statement.domain));
             divider.cycles_each = self.cycles / domains.sum::<Result<f64>>()?.max(1.0);
             let mut schedule = plan.schedule.clone();
@@ -79,8 +80,12 @@ impl Divider<'_> {
                     if !self.is_forced && work < LEAST_WORK * machine::BARRIER * runs {
                         continue;
                     }
-                    let is_long = self.is_forced || self.iterations(main, depth + 1)? >= LEAST_ITERATIONS * runs;
-                    if is_long && self.shares_no_buffer(&parts, depth) && self.is_parallel(&parts, depth)? {
+                    let is_long = self.is_forced
+                        || self.iterations(main, depth + 1)? >= LEAST_ITERATIONS * runs;
+                    if is_long
+                        && self.shares_no_buffer(&parts, depth)
+                        && self.is_parallel(&parts, depth)?
+                    {
                         self.divided.push((main.clone(), depth));
                         each.execution = Execution::Threads;
                     } else {
@@ -112,7 +117,10 @@ impl Divider<'_> {
     /// The iterations of a part's first `depth` loops.
     fn outer(&self, part: &Part, depth: usize) -> Result<ZPolytope> {
         let dims = self.scop.parameters() + depth;
-        Ok(part.domain.shadow(|column| column >= dims, self.budget)?.unwrap_or(ZPolytope::universe(0)))
+        Ok(part
+            .domain
+            .shadow(|column| column >= dims, self.budget)?
+            .unwrap_or(ZPolytope::universe(0)))
     }
 
     fn iterations(&self, part: &Part, depth: usize) -> Result<f64> {
@@ -124,8 +132,10 @@ impl Divider<'_> {
         let all = leaves(&self.plan.schedule);
         let is_only_filled = |buffer: BufferId| {
             all.iter().filter(|part| part.buffers().contains(&buffer)).all(|part| {
-                let mut touches = part.instances(self.scop).touches.into_iter().zip(&part.locations);
-                let writes = touches.any(|(touch, location)| touch.writes && *location == Some(buffer));
+                let mut touches =
+                    part.instances(self.scop).touches.into_iter().zip(&part.locations);
+                let writes =
+                    touches.any(|(touch, location)| touch.writes && *location == Some(buffer));
                 let is_fill = part.filled().is_some() && part.buffers().count() == 1;
                 !part.mirrors.contains(&buffer) && (!writes || is_fill)
             })
@@ -139,7 +149,8 @@ impl Divider<'_> {
         let in_memory = |part: &&Part| {
             let instances = part.instances(self.scop);
             let touches = instances.touches.into_iter().zip(&part.locations);
-            let touches: Vec<Touch> = touches.filter(|(_, at)| at.is_none()).map(|(touch, _)| touch).collect();
+            let touches: Vec<Touch> =
+                touches.filter(|(_, at)| at.is_none()).map(|(touch, _)| touch).collect();
             (instances.domain, touches)
         };
         let accesses = parts.iter().map(in_memory).collect_vec();
@@ -147,9 +158,13 @@ impl Divider<'_> {
             let space = PairSpace::new(&pair[0].0, &pair[1].0, column);
             let step = [space.difference(&Affine::column(column), &Affine::column(column))];
             let rivals = pair[0].1.iter().cartesian_product(&pair[1].1);
-            for (mine, theirs) in rivals.filter(|(mine, theirs)| mine.shares_written_memory_with(theirs)) {
+            for (mine, theirs) in
+                rivals.filter(|(mine, theirs)| mine.shares_written_memory_with(theirs))
+            {
                 let meeting = space.meeting(&mine.element.subscripts, &theirs.element.subscripts);
-                if meeting.map(|pairs| can_differ(&pairs, &step, self.budget)).transpose()? == Some(true) {
+                if meeting.map(|pairs| can_differ(&pairs, &step, self.budget)).transpose()?
+                    == Some(true)
+                {
                     return Ok(false);
                 }
             }
@@ -159,15 +174,18 @@ impl Divider<'_> {
 
     fn where_it_pays(&self) -> Result<Option<Threads>> {
         if self.divided.is_empty() || self.is_forced {
-            let always = Threads { pays: Test::All(Vec::new()), cycles: i64::from(i32::MAX).into() };
+            let always =
+                Threads { pays: Test::All(Vec::new()), cycles: i64::from(i32::MAX).into() };
             return Ok((!self.divided.is_empty()).then_some(always));
         }
         let parameters = self.scop.parameters();
         let size = |domain: ZPolytope| {
-            let points = count(&domain.into(), parameters, self.budget)?.gist(&self.scop.nest.context, self.budget)?;
+            let points = count(&domain.into(), parameters, self.budget)?
+                .gist(&self.scop.nest.context, self.budget)?;
             Ok(Expr::of_piecewise(&points, &Expr::variables(parameters, 0)))
         };
-        let in_instances = |cycles: f64| Expr::from((LEAST_WORK * cycles / self.cycles_each).ceil() as i64);
+        let in_instances =
+            |cycles: f64| Expr::from((LEAST_WORK * cycles / self.cycles_each).ceil() as i64);
         let statements = self.divided.iter().filter_map(|(part, _)| part.statement()).unique();
         let work = statements.map(|id| size(self.scop.statements[id].domain.clone()));
         let runs = self.divided.iter().map(|(part, depth)| size(self.outer(part, *depth)?));

@@ -70,7 +70,9 @@ fn show_decision(nest: &Nest, source: LoopId, candidate: &Candidate) -> String {
     };
     match candidate {
         Candidate::Distribution => format!("distributed {}", name(source)),
-        Candidate::Strips(count) => format!("distributed {}, {count} iterations at a time", name(source)),
+        Candidate::Strips(count) => {
+            format!("distributed {}, {count} iterations at a time", name(source))
+        }
         Candidate::Wavefront(count) => {
             format!(
                 "skewed the loops inside {}, so that {count} of its iterations advance together",
@@ -105,7 +107,11 @@ fn show_decision(nest: &Nest, source: LoopId, candidate: &Candidate) -> String {
                 .map(|&(source, size)| format!("{size} iterations of {}", name(source)));
             let blocks = Some(blocks.join(" by ")).filter(|text| !text.is_empty());
             let blocks = blocks.map(|text| format!(", in cache tiles of {text}"));
-            cuts.iter().filter(|(_, cut)| *cut != Cut::Rows(1) || cuts.len() == 1).map(cut).join(" and ") + &blocks.unwrap_or_default()
+            cuts.iter()
+                .filter(|(_, cut)| *cut != Cut::Rows(1) || cuts.len() == 1)
+                .map(cut)
+                .join(" and ")
+                + &blocks.unwrap_or_default()
         }
     }
 }

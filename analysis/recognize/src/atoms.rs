@@ -42,7 +42,9 @@ pub enum Source<'c> {
 impl<'c> Source<'c> {
     pub fn value(&self) -> Option<Value<'c>> {
         match self {
-            Source::Outside(value) | Source::Inside(value, _) | Source::Local(value, _) => Some(*value),
+            Source::Outside(value) | Source::Inside(value, _) | Source::Local(value, _) => {
+                Some(*value)
+            }
             _ => None,
         }
     }
@@ -78,7 +80,11 @@ fn member_name(load: Value) -> Option<String> {
 pub fn name_of(value: Value) -> Option<String> {
     let name = Some(value.source_name()).filter(|name| !name.is_empty());
     let name = name.or_else(|| value.argument().map(|(_, number)| format!("arg{}", number + 1)))?;
-    Some(name.trim_end_matches(".shrunk").replace("->", "_").replace(|c: char| !c.is_alphanumeric(), "_"))
+    Some(
+        name.trim_end_matches(".shrunk")
+            .replace("->", "_")
+            .replace(|c: char| !c.is_alphanumeric(), "_"),
+    )
 }
 
 impl<'c> Reader<'_, 'c> {
@@ -110,7 +116,9 @@ impl<'c> Reader<'_, 'c> {
 
     /// For each column, whether it changes with the counters.
     pub fn varying(&self) -> Vec<bool> {
-        let moves = |column| matches!(self.source_of(column), Some(Source::Row { .. } | Source::Previous(_)));
+        let moves = |column| {
+            matches!(self.source_of(column), Some(Source::Row { .. } | Source::Previous(_)))
+        };
         self.floors.dependents(|column| column < self.depth || moves(column))
     }
 
@@ -159,11 +167,14 @@ impl<'c> Reader<'_, 'c> {
     fn as_first_loaded(&mut self, load: Value<'c>, own: Polynomial) -> Reading<Polynomial> {
         let is_alike = |source: &Source<'c>| {
             source.value().is_some_and(|other| {
-                other.opcode() == Some(Opcode::LLVMLoad) && other.is_pointer() && self.address_of(other) == self.address_of(load)
+                other.opcode() == Some(Opcode::LLVMLoad)
+                    && other.is_pointer()
+                    && self.address_of(other) == self.address_of(load)
             })
         };
         let first = load.is_pointer().then(|| self.atoms.iter().position(is_alike)).flatten();
-        let Some(first) = first.map(|atom| self.atom_value(atom)).filter(|first| *first != own) else {
+        let Some(first) = first.map(|atom| self.atom_value(atom)).filter(|first| *first != own)
+        else {
             return Ok(own);
         };
         self.assume_zero(&own.minus(&first))?;
@@ -184,9 +195,18 @@ impl<'c> Reader<'_, 'c> {
             return Err(Failure::NotAffine);
         }
         let (known, mut steps) = (self.hoisted.len(), Vec::new());
-        for operand in test.operands().into_iter().filter(|&operand| self.is_inside(operand)).collect::<Vec<_>>() {
+        for operand in test
+            .operands()
+            .into_iter()
+            .filter(|&operand| self.is_inside(operand))
+            .collect::<Vec<_>>()
+        {
             let is_load = operand.opcode() == Some(Opcode::LLVMLoad);
-            let hoisted = if is_load { self.entering(operand, |reader| reader.hoist(operand)) } else { Err(Failure::NotAffine) };
+            let hoisted = if is_load {
+                self.entering(operand, |reader| reader.hoist(operand))
+            } else {
+                Err(Failure::NotAffine)
+            };
             match (hoisted, is_load.then(|| self.replay(operand)).flatten()) {
                 (Ok(_), Some(own)) => steps.extend(own),
                 (outcome, _) => {
@@ -204,7 +224,8 @@ impl<'c> Reader<'_, 'c> {
         if let Some(&(_, index)) = self.hoisted.iter().find(|(known, _)| *known == load) {
             return Ok(self.atom_value(index));
         }
-        let this = self.use_by(load).filter(|_| self.loads != Loads::Data).ok_or(Failure::NotAffine)?;
+        let this =
+            self.use_by(load).filter(|_| self.loads != Loads::Data).ok_or(Failure::NotAffine)?;
         let address = self.single(load.operand(0), this.block)?;
         let varying = self.varying();
         if address.columns().any(|column| varying[column]) {
@@ -236,7 +257,8 @@ impl<'c> Reader<'_, 'c> {
     /// different pointers apart.
     pub fn is_stored_beside(&self, load: &Use<'c>) -> bool {
         let base = load.pointer().and_then(|pointer| self.root_of(pointer, load.block));
-        let mut stores = self.uses.iter().filter(|other| other.writes && other.extent != Extent::Errno);
+        let mut stores =
+            self.uses.iter().filter(|other| other.writes && other.extent != Extent::Errno);
         let is_beside = |other: &Use<'c>| {
             other.pointer().is_none_or(|pointer| self.root_of(pointer, other.block) == base)
         };

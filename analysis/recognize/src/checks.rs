@@ -19,7 +19,8 @@ impl<'c> Reader<'_, 'c> {
             let (flow, domain) = (self.flow, self.domain(from)?);
             let line = flow.line(flow.loop_of(from).unwrap_or(self.region.headers(flow)[0]));
             let stays = flow.nodes[from].successors[0] != to;
-            let condition = self.condition_of(from).filter(|_| self.unbounded_around(from).is_none());
+            let condition =
+                self.condition_of(from).filter(|_| self.unbounded_around(from).is_none());
             let assume = |condition| self.read(|reader| reader.assume(condition, stays, from));
             let assumed = condition.map(assume).transpose()?.flatten();
             let ((), obligations) = assumed.ok_or(Refusal::EarlyExit { line })?;
@@ -43,10 +44,13 @@ impl<'c> Reader<'_, 'c> {
             return Err(Failure::NotAffine);
         }
         let operands = value.operands();
-        let is = |operand: Value, truth: bool| operand.constant().is_some_and(|own| (own != 0) == truth);
+        let is =
+            |operand: Value, truth: bool| operand.constant().is_some_and(|own| (own != 0) == truth);
         let both = match (value.opcode(), expected, &operands[..]) {
             (Some(Opcode::LLVMICmp), ..) => return self.assume_order(value, expected, scope),
-            (Some(Opcode::LLVMAnd), true, &[a, b]) | (Some(Opcode::LLVMOr), false, &[a, b]) => [a, b],
+            (Some(Opcode::LLVMAnd), true, &[a, b]) | (Some(Opcode::LLVMOr), false, &[a, b]) => {
+                [a, b]
+            }
             (Some(Opcode::LLVMSelect), true, &[a, b, no]) if is(no, false) => [a, b],
             (Some(Opcode::LLVMSelect), false, &[a, yes, b]) if is(yes, true) => [a, b],
             _ => return Err(Failure::NotAffine),

@@ -146,7 +146,9 @@ impl<'c> Reader<'_, 'c> {
             && operands[0].opcode() == Some(Opcode::LLVMOr)
             && self.flow.home(operands[0]) == self.flow.home(comparison)
         {
-            return Ok(self.any_is_negative(operands[0].operands(), bits, scope)?.negated_if(!is_negative));
+            return Ok(self
+                .any_is_negative(operands[0].operands(), bits, scope)?
+                .negated_if(!is_negative));
         }
         // All predicates are brought to `small < large` or `small = large`, perhaps negated.
         let (mut small, mut large) =
@@ -214,7 +216,12 @@ impl<'c> Reader<'_, 'c> {
         )))
     }
 
-    fn any_is_negative(&mut self, values: Vec<Value<'c>>, bits: u32, scope: usize) -> Reading<Truth> {
+    fn any_is_negative(
+        &mut self,
+        values: Vec<Value<'c>>,
+        bits: u32,
+        scope: usize,
+    ) -> Reading<Truth> {
         let mut forms = Vec::new();
         for value in values {
             let value = self.single(value, scope)?;
@@ -247,12 +254,7 @@ impl<'c> Reader<'_, 'c> {
     }
 
     /// Records that within `when` the condition holds just where `holds` does.
-    fn add_case(
-        &self,
-        truth: &mut Truth,
-        when: &ZPolytope,
-        holds: System,
-    ) -> Reading<()> {
+    fn add_case(&self, truth: &mut Truth, when: &ZPolytope, holds: System) -> Reading<()> {
         let fails = System::default().without(&holds);
         for (side, systems) in [(&mut truth.may_hold, vec![holds]), (&mut truth.may_fail, fails)] {
             for system in systems {

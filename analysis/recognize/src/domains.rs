@@ -76,8 +76,7 @@ impl<'c> Reader<'_, 'c> {
         }
         let (flow, start) = (self.flow, self.region.start());
         let is_loop = flow.is_header(block) && self.region.blocks.contains(&block);
-        let twin =
-            if is_loop { None } else { self.region.twin_above(flow, block) };
+        let twin = if is_loop { None } else { self.region.twin_above(flow, block) };
         let mut domain = match twin {
             _ if block == start => Domain { set: self.context.clone().into(), exact: true },
             Some(twin) => self.domain(twin)?,

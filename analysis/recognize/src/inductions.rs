@@ -51,11 +51,18 @@ impl<'c> Reader<'_, 'c> {
     /// The two inputs of a loop's phi, each with its block: from before the loop, and from its latch.
     pub fn inputs_of(&self, phi: Value<'c>) -> Reading<[(usize, Value<'c>); 2]> {
         let flow = self.flow;
-        let header = flow.home(phi).filter(|&block| flow.is_header(block)).ok_or(Failure::NotAffine)?;
-        let ways = phi.incoming().into_iter().filter_map(|(value, from)| Some((flow.number(from)?, value)));
-        let ways: [_; 2] = ways.sorted_by_key(|(from, _)| *from).collect_array().ok_or(Failure::NotAffine)?;
+        let header =
+            flow.home(phi).filter(|&block| flow.is_header(block)).ok_or(Failure::NotAffine)?;
+        let ways = phi
+            .incoming()
+            .into_iter()
+            .filter_map(|(value, from)| Some((flow.number(from)?, value)));
+        let ways: [_; 2] =
+            ways.sorted_by_key(|(from, _)| *from).collect_array().ok_or(Failure::NotAffine)?;
         let is_just_outside = flow.loop_of(ways[0].0) == flow.parent(header);
-        (is_just_outside && flow.loop_of(ways[1].0) == Some(header)).then_some(ways).ok_or(Failure::NotAffine)
+        (is_just_outside && flow.loop_of(ways[1].0) == Some(header))
+            .then_some(ways)
+            .ok_or(Failure::NotAffine)
     }
 
     /// A loop's phi, or the phi that hands it its next value, as a counter.
@@ -68,9 +75,14 @@ impl<'c> Reader<'_, 'c> {
             phi.opcode() == Some(Opcode::LLVMPHI)
                 && self.is_inside(*phi)
                 && self.inputs_of(*phi).is_ok_and(|[_, (_, next)]| next == value)
-                && self.flow.home(*phi) == self.flow.home(value).and_then(|at| self.flow.loop_of(at))
+                && self.flow.home(*phi)
+                    == self.flow.home(value).and_then(|at| self.flow.loop_of(at))
         };
-        let phi = if self.inputs_of(value).is_ok() { Some(value) } else { value.users().into_iter().find(is_fed) };
+        let phi = if self.inputs_of(value).is_ok() {
+            Some(value)
+        } else {
+            value.users().into_iter().find(is_fed)
+        };
         let induction = self.induction(phi.ok_or(Failure::NotAffine)?, bits)?;
         let mut loops = self.region.loops_around(self.flow, scope).iter();
         let counters = match loops.position(|&each| each == induction.header) {
@@ -78,7 +90,11 @@ impl<'c> Reader<'_, 'c> {
             Some(level) => self.everywhere((&Affine::column(level)).into()),
             None => self.last_iteration(induction.header, scope)?,
         };
-        let start = if phi == Some(value) { induction.start } else { induction.start.plus(&induction.step) };
+        let start = if phi == Some(value) {
+            induction.start
+        } else {
+            induction.start.plus(&induction.step)
+        };
         self.fold(vec![counters, self.everywhere(induction.step)], |reader, counter, step| {
             Ok(vec![(None, start.plus(&reader.product(step, counter, bits)?))])
         })
@@ -88,8 +104,11 @@ impl<'c> Reader<'_, 'c> {
     pub fn furthest_input(&mut self, phi: Value<'c>, scope: usize) -> Reading<Alternatives> {
         let mut unmoved = Err(Failure::NotAffine);
         for input in phi.operands().into_iter().unique() {
-            let Some(value) = self.attempt(|reader| reader.when_large(input, scope))? else { continue };
-            let is_placeholder = |column| matches!(self.source_of(column), Some(Source::Previous(_)));
+            let Some(value) = self.attempt(|reader| reader.when_large(input, scope))? else {
+                continue;
+            };
+            let is_placeholder =
+                |column| matches!(self.source_of(column), Some(Source::Previous(_)));
             let has_placeholder = value.columns().any(is_placeholder);
             match (has_placeholder, value.terms().len()) {
                 (true, 2..) => return Ok(self.everywhere(value)),
@@ -105,7 +124,10 @@ impl<'c> Reader<'_, 'c> {
             return Ok(known.clone());
         }
         let [(before, start), (latch, next)] = self.inputs_of(phi)?;
-        if self.inductions.refuted.contains(&phi) || self.inductions.guessing.contains(&phi) || bits < 24 {
+        if self.inductions.refuted.contains(&phi)
+            || self.inductions.guessing.contains(&phi)
+            || bits < 24
+        {
             return Err(Failure::NotAffine);
         }
         let known = self.pending.len();
@@ -118,8 +140,16 @@ impl<'c> Reader<'_, 'c> {
         if step.columns().any(is_address) || !self.is_fixed(&self.everywhere(step.clone())) {
             return Err(Failure::NotAffine);
         }
-        let (start, header) = (self.single(start, before)?, self.flow.home(phi).ok_or(Failure::NotAffine)?);
-        let induction = Induction { phi, next, header, start, step, obligations: self.pending.split_off(known) };
+        let (start, header) =
+            (self.single(start, before)?, self.flow.home(phi).ok_or(Failure::NotAffine)?);
+        let induction = Induction {
+            phi,
+            next,
+            header,
+            start,
+            step,
+            obligations: self.pending.split_off(known),
+        };
         // Within a guess, the start may be in terms of a placeholder.
         if !self.is_guessing() {
             self.inductions.assumed.push(induction.clone());
@@ -136,12 +166,22 @@ impl<'c> Reader<'_, 'c> {
     /// The counter of a loop that has ended, from a phi whose last value ScalarEvolution knows.
     fn last_iteration(&mut self, header: usize, scope: usize) -> Reading<Alternatives> {
         let (flow, analyses) = (self.flow, self.flow.analyses);
-        let phis = instructions(flow.blocks[header]).take_while(|each| each.opcode() == Some(Opcode::LLVMPHI));
+        let phis = instructions(flow.blocks[header])
+            .take_while(|each| each.opcode() == Some(Opcode::LLVMPHI));
         for phi in phis.filter(|phi| phi.integer_bits().is_some()) {
-            let Some(facts) = analyses.scev(phi, flow.blocks[header]).map(|scev| analyses.facts(scev)) else { continue };
-            let (ScevKind::Recurrence, &[start, step]) = (facts.kind, &facts.operands[..]) else { continue };
+            let Some(facts) =
+                analyses.scev(phi, flow.blocks[header]).map(|scev| analyses.facts(scev))
+            else {
+                continue;
+            };
+            let (ScevKind::Recurrence, &[start, step]) = (facts.kind, &facts.operands[..]) else {
+                continue;
+            };
             let step = analyses.facts(step);
-            if facts.header == Some(flow.blocks[header]) && step.kind == ScevKind::Constant && step.constant.abs() == 1 {
+            if facts.header == Some(flow.blocks[header])
+                && step.kind == ScevKind::Constant
+                && step.constant.abs() == 1
+            {
                 let ends = vec![self.value(phi, scope)?, self.expression(start, scope)?];
                 let last = self.fold(ends, |_, end, start| {
                     Ok(vec![(None, end.minus(start).scaled(&step.constant.into(), &Int::ONE))])
@@ -160,7 +200,9 @@ impl<'c> Reader<'_, 'c> {
             let (iterations, latch) = (self.domain(header)?.set, self.flow.latches(header).next());
             let (latch, bits) = (latch.unwrap_or(header), phi.integer_bits().unwrap_or(64));
             self.oblige(obligations, &iterations);
-            let Some((now, _)) = self.read(|reader| reader.counted(phi, bits, header))? else { return Ok(Some(phi)) };
+            let Some((now, _)) = self.read(|reader| reader.counted(phi, bits, header))? else {
+                return Ok(Some(phi));
+            };
             let (expected, domain) = (now[0].value.plus(&induction.step), self.domain(latch)?.set);
             if !self.prove_equal(next, (latch, &domain), &expected)? {
                 return Ok(Some(phi));
@@ -171,10 +213,17 @@ impl<'c> Reader<'_, 'c> {
     }
 
     /// Obliges `value` to be `expected` in some iterations of a block. False if large sizes break that.
-    fn prove_equal(&mut self, value: Value<'c>, (block, domain): (usize, &Set), expected: &Polynomial) -> Result<bool> {
+    fn prove_equal(
+        &mut self,
+        value: Value<'c>,
+        (block, domain): (usize, &Set),
+        expected: &Polynomial,
+    ) -> Result<bool> {
         let (flow, budget) = (self.flow, self.budget);
         let is_merge = |&home: &usize| {
-            value.opcode() == Some(Opcode::LLVMPHI) && !flow.is_header(home) && flow.loop_of(home) == flow.loop_of(block)
+            value.opcode() == Some(Opcode::LLVMPHI)
+                && !flow.is_header(home)
+                && flow.loop_of(home) == flow.loop_of(block)
         };
         budget.spend(1)?;
         if let Some(home) = flow.home(value).filter(is_merge) {
@@ -187,14 +236,19 @@ impl<'c> Reader<'_, 'c> {
             }
             return Ok(true);
         }
-        let Some((values, obligations)) = self.read(|reader| reader.value(value, block))? else { return Ok(false) };
+        let Some((values, obligations)) = self.read(|reader| reader.value(value, block))? else {
+            return Ok(false);
+        };
         self.oblige(obligations, domain);
-        let is_large = (self.depth..self.dims()).take(self.atoms.len()).map(|atom| Affine::column(atom) - LARGE);
+        let is_large = (self.depth..self.dims())
+            .take(self.atoms.len())
+            .map(|atom| Affine::column(atom) - LARGE);
         let large = ZPolytope::new(self.dims(), System::of_equalities(is_large.collect()));
         for each in values.iter().filter(|each| each.value != *expected) {
             let mut wrong = domain.intersect(&each.when.clone().into(), budget)?;
             if let Some(gap) = each.value.minus(expected).to_affine() {
-                wrong = wrong.subtract(&self.polytope(System::of_equalities(vec![gap])).into(), budget)?;
+                wrong = wrong
+                    .subtract(&self.polytope(System::of_equalities(vec![gap])).into(), budget)?;
             }
             if !wrong.intersect(&large.clone().into(), budget)?.is_empty(budget)? {
                 return Ok(false);

@@ -27,8 +27,10 @@ pub struct Local<'c> {
 
 /// The local arrays of a region, unless it uses the stack in some other way.
 pub fn locals<'c>(flow: &Flow<'c>, region: &Region) -> Result<Vec<Local<'c>>, Refusal> {
-    let all = region.blocks.iter().flat_map(|&block| instructions(flow.blocks[block])).collect_vec();
-    let is_inside = |value: &Value<'c>| flow.home(*value).is_some_and(|at| region.blocks.contains(&at));
+    let all =
+        region.blocks.iter().flat_map(|&block| instructions(flow.blocks[block])).collect_vec();
+    let is_inside =
+        |value: &Value<'c>| flow.home(*value).is_some_and(|at| region.blocks.contains(&at));
     let is_call = |value: &Value, name: &str| value.intrinsic_name().is_some_and(|own| own == name);
     let mut locals = Vec::new();
     for &instruction in &all {
@@ -38,7 +40,8 @@ pub fn locals<'c>(flow: &Flow<'c>, region: &Region) -> Result<Vec<Local<'c>>, Re
             is_understood = local.is_some() && instruction.operand(0).constant().is_some();
             locals.extend(local);
         } else if is_call(&instruction, "llvm.stacksave") {
-            let is_restore = |user: &Value<'c>| is_call(user, "llvm.stackrestore") && is_inside(user);
+            let is_restore =
+                |user: &Value<'c>| is_call(user, "llvm.stackrestore") && is_inside(user);
             is_understood = instruction.users().iter().all(is_restore);
         } else if is_call(&instruction, "llvm.stackrestore") {
             let saved = instruction.operand(0);
@@ -60,16 +63,24 @@ pub fn locals<'c>(flow: &Flow<'c>, region: &Region) -> Result<Vec<Local<'c>>, Re
 impl<'c> Local<'c> {
     /// The array in `slot`, if it is only accessed, and its life starts at `birth` and ends in the
     /// same iteration.
-    fn of(flow: &Flow<'c>, region: &Region, slot: Value<'c>, birth: Value<'c>) -> Option<Local<'c>> {
+    fn of(
+        flow: &Flow<'c>,
+        region: &Region,
+        slot: Value<'c>,
+        birth: Value<'c>,
+    ) -> Option<Local<'c>> {
         let home = flow.home(birth)?;
-        let is_inside = |value: &Value<'c>| flow.home(*value).is_some_and(|at| region.blocks.contains(&at));
+        let is_inside =
+            |value: &Value<'c>| flow.home(*value).is_some_and(|at| region.blocks.contains(&at));
         let (mut accesses, mut markers, mut open) = (Vec::new(), Vec::new(), vec![slot]);
         while let Some(pointer) = open.pop() {
             for user in pointer.users().into_iter().unique() {
                 match (user.opcode()?, intrinsic(user).as_str()) {
                     (Opcode::LLVMGetElementPtr, _) => open.push(user),
                     (Opcode::LLVMStore, _) if user.operand(0) == pointer => return None,
-                    (Opcode::LLVMLoad | Opcode::LLVMStore, _) | (_, "memset" | "memcpy") => accesses.push(user),
+                    (Opcode::LLVMLoad | Opcode::LLVMStore, _) | (_, "memset" | "memcpy") => {
+                        accesses.push(user)
+                    }
                     (_, "lifetime") => markers.push(user),
                     _ => return None,
                 }
@@ -90,7 +101,8 @@ impl<'c> Local<'c> {
         if birth != slot {
             let death = *markers.iter().filter(|&&marker| marker != birth).exactly_one().ok()?;
             let last = flow.home(death)?;
-            let mut twins = std::iter::successors(Some(last), |&block| region.twin_above(flow, block));
+            let mut twins =
+                std::iter::successors(Some(last), |&block| region.twin_above(flow, block));
             let is_end = death.intrinsic_name()? == "llvm.lifetime.end";
             if !is_end || !twins.contains(&home) || !flow.analyses.dominates(birth, death) {
                 return None;

@@ -9,7 +9,8 @@ use crate::{Flow, Outline, Region, Site, Source, Spellings};
 use itertools::Itertools;
 use polypack_bridge::{ByType, Value};
 use polypack_model::{
-    AccessId, ArrayId, Assumptions, EqualRows, IndexVec, Neighbour, Nest, Refusal, Rows, Scop, assemble,
+    AccessId, ArrayId, Assumptions, EqualRows, IndexVec, Neighbour, Nest, Refusal, Rows, Scop,
+    assemble,
 };
 use polypack_presburger::Budget;
 
@@ -45,7 +46,8 @@ impl<'c> Model<'c> {
 
     /// Whether a guard for it needs `errno` or `malloc`.
     pub fn needs_library(&self) -> bool {
-        self.atoms.contains(&Source::Errno) || self.nest.arrays.iter().any(|array| array.indirections() > 0)
+        self.atoms.contains(&Source::Errno)
+            || self.nest.arrays.iter().any(|array| array.indirections() > 0)
     }
 }
 
@@ -69,7 +71,9 @@ impl Loads {
         mut read: impl FnMut(Loads) -> Result<T, Refusal>,
         is_useful: impl Fn(&T) -> bool,
     ) -> Result<T, Refusal> {
-        let may_be_spared = |why: &Refusal| matches!(why, Refusal::UnstableBound { .. } | Refusal::UnsureRows { .. });
+        let may_be_spared = |why: &Refusal| {
+            matches!(why, Refusal::UnstableBound { .. } | Refusal::UnsureRows { .. })
+        };
         let first = match read(Loads::Tests) {
             Err(why) if may_be_spared(&why) => why,
             outcome => return outcome,
@@ -135,7 +139,8 @@ fn read_region<'c>(
             break (reader, read?);
         }
     };
-    let is_local = |each: &&Use<'c>| locals.iter().any(|local| local.accesses.contains(&each.instruction));
+    let is_local =
+        |each: &&Use<'c>| locals.iter().any(|local| local.accesses.contains(&each.instruction));
     if let Some(unknown) = opaque.iter().find(is_local) {
         return Err(Refusal::NotAffine { line: unknown.instruction.line() });
     }
@@ -252,13 +257,17 @@ fn refuse_unknown_trips(reader: &Reader, opaque: &[Use]) -> Result<(), Refusal> 
 
 /// The loads of row pointers that the model depends on. The guard reads the same entries, so each
 /// must be sure to exist.
-fn table_loads<'c>(reader: &Reader<'_, 'c>, located: &[&Located<'c>]) -> Result<Vec<Value<'c>>, Refusal> {
+fn table_loads<'c>(
+    reader: &Reader<'_, 'c>,
+    located: &[&Located<'c>],
+) -> Result<Vec<Value<'c>>, Refusal> {
     let is_used = |&&(_, atom): &&(Value, usize)| {
         let Source::Row { table, .. } = reader.atoms[atom] else { return false };
         located.iter().any(|found| reader.atoms[found.base] == Source::Rows(table))
             || reader.row_lengths.iter().any(|length| length.table == table)
     };
-    let loads = reader.row_loads.iter().filter(is_used).map(|(load, _)| *load).unique().collect_vec();
+    let loads =
+        reader.row_loads.iter().filter(is_used).map(|(load, _)| *load).unique().collect_vec();
     let is_unsure = |found: &&&Located<'c>| !found.sure && loads.contains(&found.site.instruction);
     match located.iter().find(is_unsure) {
         Some(found) => Err(Refusal::UnsureRows { line: found.site.instruction.line() }),
@@ -346,7 +355,8 @@ fn find_neighbours<'c>(
             .map(|(other, access)| (&other.site, Some((*other, access.array))))
             .chain(opaque.iter().map(|other| (other, None)));
         for (other, its) in others.filter(|(other, _)| other.writes || found.site.writes) {
-            let (its_array, by_type) = (its.map(|its| its.1), by_type(&found.site, other, its.is_some()));
+            let (its_array, by_type) =
+                (its.map(|its| its.1), by_type(&found.site, other, its.is_some()));
             let is_known = array
                 .neighbours
                 .iter()

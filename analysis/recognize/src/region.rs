@@ -105,20 +105,23 @@ impl Region {
                 && headers.iter().all(|&header| flow.dominates(start, header))
         });
         let starts = starts.take(2).collect_vec();
-        let is_past = |&block: &usize| block >= flow.body(last).end.max(last + 1) && is_level(block);
+        let is_past =
+            |&block: &usize| block >= flow.body(last).end.max(last + 1) && is_level(block);
         let where_all_ways_meet = starts.iter().filter_map(|&start| {
             let next = |&block: &usize| flow.nodes[block].post_dominator;
             let mut later = std::iter::successors(next(&start), next);
             Some((start, later.find(is_past)?))
         });
-        let where_the_loop_ends = itertools::iproduct!(&starts, usual_exit(flow, last).filter(is_past));
+        let where_the_loop_ends =
+            itertools::iproduct!(&starts, usual_exit(flow, last).filter(is_past));
         for (start, exit) in where_all_ways_meet.chain(where_the_loop_ends.map(|(&a, b)| (a, b))) {
             let is_loop = flow.is_header(start) && flow.nodes[start].loops.len() > around.len();
             let entry = if is_loop { Entry::Loop(start) } else { Entry::After(start) };
             if let Some((blocks, side_exits)) = between(flow, start, exit, is_loop)
                 && headers.iter().all(|header| blocks.contains(header))
             {
-                return Region { entry, blocks, exit, side_exits, depth: around.len() }.checked(flow);
+                return Region { entry, blocks, exit, side_exits, depth: around.len() }
+                    .checked(flow);
             }
         }
         Err(Refusal::Unstructured)
@@ -140,7 +143,8 @@ impl Region {
             }
             Entry::After(block) => self.blocks.iter().chain([&block]).all(is_plain),
         };
-        let is_test = |&(from, _): &Edge| terminator(flow.blocks[from]).opcode() == Some(Opcode::LLVMBr);
+        let is_test =
+            |&(from, _): &Edge| terminator(flow.blocks[from]).opcode() == Some(Opcode::LLVMBr);
         let is_sound = branches_are_plain
             && self.side_exits.iter().all(is_test)
             && !self.blocks.iter().any(|&block| flow.is_irreducible(block));
@@ -228,7 +232,8 @@ fn between(
         }
     }
     let edges = blocks.iter().chain((!start_is_loop).then_some(&start));
-    let edges = edges.flat_map(|&from| flow.nodes[from].successors.iter().map(move |&to| (from, to)));
+    let edges =
+        edges.flat_map(|&from| flow.nodes[from].successors.iter().map(move |&to| (from, to)));
     let side_exits = edges.filter(|(_, to)| *to != exit && !blocks.contains(to)).collect_vec();
     side_exits.iter().all(|&(from, to)| to > from).then_some((blocks, side_exits))
 }

@@ -56,7 +56,8 @@ impl<'c> Reader<'_, 'c> {
         let level = self.region.loops_around(flow, scope).iter().position(|&each| each == header);
         let level = level.filter(|_| phi.is_pointer()).ok_or(Failure::NotAffine)?;
         let [(before, start), (latch, next)] = self.inputs_of(phi)?;
-        let is_carried_too = next.opcode() == Some(Opcode::LLVMPHI) && flow.home(next) == Some(header);
+        let is_carried_too =
+            next.opcode() == Some(Opcode::LLVMPHI) && flow.home(next) == Some(header);
         if next.opcode() != Some(Opcode::LLVMLoad) && !is_carried_too {
             return Err(Failure::NotAffine);
         }
@@ -94,7 +95,10 @@ impl<'c> Reader<'_, 'c> {
             self.oblige(obligations, &self.context.clone().into());
             for found in located.iter_mut().filter(|found| found.base == base) {
                 found.base = rows;
-                found.offsets.iter_mut().for_each(|offset| offset.value = offset.value.plus(&distance));
+                found
+                    .offsets
+                    .iter_mut()
+                    .for_each(|offset| offset.value = offset.value.plus(&distance));
             }
         }
         Ok(())
@@ -111,9 +115,7 @@ impl<'c> Reader<'_, 'c> {
         let address = self.single(load.operand(0), scope.unwrap_or(self.region.start()))?;
         let (table, offset) = self.place_of(&address)?;
         if scope.is_none() {
-            let of_table = |(_, atom): &&(Value, usize)| {
-                matches!(self.atoms[*atom], Source::Row { table: its, .. } if its == table)
-            };
+            let of_table = |(_, atom): &&(Value, usize)| matches!(self.atoms[*atom], Source::Row { table: its, .. } if its == table);
             let loads = self.row_loads.iter().filter(of_table).map(|(load, _)| *load).collect_vec();
             let witness = loads.into_iter().find_map(|load| self.first_value(load).ok());
             let (witness, offset) = (witness.ok_or(Failure::NotAffine)?, self.in_atoms(&offset));
@@ -134,18 +136,23 @@ impl<'c> Reader<'_, 'c> {
             let loads = self.row_loads.iter().filter(is_its).map(|(load, _)| *load).collect_vec();
             Some((self.as_row(&alone)?, loads)).filter(|(_, loads)| !loads.is_empty())
         };
-        let (((table, from), starts), ((its, to), ends)) = row(start).zip(row(end)).ok_or(Failure::NotAffine)?;
+        let (((table, from), starts), ((its, to), ends)) =
+            row(start).zip(row(end)).ok_or(Failure::NotAffine)?;
         let gap = to.minus(&from).to_affine().filter(Affine::is_constant);
-        let gap = gap.and_then(|gap| gap.constant.to_i64()).filter(|_| table == its && start.1 == -&end.1);
+        let gap = gap
+            .and_then(|gap| gap.constant.to_i64())
+            .filter(|_| table == its && start.1 == -&end.1);
         let gap = gap.ok_or(Failure::NotAffine)?;
-        let atom = match self.row_lengths.iter().find(|known| (known.table, known.gap) == (table, gap)) {
-            Some(known) => known.atom,
-            None => {
-                let [start, end] = [self.first_value(starts[0])?, self.first_value(ends[0])?];
-                let length = self.in_atoms(&self.atom_value(end).minus(&self.atom_value(start)));
-                self.atom_index(Source::Derived(length, 64))?
-            }
-        };
+        let atom =
+            match self.row_lengths.iter().find(|known| (known.table, known.gap) == (table, gap)) {
+                Some(known) => known.atom,
+                None => {
+                    let [start, end] = [self.first_value(starts[0])?, self.first_value(ends[0])?];
+                    let length =
+                        self.in_atoms(&self.atom_value(end).minus(&self.atom_value(start)));
+                    self.atom_index(Source::Derived(length, 64))?
+                }
+            };
         // Loads in different loops share an atom if their offsets are spelled alike.
         for end in ends {
             if !self.row_lengths.iter().any(|known| (known.end, known.gap) == (end, gap)) {
@@ -179,9 +186,11 @@ impl<'c> Reader<'_, 'c> {
     /// An address as a fixed pointer and an affine offset from it.
     fn place_of(&self, address: &Polynomial) -> Reading<Place> {
         let is_address = |column: &usize| self.source_of(*column).is_some_and(Source::is_address);
-        let table = address.columns().filter(is_address).exactly_one().map_err(|_| Failure::NotAffine)?;
+        let table =
+            address.columns().filter(is_address).exactly_one().map_err(|_| Failure::NotAffine)?;
         let offset = address.minus(&(&Affine::column(table)).into());
-        let is_fixed = matches!(self.source_of(table), Some(Source::Outside(_) | Source::Inside(..)));
+        let is_fixed =
+            matches!(self.source_of(table), Some(Source::Outside(_) | Source::Inside(..)));
         let is_affine = offset.degree() <= 1 && !offset.columns().contains(&table);
         (is_fixed && is_affine).then_some((table - self.depth, offset)).ok_or(Failure::NotAffine)
     }

@@ -280,7 +280,8 @@ impl<'c> Reader<'_, 'c> {
         let odd = value.terms().iter().filter(|(monomial, factor)| {
             !factor.is_multiple_of(unit) && monomial.iter().any(|column| is_varying(&column))
         });
-        let strides = odd.filter_map(|(monomial, _)| monomial.iter().rfind(|column| !is_varying(column)));
+        let strides =
+            odd.filter_map(|(monomial, _)| monomial.iter().rfind(|column| !is_varying(column)));
         let strides = strides.map(|&column| column as usize).filter(|&column| column < dims);
         let (strides, mut value) = (strides.unique().collect_vec(), value.clone());
         for column in strides {

@@ -22,7 +22,8 @@ impl Spellings {
             let own = match source {
                 Source::Rows(table) => Some(spelled[*table].clone()),
                 Source::Derived(value, _) => {
-                    let operand = |variable: Variable| spelled[variable.parameter().unwrap_or(0)].clone();
+                    let operand =
+                        |variable: Variable| spelled[variable.parameter().unwrap_or(0)].clone();
                     Some(format!("({})", value.show(&operand)))
                 }
                 _ => source.value().and_then(|value| spell(value, DEEPEST)),
@@ -30,7 +31,12 @@ impl Spellings {
             spelled.push(own.unwrap_or_else(|| name.clone()));
         }
         let names = names.iter().map(|name| name.split(' ').next().unwrap_or_default().to_owned());
-        Spellings(names.zip(spelled).filter(|(name, own)| name != own && !own.starts_with(&format!("{name} "))).collect())
+        Spellings(
+            names
+                .zip(spelled)
+                .filter(|(name, own)| name != own && !own.starts_with(&format!("{name} ")))
+                .collect(),
+        )
     }
 
     /// A text with each of the names replaced.
@@ -60,8 +66,15 @@ fn spell(value: Value, depth: usize) -> Option<String> {
     }
     let operand = |index| spell(value.operand(index), depth.checked_sub(1)?);
     let sign = match value.opcode() {
-        None => return value.constant().map(|constant| constant.to_string()).or_else(|| crate::atoms::name_of(value)),
-        Some(LLVMZExt | LLVMSExt | LLVMTrunc | LLVMFreeze) => return spell(value.operand(0), depth),
+        None => {
+            return value
+                .constant()
+                .map(|constant| constant.to_string())
+                .or_else(|| crate::atoms::name_of(value));
+        }
+        Some(LLVMZExt | LLVMSExt | LLVMTrunc | LLVMFreeze) => {
+            return spell(value.operand(0), depth);
+        }
         // The pointer to an array's elements goes by the name of its descriptor.
         Some(LLVMLoad | LLVMGetElementPtr) if value.is_pointer() => return operand(0),
         Some(LLVMAdd) => "+",

@@ -26,7 +26,8 @@ pub fn local_accesses(
     distributions: [Distribution; 2],
     budget: &Budget,
 ) -> Result<Vec<[Int; 2]>> {
-    let [made, local] = by_node(nest, access, nodes, distributions).map(|points| count(&points, 1, budget));
+    let [made, local] =
+        by_node(nest, access, nodes, distributions).map(|points| count(&points, 1, budget));
     let (made, local) = (made?, local?);
     let on = |node: u64| {
         let [made, local] =
@@ -44,8 +45,12 @@ pub fn local_and_remote(
     distributions: [Distribution; 2],
     budget: &Budget,
 ) -> Result<[Piecewise; 2]> {
-    let ([_, local], parameters) = (by_node(nest, access, nodes, distributions), nest.parameters.len());
-    let (local, all) = (count(&local, parameters, budget)?, count(&nest.accesses[access].domain(), parameters, budget)?);
+    let ([_, local], parameters) =
+        (by_node(nest, access, nodes, distributions), nest.parameters.len());
+    let (local, all) = (
+        count(&local, parameters, budget)?,
+        count(&nest.accesses[access].domain(), parameters, budget)?,
+    );
     Ok([local.clone(), all.add(&local.negated(), budget)?])
 }
 

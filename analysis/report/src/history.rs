@@ -6,7 +6,11 @@ use polypack_model::{Access, Array, Loop, Nest};
 /// numbers. Two objects are one if they have the same name in the source.
 pub fn after(earlier: &Nest, nest: &Nest, is_named: impl Fn(&Array) -> bool) -> Nest {
     let mut both = nest.clone();
-    let positions = earlier.accesses.iter().map(|each| each.position).chain(earlier.loops.iter().map(|each| each.position));
+    let positions = earlier
+        .accesses
+        .iter()
+        .map(|each| each.position)
+        .chain(earlier.loops.iter().map(|each| each.position));
     let delay = positions.max().map_or(0, |last| last + 1);
     both.loops.iter_mut().for_each(|each| each.position += delay);
     both.accesses.iter_mut().for_each(|each| each.position += delay);

@@ -31,12 +31,15 @@ pub fn live_bound(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<Bo
     let (parameters, dims) = (nest.parameters.len(), nest.parameters.len() + 1 + nest.depth());
     let mut all = constant_on(&Set::empty(dims), Int::ZERO, budget)?;
     let mut moments = Set::empty(dims);
-    for ((times, live), number) in [(nest.context.clone().into(), inputs)].into_iter().chain(at_stores).zip(0i64..) {
+    for ((times, live), number) in
+        [(nest.context.clone().into(), inputs)].into_iter().chain(at_stores).zip(0i64..)
+    {
         let used = parameters + 1..Set::dims(&times) + 1;
         let mut place = Affine::columns(used.end..dims);
         place.push(Affine::column(parameters) - number);
         let images = nest.counters_at(used);
-        let place = ZPolytope::new(dims, System::of_equalities(place)).intersect(&nest.context_in(dims));
+        let place =
+            ZPolytope::new(dims, System::of_equalities(place)).intersect(&nest.context_in(dims));
         let times = times.preimage(dims, &images).intersect(&place.into(), budget)?;
         all = all.add(&live.substitute(dims, images, budget)?.within(&times, budget)?, budget)?;
         moments = moments.union(&times)?;
@@ -46,7 +49,11 @@ pub fn live_bound(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<Bo
 
 /// The values that are live at the start, and for each store its iterations that start a life, with
 /// the number of live values there.
-fn live_counts(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<(Piecewise, Vec<(Set, Piecewise)>)> {
+fn live_counts(
+    nest: &Nest,
+    arrays: &[ArrayId],
+    budget: &Budget,
+) -> Result<(Piecewise, Vec<(Set, Piecewise)>)> {
     let parameters = nest.parameters.len();
     let [forward, backward] = [Direction::Forward, Direction::Backward]
         .map(|direction| Trace::of(nest, Unit::Element, direction, budget));
@@ -68,14 +75,18 @@ fn live_counts(nest: &Nest, arrays: &[ArrayId], budget: &Budget) -> Result<(Piec
         events.push((access, counted.into_pieces()));
         if !access.writes {
             let known = backward.partner(number, |_| true)?.domain();
-            let [all, known] = [access.domain(), known].map(|reads| count(&reads, parameters, budget));
+            let [all, known] =
+                [access.domain(), known].map(|reads| count(&reads, parameters, budget));
             inputs = inputs.add(&all?, budget)?.add(&known?.negated(), budget)?;
         }
     }
     let mut at_stores = Vec::new();
     for (store, births) in events.iter().filter(|(access, _)| access.writes) {
-        let (dims, times) = (store.element.inputs(), Set::of_pieces(store.element.inputs(), births.clone()));
-        let at_start = inputs.substitute(dims, Affine::columns(0..parameters), budget)?.within(&times, budget)?;
+        let (dims, times) =
+            (store.element.inputs(), Set::of_pieces(store.element.inputs(), births.clone()));
+        let at_start = inputs
+            .substitute(dims, Affine::columns(0..parameters), budget)?
+            .within(&times, budget)?;
         let mut live = constant_on(&times, Int::ONE, budget)?.add(&at_start, budget)?;
         let now = Iterations { access: store, pieces: births };
         for (other, pieces) in &events {

@@ -140,7 +140,11 @@ impl Simulation<'_> {
         Ok(self.finished(Some(Vec::new()), budget)?.trace.unwrap_or_default())
     }
 
-    fn finished<'r>(&'r self, trace: Option<Vec<(AccessId, i64)>>, budget: &'r Budget) -> Result<Run<'r>> {
+    fn finished<'r>(
+        &'r self,
+        trace: Option<Vec<(AccessId, i64)>>,
+        budget: &'r Budget,
+    ) -> Result<Run<'r>> {
         let (geometry, accesses) = (self.geometry, self.traffic.origins.len());
         let mut bypassed: IndexVec<AccessId, _> = vec![None; accesses].into();
         self.bypassing.iter().for_each(|&access| bypassed[access] = Some(i64::MIN));
@@ -240,7 +244,10 @@ impl Run<'_> {
             self.counters.push(start.into());
             if active.iter().all(|site| site.has_constant_stride && site.loops.len() == depth + 1) {
                 self.sweep(&active, end - start)?;
-            } else if end - start > 2 && self.trace.is_none() && !active.iter().any(|site| site.moves_with[depth]) {
+            } else if end - start > 2
+                && self.trace.is_none()
+                && !active.iter().any(|site| site.moves_with[depth])
+            {
                 self.run_body(&active)?;
                 // From the second iteration on, each starts from the same cache and misses alike.
                 let before = self.tally.clone();
@@ -313,7 +320,9 @@ impl Run<'_> {
     }
 
     fn spend(&self, operations: usize) -> Result<()> {
-        if self.cache.blocks() > MOST_BLOCKS || self.trace.as_ref().is_some_and(|all| all.len() > MOST_LISTED) {
+        if self.cache.blocks() > MOST_BLOCKS
+            || self.trace.as_ref().is_some_and(|all| all.len() > MOST_LISTED)
+        {
             Err(Error::Exhausted)
         } else {
             self.budget.spend(operations)

@@ -24,21 +24,26 @@ pub fn unroll_tiles(
     line: u64,
     budget: &Budget,
 ) -> Result<(Nest, IndexVec<AccessId, AccessId>)> {
-    let (mut unrolled, mut origins) = (Nest { accesses: IndexVec::new(), ..nest.clone() }, IndexVec::new());
+    let (mut unrolled, mut origins) =
+        (Nest { accesses: IndexVec::new(), ..nest.clone() }, IndexVec::new());
     unrolled.loops.iter_mut().for_each(|each| each.position *= MOST_COPIES);
     for (id, access) in nest.accesses.iter_enumerated() {
-        let outer = access.loops.iter().rposition(|&each| tiles[each].is_none()).map_or(0, |at| at + 1);
+        let outer =
+            access.loops.iter().rposition(|&each| tiles[each].is_none()).map_or(0, |at| at + 1);
         let mut copies = Vec::new();
         for branch in access.element.branches() {
             let address = offset(nest, access, branch, 0);
             let values = |level: usize| {
                 let count = i64::from(tiles[access.loops[level]].unwrap_or(1));
                 let stride = address.coefficient(level).abs().to_i64().unwrap_or(i64::MAX);
-                let in_floors = branch.domain.floors.iter().any(|(_, floor)| floor.numerator.uses(level));
-                if stride == 0 && !in_floors && !branch.values.iter().any(|value| value.uses(level)) {
+                let in_floors =
+                    branch.domain.floors.iter().any(|(_, floor)| floor.numerator.uses(level));
+                if stride == 0 && !in_floors && !branch.values.iter().any(|value| value.uses(level))
+                {
                     return vec![None];
                 }
-                let step = if in_floors { 1 } else { (line as i64 / stride.max(1)).max(1) as usize };
+                let step =
+                    if in_floors { 1 } else { (line as i64 / stride.max(1)).max(1) as usize };
                 (0..count).step_by(step).chain([count - 1]).dedup().map(Some).collect()
             };
             for point in (outer..access.loops.len()).map(values).multi_cartesian_product() {
@@ -62,15 +67,27 @@ pub fn unroll_tiles(
 }
 
 /// A branch over its first `outer` counters. Each other one has the given value, or else any.
-fn at_point(branch: &Branch, outer: usize, point: &[Option<i64>], budget: &Budget) -> Result<Vec<Branch>> {
+fn at_point(
+    branch: &Branch,
+    outer: usize,
+    point: &[Option<i64>],
+    budget: &Budget,
+) -> Result<Vec<Branch>> {
     let dims = outer + point.len();
-    let image = |(value, column): (&Option<i64>, usize)| value.map_or(Affine::column(column), Affine::constant);
-    let images = [Affine::columns(0..outer), point.iter().zip(outer..).map(image).collect()].concat();
+    let image = |(value, column): (&Option<i64>, usize)| {
+        value.map_or(Affine::column(column), Affine::constant)
+    };
+    let images =
+        [Affine::columns(0..outer), point.iter().zip(outer..).map(image).collect()].concat();
     let ZPolytope { floors, system } = &branch.domain;
     let mut domain = ZPolytope::mapped(floors, system, dims, images.clone());
     let fixed = point.iter().zip(outer..).filter(|(value, _)| value.is_some());
     domain.system.equalities.extend(fixed.map(|(_, column)| Affine::column(column)));
-    let without = [Affine::columns(0..outer), point.iter().map(|value| Affine::constant(value.unwrap_or(0))).collect()].concat();
+    let without = [
+        Affine::columns(0..outer),
+        point.iter().map(|value| Affine::constant(value.unwrap_or(0))).collect(),
+    ]
+    .concat();
     let mut branches = Vec::new();
     for piece in domain.project_out(|column| (outer..dims).contains(&column), budget)? {
         let adopt = |piece| Branch::adopting(piece, floors, &branch.values, without.clone());
@@ -82,10 +99,19 @@ fn at_point(branch: &Branch, outer: usize, point: &[Option<i64>], budget: &Budge
 /// For the last two subscripts of an array, the steps above 1 by which a planned nest's loops move
 /// along them, in ascending order. These are the sides of its tiles.
 pub fn tile_sides(nest: &Nest, array: ArrayId) -> [Vec<i64>; 2] {
-    let branches = || nest.accesses.iter().filter(|each| each.array == array).flat_map(|each| each.element.branches());
+    let branches = || {
+        nest.accesses
+            .iter()
+            .filter(|each| each.array == array)
+            .flat_map(|each| each.element.branches())
+    };
     [2, 1].map(|back: usize| {
-        let subscripts = branches().filter_map(|branch| Some((branch, &branch.values[branch.values.len().checked_sub(back)?])));
-        let steps = subscripts.flat_map(|(branch, form)| (0..branch.domain.dims()).filter_map(|at| form.coefficient(at).abs().to_i64()));
+        let subscripts = branches().filter_map(|branch| {
+            Some((branch, &branch.values[branch.values.len().checked_sub(back)?]))
+        });
+        let steps = subscripts.flat_map(|(branch, form)| {
+            (0..branch.domain.dims()).filter_map(|at| form.coefficient(at).abs().to_i64())
+        });
         steps.filter(|&step| step > 1).sorted().dedup().collect()
     })
 }

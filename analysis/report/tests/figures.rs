@@ -133,6 +133,9 @@ proptest! {
         let expected = (0..=sample.events.len()).map(live).max().unwrap();
         let arrays = Vec::from_iter(sample.nest.arrays.indices());
         prop_assert_eq!(figures::most_live(&sample.nest, &arrays, &Budget::default())?, expected.into());
+        if let Ok(bound) = figures::live_bound(&sample.general, &arrays, &Budget::new(300_000)) {
+            prop_assert!(bound.evaluate(&sample.n).is_none_or(|most| most.floor() >= expected.into()));
+        }
     }
 
     #[test]
@@ -146,6 +149,10 @@ proptest! {
             for event in sample.events.iter().filter(|event| event.access == access) {
                 let runs_on = node(&event.counters, work);
                 expected[runs_on as usize][usize::from(node(&sample.subscripts(event), data) != runs_on)] += 1;
+            }
+            let totals = figures::local_and_remote(&sample.general, access, nodes as u64, both, &Budget::default())?;
+            for (side, total) in totals.iter().enumerate() {
+                prop_assert_eq!(sample.value(total, &[]), expected.iter().map(|node| node[side].clone()).sum());
             }
             prop_assert_eq!(figures::local_accesses(&sample.nest, access, nodes as u64, both, &Budget::default())?, expected);
         }

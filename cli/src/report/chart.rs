@@ -75,7 +75,9 @@ pub fn grid(picture: &Picture, tiles: &[Vec<i64>; 2]) -> [Vec<(String, bool)>; 2
     [0, 1].map(|axis| {
         let (extent, sides) = (picture.extents[axis].to_f64(), &tiles[axis]);
         let edges = |&side: &i64| {
-            let places = (1..).map(move |count| (count * side) as f64 / extent).take_while(|&place| place < 1.0);
+            let places = (1..)
+                .map(move |count| (count * side) as f64 / extent)
+                .take_while(|&place| place < 1.0);
             places.map(move |place| (format!("{:.2}%", 100.0 * place), Some(&side) == sides.last()))
         };
         sides.iter().filter(|&&side| extent / side as f64 <= MOST_EDGES).flat_map(edges).collect()

@@ -135,7 +135,13 @@ impl Study<'_> {
         let nodes = settings.nodes.filter(|_| !general.parameters.is_empty())?;
         let formula = |side: usize| {
             self.formula(&format!("the local accesses of {}", self.name(access)), |budget| {
-                let both = figures::local_and_remote(general, access, nodes, [settings.parallel, *data], budget)?;
+                let both = figures::local_and_remote(
+                    general,
+                    access,
+                    nodes,
+                    [settings.parallel, *data],
+                    budget,
+                )?;
                 general.show_count(&both[side], budget)
             })
         };

@@ -38,15 +38,28 @@ impl Study<'_> {
     pub fn add_misses(&self, report: &mut NestReport) {
         let is_exact = report.caveats.is_empty();
         let measure = |run: &Run, when: &str| {
-            let traffic = self.work.figure(&format!("the misses {when}"), |budget| self.traffic(run, budget));
+            let traffic =
+                self.work.figure(&format!("the misses {when}"), |budget| self.traffic(run, budget));
             let column = |(name, geometry): &(String, Geometry)| match &traffic {
-                Some(traffic) => self.column(run, traffic, geometry, &format!("the {name} misses {when}"), is_exact),
+                Some(traffic) => self.column(
+                    run,
+                    traffic,
+                    geometry,
+                    &format!("the {name} misses {when}"),
+                    is_exact,
+                ),
                 None => vec![None; self.nest.accesses.len()].into(),
             };
             (self.geometries().par_iter().map(column).collect::<Vec<Column>>(), traffic)
         };
         let previous = self.previous.as_ref();
-        let as_written = Run { relocations: &[], planned: None, earlier: previous.map(|(nest, _)| nest), streaming: Vec::new(), has_a_plan: false };
+        let as_written = Run {
+            relocations: &[],
+            planned: None,
+            earlier: previous.map(|(nest, _)| nest),
+            streaming: Vec::new(),
+            has_a_plan: false,
+        };
         let rewritten = self.rewritten();
         let ((before, traffic), after) = rayon::join(
             || measure(&as_written, "as written"),
@@ -73,13 +86,24 @@ impl Study<'_> {
 
     /// What runs with polypack, unless that is the same as without.
     fn rewritten(&self) -> Option<Run<'_>> {
-        let (planned, earlier_plan) = (self.planned.as_ref(), self.previous.as_ref().and_then(|each| each.1.as_ref()));
+        let (planned, earlier_plan) =
+            (self.planned.as_ref(), self.previous.as_ref().and_then(|each| each.1.as_ref()));
         let own = planned.map_or(&self.nest, |planned| &planned.nest).accesses.len();
         let mut streaming = planned.map_or(Vec::new(), |planned| planned.streaming.clone());
-        streaming.extend(earlier_plan.iter().flat_map(|plan| &plan.streaming).map(|&access| access + own));
-        let earlier = earlier_plan.map(|plan| &plan.nest).or(self.previous.as_ref().map(|each| &each.0));
-        let (relocations, has_a_plan) = (&self.relocations[..], planned.is_some() || earlier_plan.is_some());
-        (has_a_plan || !relocations.is_empty()).then_some(Run { relocations, planned, earlier, streaming, has_a_plan })
+        streaming.extend(
+            earlier_plan.iter().flat_map(|plan| &plan.streaming).map(|&access| access + own),
+        );
+        let earlier =
+            earlier_plan.map(|plan| &plan.nest).or(self.previous.as_ref().map(|each| &each.0));
+        let (relocations, has_a_plan) =
+            (&self.relocations[..], planned.is_some() || earlier_plan.is_some());
+        (has_a_plan || !relocations.is_empty()).then_some(Run {
+            relocations,
+            planned,
+            earlier,
+            streaming,
+            has_a_plan,
+        })
     }
 
     fn traffic(&self, run: &Run, budget: &Budget) -> Result<Traffic> {
@@ -95,9 +119,13 @@ impl Study<'_> {
         let (_, geometry) = &self.geometries()[CACHES];
         self.work.figure("the misses with hints, which need the whole trace", |budget| {
             let simulation = traffic.simulation(geometry, budget)?;
-            let (accesses, blocks): (Vec<_>, Vec<_>) = simulation.trace(budget)?.into_iter().unzip();
+            let (accesses, blocks): (Vec<_>, Vec<_>) =
+                simulation.trace(budget)?.into_iter().unzip();
             let own = |misses: Vec<bool>| {
-                let missed = accesses.iter().zip(misses).filter(|&(&access, misses)| misses && access < self.nest.accesses.len());
+                let missed = accesses
+                    .iter()
+                    .zip(misses)
+                    .filter(|&(&access, misses)| misses && access < self.nest.accesses.len());
                 missed.count() as i128
             };
             Ok(misses_with_hints(&blocks, geometry).into_iter().map(own).collect())
@@ -143,7 +171,14 @@ impl Study<'_> {
         MissReport { caches, tlb: columns[TLB][access].clone(), set_associative }
     }
 
-    fn column(&self, run: &Run, traffic: &Traffic, geometry: &Geometry, what: &str, is_exact: bool) -> Column {
+    fn column(
+        &self,
+        run: &Run,
+        traffic: &Traffic,
+        geometry: &Geometry,
+        what: &str,
+        is_exact: bool,
+    ) -> Column {
         // The accesses of the earlier nest are charged to no reference here.
         let charged = |access: AccessId| match run.planned {
             Some(planned) => planned.origins.get(access).copied(),

@@ -86,7 +86,9 @@ fn select<'d>(dumps: &'d [(PathBuf, Dump)], settings: &Settings) -> Result<Selec
     for (path, dump) in dumps {
         let runs = if wants_sequences { &dump.sequences[..] } else { &[] };
         for (records, list) in [(&dump.nests[..], &mut subjects), (runs, &mut sequences)] {
-            for (at, record) in records.iter().enumerate().filter(|(_, each)| is_wanted(&each.function)) {
+            for (at, record) in
+                records.iter().enumerate().filter(|(_, each)| is_wanted(&each.function))
+            {
                 let previous = records[..at].last().filter(|_| record.follows);
                 let subject = Subject::of(record, previous, &dump.source);
                 list.push(subject.with_context(|| format!("{} is damaged", path.display()))?);

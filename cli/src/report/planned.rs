@@ -21,7 +21,11 @@ pub struct Planned<'r> {
 
 impl<'r> Planned<'r> {
     /// `None` if the nest has no plan at these sizes. An error says why its plan cannot be followed.
-    pub fn of(nest: &'r NestRecord, settings: &Settings, line: u64) -> Result<Option<Planned<'r>>, String> {
+    pub fn of(
+        nest: &'r NestRecord,
+        settings: &Settings,
+        line: u64,
+    ) -> Result<Option<Planned<'r>>, String> {
         let Some(record) = nest.plan.as_deref() else { return Ok(None) };
         let sizes = Sizes { record: nest, given: &settings.at }.of_plan(record)?;
         if !record.applies.holds_at(&sizes, &[]) {
@@ -29,14 +33,18 @@ impl<'r> Planned<'r> {
         }
         let budget = &Budget::new(settings.budget);
         let tiled = instantiate(&record.nest.to_nest(budget)?, &sizes, budget).map_err(explain)?;
-        let (mut nest, stems) = unroll_tiles(&tiled, &record.tiles, line, budget).map_err(explain)?;
+        let (mut nest, stems) =
+            unroll_tiles(&tiled, &record.tiles, line, budget).map_err(explain)?;
         // A buffer has the name of its array, but is another object.
         let mut seen = std::collections::HashSet::new();
         for array in nest.arrays.iter_mut().filter(|array| !seen.insert(array.name.clone())) {
             array.name.clear();
         }
         let streams = |id: &AccessId| {
-            record.streams.iter().any(|each| each.access == stems[*id] && each.pays.holds_at(&sizes, &[]))
+            record
+                .streams
+                .iter()
+                .any(|each| each.access == stems[*id] && each.pays.holds_at(&sizes, &[]))
         };
         Ok(Some(Planned {
             record,

@@ -22,14 +22,19 @@ pub fn details(nest: &NestReport, machine: &Machine, settings: &Settings) -> Vec
     if settings.shows(Section::Hints) {
         lines.extend(hints_table(nest, machine));
     }
-    if let Some(plan) = nest.plan.as_ref().filter(|_| settings.shows(Section::Plan) && settings.html.is_none()) {
+    if let Some(plan) =
+        nest.plan.as_ref().filter(|_| settings.shows(Section::Plan) && settings.html.is_none())
+    {
         lines.push(format!("polypack {}", plan.remark));
         lines.extend(plan.code.iter().map(|line| format!("  {line}")));
     }
     for reference in &nest.references {
         lines.extend(reuse(reference));
         lines.extend(local_accesses(reference));
-        let formulas = reference.node_formulas.iter().flat_map(|both| ["local", "remote"].into_iter().zip(both));
+        let formulas = reference
+            .node_formulas
+            .iter()
+            .flat_map(|both| ["local", "remote"].into_iter().zip(both));
         lines.extend(formulas.map(|(title, formula)| format!("  {title}: {formula}")));
     }
     if settings.shows(Section::Uses) {
@@ -83,7 +88,8 @@ fn hints_table(nest: &NestReport, machine: &Machine) -> Vec<String> {
         let cells = (0..machine.caches.len()).map(|level| known(at(level)));
         [title.to_owned()].into_iter().chain(cells).collect_vec()
     };
-    let heading = ["misses".to_owned()].into_iter().chain(machine.caches.iter().map(|&size| bytes(size)));
+    let heading =
+        ["misses".to_owned()].into_iter().chain(machine.caches.iter().map(|&size| bytes(size)));
     let rows = vec![
         heading.collect(),
         row("LRU", &|level| Some(plain.as_ref()?.at(level))),

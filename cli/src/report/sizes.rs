@@ -9,7 +9,8 @@ use polypack_presburger::Int;
 pub fn names(record: &NestRecord) -> Vec<&str> {
     let of_rewrites = record.rewrites.iter().flat_map(|rewrite| &rewrite.parameters);
     let of_plan = record.plan.iter().flat_map(|plan| &plan.nest.parameters);
-    let all = record.parameters.iter().chain(of_rewrites).chain(of_plan).filter(|name| !name.is_empty());
+    let all =
+        record.parameters.iter().chain(of_rewrites).chain(of_plan).filter(|name| !name.is_empty());
     all.flat_map(|name| Sizes { record, given: &[] }.value(name, record.derived.len()).err())
         .flatten()
         .collect()
@@ -30,7 +31,8 @@ impl<'s> Sizes<'s, '_> {
 
     pub fn of_plan(&self, plan: &'s PlanRecord) -> Result<Vec<Int>, String> {
         let names = &plan.nest.parameters;
-        self.values(names, &Vec::from_iter(0..names.len()), self.record.derived.len()).map_err(request)
+        self.values(names, &Vec::from_iter(0..names.len()), self.record.derived.len())
+            .map_err(request)
     }
 
     /// A rewrite's parameters; zero for those that it does not use.

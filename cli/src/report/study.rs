@@ -41,7 +41,11 @@ pub struct Study<'s> {
 }
 
 impl<'r> Subject<'r> {
-    pub fn of(record: &'r NestRecord, previous: Option<&'r NestRecord>, source: &str) -> anyhow::Result<Subject<'r>> {
+    pub fn of(
+        record: &'r NestRecord,
+        previous: Option<&'r NestRecord>,
+        source: &str,
+    ) -> anyhow::Result<Subject<'r>> {
         let nest = record
             .to_nest(&Budget::default())
             .map_err(|fault| anyhow!("in {}, {fault}", record.function))?;
@@ -73,8 +77,16 @@ impl<'r> Subject<'r> {
             return Err(left_out("it makes no access at these sizes".into()));
         }
         let work = Work::new(settings.budget, progress);
-        let mut study =
-            Study { settings, machine, work, general: &self.nest, nest, relocations: vec![], planned: None, previous: None };
+        let mut study = Study {
+            settings,
+            machine,
+            work,
+            general: &self.nest,
+            nest,
+            relocations: vec![],
+            planned: None,
+            previous: None,
+        };
         let named = self
             .nest
             .parameters
@@ -208,11 +220,13 @@ impl<'s> Study<'s> {
     /// Takes on the nest's plan, if its guard passes at these sizes.
     fn follow_plan(&mut self, record: &'s NestRecord, report: &mut NestReport) {
         for line in &record.unrecorded_plans {
-            let why = "its plan spans more or less than this nest, or has an index that is not affine";
+            let why =
+                "its plan spans more or less than this nest, or has an index that is not affine";
             self.work.give_up(&format!("the new schedule of the loop at line {line}"), why);
         }
         let planned = Planned::of(record, self.settings, self.machine.line);
-        self.planned = planned.map_err(|why| self.work.give_up("the new schedule", &why)).ok().flatten();
+        self.planned =
+            planned.map_err(|why| self.work.give_up("the new schedule", &why)).ok().flatten();
         let Some(Planned { record, tiled, .. }) = &self.planned else { return };
         report.plan = Some(PlanReport { remark: record.remark.clone(), code: record.code.clone() });
         for array in &mut report.arrays {
@@ -227,7 +241,10 @@ impl<'s> Study<'s> {
         let (budget, settings) = (&Budget::default(), self.settings);
         let general = record.to_nest(budget).ok()?;
         let sizes = Sizes { record, given: &settings.at }.of_nest().ok()?;
-        if !record.rewrites.is_empty() || !self.relocations.is_empty() || !general.context.contains(&sizes) {
+        if !record.rewrites.is_empty()
+            || !self.relocations.is_empty()
+            || !general.context.contains(&sizes)
+        {
             return None;
         }
         let planned = Planned::of(record, settings, self.machine.line).ok()?;

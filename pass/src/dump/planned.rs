@@ -19,7 +19,8 @@ pub fn record(
     budget: &Budget,
 ) -> Option<PlanRecord> {
     let Planned { chosen, guard, code, .. } = planned;
-    let PlannedNest { mut nest, parts, memories, executions } = PlannedNest::of(&chosen.scop, &chosen.plan, budget).ok()?;
+    let PlannedNest { mut nest, parts, memories, executions } =
+        PlannedNest::of(&chosen.scop, &chosen.plan, budget).ok()?;
     let mut strides = nest.arrays.iter().flat_map(|array| &array.strides);
     if chosen.plan.buffers.iter().any(|buffer| matches!(buffer.layout, Layout::Counted { .. }))
         || strides.any(|stride| stride.columns().any(|column| column >= parameters.len()))
@@ -36,13 +37,23 @@ pub fn record(
     let kept = nest.accesses.indices().filter(is_traffic).collect_vec();
     let origin = |&id: &AccessId| {
         let made = &nest.accesses[id];
-        let same_array = own.nest.accesses.iter_enumerated().filter(|(_, each)| Memory::Array(each.array) == memories[id]);
+        let same_array = own
+            .nest
+            .accesses
+            .iter_enumerated()
+            .filter(|(_, each)| Memory::Array(each.array) == memories[id]);
         let likest = same_array.min_by_key(|(_, each)| {
-            (each.writes != made.writes, each.line != made.line, std::cmp::Reverse(each.loops.len()))
+            (
+                each.writes != made.writes,
+                each.line != made.line,
+                std::cmp::Reverse(each.loops.len()),
+            )
         });
         let site = likest.map(|(likest, _)| &own.sites[likest]);
         let found = site.and_then(|site| {
-            model.sites.position(|each| (each.instruction, each.operand) == (site.instruction, site.operand))
+            model.sites.position(|each| {
+                (each.instruction, each.operand) == (site.instruction, site.operand)
+            })
         });
         found.unwrap_or(AccessId::new(0))
     };
@@ -63,7 +74,10 @@ pub fn record(
         Execution::Unrolled(count) | Execution::Lanes(count) => Some(count),
         _ => None,
     };
-    let context = Test::of_polytope(&nest.context, &polypack_model::Expr::variables(nest.parameters.len(), 0));
+    let context = Test::of_polytope(
+        &nest.context,
+        &polypack_model::Expr::variables(nest.parameters.len(), 0),
+    );
     let tests = [guard.pays.clone(), context].into_iter().chain(guard.assumptions.tests.clone());
     Some(PlanRecord {
         remark: chosen.show_schedule().unwrap_or("keeps the loops in their order".into()),

@@ -136,9 +136,18 @@ impl<'r, 'c> Recorder<'r, 'c> {
             let body = self.flow.body(header);
             let is_whole = headers[0] == header && headers.iter().all(|each| body.contains(each));
             // A copy of a whole array in the old loops has a record with its exact index.
-            if is_whole && record.rewrites.is_empty() && (reorders || choice.planned.chosen.packed.is_empty()) {
+            if is_whole
+                && record.rewrites.is_empty()
+                && (reorders || choice.planned.chosen.packed.is_empty())
+            {
                 let names = self.names.of_parameters(&choice.model);
-                let plan = super::planned::record(model, &choice.model, &choice.planned, names, &self.budget());
+                let plan = super::planned::record(
+                    model,
+                    &choice.model,
+                    &choice.planned,
+                    names,
+                    &self.budget(),
+                );
                 record.plan = plan.map(Box::new);
                 if record.plan.is_some() {
                     continue;

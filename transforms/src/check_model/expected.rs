@@ -77,7 +77,8 @@ impl ExpectedAccess {
         let parameters = nest.parameters.len();
         let names = Expr::variables(parameters, access.loops.len());
         let (array, branches) = (&nest.arrays[access.array], access.element.branches());
-        let tests = branches.iter().map(|branch| Test::of_polytope(&branch.domain, &names)).collect_vec();
+        let tests =
+            branches.iter().map(|branch| Test::of_polytope(&branch.domain, &names)).collect_vec();
         let by_case = |of: &dyn Fn(Vec<Expr>) -> Expr| {
             let cases = branches.iter().zip(&tests).map(|(branch, applies)| {
                 let subscript = |value| Expr::of_affine(value, &branch.domain.floors, &names);
@@ -89,7 +90,8 @@ impl ExpectedAccess {
             };
             cases.fold(None, add).unwrap_or(0.into())
         };
-        let entry = array.entry_bytes.map(|bytes| by_case(&|all| all[0].clone() * Expr::bytes(bytes)));
+        let entry =
+            array.entry_bytes.map(|bytes| by_case(&|all| all[0].clone() * Expr::bytes(bytes)));
         let offset = by_case(&|all| array.offset_from_pointer(all, parameters));
         let (time, no_floors) = (nest.schedule(access, nest.depth()), Floors::new(names.len()));
         ExpectedAccess {

@@ -299,8 +299,17 @@ impl<'a, 'c> Checker<'a, 'c> {
     fn check_side_exit(&self, (branch, leaving): (Value<'c>, usize)) -> Built<()> {
         let emitter = Emitter::before(self.analyses, branch);
         let staying = emitter.context.bool_type().const_int(leaving as u64, false);
-        let stays = emitter.compare(IntPredicate::EQ, branch.operand(0).basic().into_int_value(), staying)?;
-        emitter.expect_if(self.active.get(&emitter)?, stays, branch, "a check fails that should pass")
+        let stays = emitter.compare(
+            IntPredicate::EQ,
+            branch.operand(0).basic().into_int_value(),
+            staying,
+        )?;
+        emitter.expect_if(
+            self.active.get(&emitter)?,
+            stays,
+            branch,
+            "a check fails that should pass",
+        )
     }
 
     /// That each value which the region computes, but the model takes as fixed, is what it was.
@@ -346,10 +355,19 @@ impl<'a, 'c> Checker<'a, 'c> {
 
 impl<'c> Emitter<'c> {
     /// The pointer at `entry` in a table, which is only read where the check `applies`.
-    fn row_if(&mut self, applies: IntValue<'c>, table: IntValue<'c>, entry: &Expr) -> Built<IntValue<'c>> {
+    fn row_if(
+        &mut self,
+        applies: IntValue<'c>,
+        table: IntValue<'c>,
+        entry: &Expr,
+    ) -> Built<IntValue<'c>> {
         let row = Slot::holding(self, table)?;
         self.when(applies, |this| {
-            let table = this.builder.build_int_to_ptr(table, this.context.ptr_type(Default::default()), "")?;
+            let table = this.builder.build_int_to_ptr(
+                table,
+                this.context.ptr_type(Default::default()),
+                "",
+            )?;
             let entry = this.integer(entry)?;
             row.set(this, this.widen(this.load_pointer(table, entry)?.into())?)
         })?;

@@ -4,8 +4,8 @@ use crate::{Built, DONE};
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::BasicValue;
 use polypack_bridge::{
-    Analyses, Block, Opcode, Value, add_definition, instructions, replace_uses, split_before, split_predecessors,
-    tag_loop, terminator,
+    Analyses, Block, Opcode, Value, add_definition, instructions, replace_uses, split_before,
+    split_predecessors, tag_loop, terminator,
 };
 use polypack_model::{IndexVec, OutputId};
 use polypack_recognize::{Computation, Entry, LiveOut, Outline, blocks_using};

@@ -145,7 +145,9 @@ impl<'r, 'c> Frame<'r, 'c> {
         for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
             match argument {
                 Argument::Parameter(_) => emitter.parameters.push(value.into_int_value()),
-                Argument::Team => frame.team = Some(Team::join(&emitter, value.into_pointer_value())?),
+                Argument::Team => {
+                    frame.team = Some(Team::join(&emitter, value.into_pointer_value())?)
+                }
                 Argument::Input(input) => frame.inputs.extend([(input, value.into())]),
                 Argument::Array(array) => frame
                     .bases

@@ -6,7 +6,10 @@ use crate::emit::Emitter;
 use itertools::{Itertools, iproduct};
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::IntValue;
-use polypack_bridge::{align_loop, expect_iterations, finish_loop, forbid_interleaving, locate, mark_parallel, tag_loop};
+use polypack_bridge::{
+    align_loop, expect_iterations, finish_loop, forbid_interleaving, locate, mark_parallel,
+    tag_loop,
+};
 use polypack_codegen::{Action, Base, For, Run, Steady, Step, Style, steps};
 use polypack_model::Expr;
 
@@ -221,7 +224,9 @@ fn unrolled_vectors(body: &[Step]) -> usize {
         Step::Run(Run { action: Action::Statement(..), lanes: Some(lanes), .. }) => {
             usize::from(lanes.active.is_none())
         }
-        Step::For(For { first: Expr::Constant(first), last: Expr::Constant(last), body, .. }) => {
+        Step::For(For {
+            first: Expr::Constant(first), last: Expr::Constant(last), body, ..
+        }) => {
             let count = (last - first).to_i64().and_then(|gap| usize::try_from(gap + 1).ok());
             count.unwrap_or(0) * unrolled_vectors(body)
         }

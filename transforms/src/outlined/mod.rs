@@ -26,7 +26,6 @@ use crate::{Built, Counters, InstructionSet};
 use bypass::Bypass;
 use frame::Argument;
 pub use frame::needs_heap;
-pub use team::can_use_threads;
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::BasicMetadataValueEnum;
 use polypack_bridge::{Analyses, Value, instructions, locate};
@@ -34,6 +33,7 @@ use polypack_codegen::{Code, Step};
 use polypack_model::{IndexVec, OutputId, Scop};
 use polypack_plan::Threads;
 use polypack_recognize::{Computation, Model};
+pub use team::can_use_threads;
 
 /// A region and one version of the code that is to take its place.
 #[derive(Clone, Copy)]
@@ -71,7 +71,9 @@ pub fn rewrite<'c>(
             Argument::Array(array) => guard.base(array)?.into(),
             Argument::Input(input) => computation.inputs[input],
             Argument::Output(output) => outputs[output],
-            Argument::Team => guard.emitter.context.ptr_type(Default::default()).const_null().into(),
+            Argument::Team => {
+                guard.emitter.context.ptr_type(Default::default()).const_null().into()
+            }
         };
         arguments.push((argument, value));
     }

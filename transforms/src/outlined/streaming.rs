@@ -177,7 +177,12 @@ impl<'c> Frame<'_, 'c> {
     }
 
     /// Asks for a line further along one row of a square.
-    pub fn prefetch_row(&mut self, emitter: &mut Emitter<'c>, row: &Address, bytes_ahead: u64) -> Built<()> {
+    pub fn prefetch_row(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        row: &Address,
+        bytes_ahead: u64,
+    ) -> Built<()> {
         // The two sides of the square count as loops.
         emitter.counters.extend([emitter.constant(0); 2]);
         let start = self.pointer(emitter, row)?;

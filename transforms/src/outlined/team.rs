@@ -14,7 +14,9 @@ use crate::emit::Emitter;
 use crate::{Built, errno_function, is_target};
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate::{EQ, SGT, SLT};
-use polypack_bridge::inkwell::values::{BasicMetadataValueEnum, FunctionValue, IntValue, PointerValue};
+use polypack_bridge::inkwell::values::{
+    BasicMetadataValueEnum, FunctionValue, IntValue, PointerValue,
+};
 use polypack_bridge::{Analyses, Opcode, Value, finish_loop, locate};
 use polypack_codegen::{For, Step};
 use polypack_model::Expr;
@@ -39,10 +41,12 @@ pub struct Team<'c> {
 /// thread another result, as `pthread_self` does.
 pub fn can_use_threads<'c>(analyses: Analyses<'c>, computation: &Computation<'c>) -> bool {
     let is_bound = |recipe: &Recipe<'c>| match *recipe {
-        Recipe::Like(call) if call.opcode() == Some(Opcode::LLVMCall) => match call.intrinsic_name() {
-            Some(name) => name == "llvm.threadlocal.address",
-            None => analyses.library_callee(call).is_empty(),
-        },
+        Recipe::Like(call) if call.opcode() == Some(Opcode::LLVMCall) => {
+            match call.intrinsic_name() {
+                Some(name) => name == "llvm.threadlocal.address",
+                None => analyses.library_callee(call).is_empty(),
+            }
+        }
         _ => false,
     };
     errno_function(analyses) == Some("__errno_location")
@@ -52,10 +56,17 @@ pub fn can_use_threads<'c>(analyses: Analyses<'c>, computation: &Computation<'c>
         && analyses.can_assemble()
 }
 
-fn call_team<'c>(emitter: &Emitter<'c>, name: &str, arguments: &[BasicMetadataValueEnum<'c>]) -> Built<Value<'c>> {
+fn call_team<'c>(
+    emitter: &Emitter<'c>,
+    name: &str,
+    arguments: &[BasicMetadataValueEnum<'c>],
+) -> Built<Value<'c>> {
     let own = FLOAT_STATES.iter().filter(|(target, _)| is_target(emitter.analyses, target));
     let definitions = own.map(|(_, text)| *text).chain([TEAM]).join("\n");
-    emitter.call(runtime_function(emitter.analyses, &format!("polypack.team.{name}"), &definitions), arguments)
+    emitter.call(
+        runtime_function(emitter.analyses, &format!("polypack.team.{name}"), &definitions),
+        arguments,
+    )
 }
 
 /// Defines the function that the guard calls. `body` takes the `arguments`, whose last is the team.
@@ -83,21 +94,26 @@ pub fn define<'c>(
     let [packed, team] = [0, 1].map(|at| work.get_params()[at].into_pointer_value());
     let packed = emitter.builder.build_load(record, packed, "")?.into_struct_value();
     let field = |at| emitter.builder.build_extract_value(packed, at, "").map(Into::into);
-    let mut values: Vec<BasicMetadataValueEnum> = (0..record.count_fields()).map(field).try_collect()?;
+    let mut values: Vec<BasicMetadataValueEnum> =
+        (0..record.count_fields()).map(field).try_collect()?;
     values.push(team.into());
     emitter.place().set_operand(0, emitter.call(body, &values)?);
 
     let (function, mut emitter) = begin(".team", body.get_type())?;
     let (values, packed) = (function.get_params(), emitter.builder.build_alloca(record, "")?);
     for (at, &value) in (0..record.count_fields()).zip(&values) {
-        emitter.builder.build_store(emitter.builder.build_struct_gep(record, packed, at, "")?, value)?;
+        emitter
+            .builder
+            .build_store(emitter.builder.build_struct_gep(record, packed, at, "")?, value)?;
     }
-    emitter.parameters = values[..rewrite.scop.parameters()].iter().map(|value| value.into_int_value()).collect();
+    emitter.parameters =
+        values[..rewrite.scop.parameters()].iter().map(|value| value.into_int_value()).collect();
     let (is_large, mut results) = (emitter.test(&threads.pays)?, Vec::new());
     emitter.branch(is_large, |emitter, is_large| {
         let has_run = match is_large {
             true => {
-                let (work, cycles) = (work.as_global_value().as_pointer_value(), emitter.integer(&threads.cycles)?);
+                let (work, cycles) =
+                    (work.as_global_value().as_pointer_value(), emitter.integer(&threads.cycles)?);
                 call_team(emitter, "run", &[work.into(), packed.into(), cycles.into()])?
             }
             false => emitter.call(work, &[packed.into(), pointer.const_null().into()])?,
@@ -120,7 +136,9 @@ impl<'c> Team<'c> {
 
     /// Whether a condition holds on every thread.
     pub fn agree(self, emitter: &Emitter<'c>, holds: IntValue<'c>) -> Built<IntValue<'c>> {
-        Ok(call_team(emitter, "agree", &[self.handle.into(), holds.into()])?.basic().into_int_value())
+        Ok(call_team(emitter, "agree", &[self.handle.into(), holds.into()])?
+            .basic()
+            .into_int_value())
     }
 
     fn wait(self, emitter: &Emitter<'c>) -> Built<()> {
@@ -137,7 +155,9 @@ impl<'c> Team<'c> {
         thread: IntValue<'c>,
     ) -> Built<IntValue<'c>> {
         let rank_of = |emitter: &mut Emitter<'c>, iteration: IntValue<'c>| {
-            let Some(rank) = rank else { return emitter.builder.build_int_sub(iteration, first, "") };
+            let Some(rank) = rank else {
+                return emitter.builder.build_int_sub(iteration, first, "");
+            };
             emitter.counters.push(iteration);
             let value = emitter.integer(rank);
             emitter.counters.pop();
@@ -145,12 +165,21 @@ impl<'c> Team<'c> {
         };
         let total = rank_of(emitter, end)?;
         let builder = &emitter.builder;
-        let total = builder.build_select(emitter.compare(SGT, total, emitter.constant(0))?, total, emitter.constant(0), "")?;
+        let total = builder.build_select(
+            emitter.compare(SGT, total, emitter.constant(0))?,
+            total,
+            emitter.constant(0),
+            "",
+        )?;
         let (share, rest) = (
             builder.build_int_unsigned_div(total.into_int_value(), self.size, "")?,
             builder.build_int_unsigned_rem(total.into_int_value(), self.size, "")?,
         );
-        let extra = builder.build_int_unsigned_div(builder.build_int_mul(rest, thread, "")?, self.size, "")?;
+        let extra = builder.build_int_unsigned_div(
+            builder.build_int_mul(rest, thread, "")?,
+            self.size,
+            "",
+        )?;
         let before = builder.build_int_add(builder.build_int_mul(share, thread, "")?, extra, "")?;
         let found = match rank {
             None => builder.build_int_add(first, before, "")?,
@@ -160,8 +189,15 @@ impl<'c> Team<'c> {
             })?,
         };
         let builder = &emitter.builder;
-        let found = builder.build_select(emitter.compare(EQ, thread, emitter.constant(0))?, first, found, "")?;
-        Ok(builder.build_select(emitter.compare(EQ, thread, self.size)?, end, found.into_int_value(), "")?.into_int_value())
+        let found = builder.build_select(
+            emitter.compare(EQ, thread, emitter.constant(0))?,
+            first,
+            found,
+            "",
+        )?;
+        Ok(builder
+            .build_select(emitter.compare(EQ, thread, self.size)?, end, found.into_int_value(), "")?
+            .into_int_value())
     }
 }
 
@@ -175,13 +211,24 @@ impl<'c> Emitter<'c> {
         let before = self.block();
         let header = polypack_bridge::split_before(self.place());
         self.move_before(self.place());
-        let phis = [self.builder.build_phi(self.word(), "")?, self.builder.build_phi(self.word(), "")?];
+        let phis =
+            [self.builder.build_phi(self.word(), "")?, self.builder.build_phi(self.word(), "")?];
         let [start, stop] = phis.map(|phi| phi.as_basic_value().into_int_value());
-        let half = self.builder.build_right_shift(self.builder.build_int_sub(stop, start, "")?, self.constant(1), true, "")?;
+        let half = self.builder.build_right_shift(
+            self.builder.build_int_sub(stop, start, "")?,
+            self.constant(1),
+            true,
+            "",
+        )?;
         let middle = self.builder.build_int_add(start, half, "")?;
         let is_below = is_below(self, middle)?;
         let (builder, goes_on) = (&self.builder, self.compare(SLT, start, stop)?);
-        let next_start = builder.build_select(is_below, builder.build_int_add(middle, self.constant(1), "")?, start, "")?;
+        let next_start = builder.build_select(
+            is_below,
+            builder.build_int_add(middle, self.constant(1), "")?,
+            start,
+            "",
+        )?;
         let next_stop = builder.build_select(is_below, stop, middle, "")?;
         phis[0].add_incoming(&[(&low, before), (&next_start, self.block())]);
         phis[1].add_incoming(&[(&high, before), (&next_stop, self.block())]);
@@ -197,11 +244,18 @@ impl<'c> Emitter<'c> {
 
 impl<'c> Frame<'_, 'c> {
     /// Emits this thread's range of a divided loop.
-    pub fn emit_divided(&mut self, emitter: &mut Emitter<'c>, each: &For, [first, last]: [IntValue<'c>; 2]) -> Built<()> {
+    pub fn emit_divided(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        each: &For,
+        [first, last]: [IntValue<'c>; 2],
+    ) -> Built<()> {
         self.between_waits(emitter, |this, emitter, team| {
             let (builder, one) = (&emitter.builder, emitter.constant(1));
             let end = builder.build_int_add(last, one, "")?;
-            let end = builder.build_select(emitter.compare(SGT, end, first)?, end, first, "")?.into_int_value();
+            let end = builder
+                .build_select(emitter.compare(SGT, end, first)?, end, first, "")?
+                .into_int_value();
             let next = builder.build_int_add(team.number, one, "")?;
             let from = team.boundary(emitter, each.rank.as_ref(), [first, end], team.number)?;
             let until = team.boundary(emitter, each.rank.as_ref(), [first, end], next)?;

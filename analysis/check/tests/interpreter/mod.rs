@@ -110,12 +110,35 @@ pub fn visits(scop: &Scop, plan: &Plan, sizes: &[Int]) -> Vec<Visit> {
     execute(scop, plan, sizes).unwrap().visits
 }
 
-fn execute<'s>(scop: &'s Scop, plan: &Plan, sizes: &'s [Int]) -> Result<State<'s>, Fault> {
+/// Each instance of a plan in turn: its part, its variables, and a number for each place that it
+/// touches. The runs of a scope share the places of its buffer.
+pub fn trace<'p>(
+    scop: &Scop,
+    plan: &'p Plan,
+    sizes: &[Int],
+) -> Vec<(&'p Part, Vec<i64>, Vec<u64>)> {
+    let mut state = State::new(scop, sizes);
+    let number = |place: Place| match place {
+        Place::Memory(cell) => hash(cell),
+        Place::Slot(buffer, _, index) => hash((buffer, index)),
+    };
+    let touches = |instance: Instance<'p>| {
+        let places = state.places_of(plan, &instance).unwrap().into_iter().map(number).collect();
+        (instance.part, instance.variables, places)
+    };
+    in_order(plan, sizes).unwrap().into_iter().map(touches).collect()
+}
+
+fn in_order<'p>(plan: &'p Plan, sizes: &[Int]) -> Result<Vec<Instance<'p>>, Fault> {
     let mut instances = Vec::new();
     list_instances(&plan.schedule, sizes, &[], &[], &mut instances)?;
     instances.sort_by(|a, b| (&a.time, &a.variables).cmp(&(&b.time, &b.variables)));
+    Ok(instances)
+}
+
+fn execute<'s>(scop: &'s Scop, plan: &Plan, sizes: &'s [Int]) -> Result<State<'s>, Fault> {
     let mut state = State::new(scop, sizes);
-    for lanes in instances.chunk_by(|a, b| a.time == b.time) {
+    for lanes in in_order(plan, sizes)?.chunk_by(|a, b| a.time == b.time) {
         let writes: Vec<_> = lanes.iter().map(|lane| state.writes_of(plan, lane)).try_collect()?;
         state.values.extend(writes.into_iter().flatten().rev());
     }
@@ -182,22 +205,35 @@ impl<'s> State<'s> {
         let columns = self.columns(&part.domain.floors, &instance.variables);
         let counters = numbers(part.counters(), &columns);
         let copied;
-        let (terms, cells) = match &part.work {
+        let terms = match &part.work {
             Work::Copy(element) => {
                 copied = Term::Read(element.clone());
-                (vec![&copied], vec![cell(element, &columns); 2])
+                vec![&copied]
             }
+            Work::Statement(id, _) => self.scop.statements[*id].terms().collect(),
+        };
+        let mut places = self.places_of(plan, instance)?;
+        let targets = places.split_off(part.locations.len() - 1);
+        Ok(targets.into_iter().cartesian_product(self.compute(terms, &counters, places)).collect())
+    }
+
+    /// The places of an instance's reads, then of its target and the target's mirrors.
+    fn places_of(&mut self, plan: &Plan, instance: &Instance) -> Result<Vec<Place>, Fault> {
+        let part = instance.part;
+        let columns = self.columns(&part.domain.floors, &instance.variables);
+        let cells = match &part.work {
+            Work::Copy(element) => vec![cell(element, &columns); 2],
             Work::Statement(id, _) => {
                 let statement = &self.scop.statements[*id];
-                let columns = self.columns(&statement.domain.floors, &counters);
-                let cells = statement.elements().map(|each| cell(each, &columns));
-                (statement.terms().collect(), cells.collect())
+                let columns =
+                    self.columns(&statement.domain.floors, &numbers(part.counters(), &columns));
+                statement.elements().map(|each| cell(each, &columns)).collect()
             }
         };
         let target = cells.len() - 1;
         let mirrors = part.mirrors.iter().map(|&mirror| (target, Some(mirror)));
         let accesses = part.locations.iter().copied().enumerate().chain(mirrors);
-        let mut places: Vec<Place> = accesses
+        accesses
             .map(|(touch, location)| match location {
                 Some(buffer) => self.slot(plan, instance, touch, buffer, &cells[touch]),
                 None if matches!(cells[touch].0, Memory::Temporary(_)) => {
@@ -205,9 +241,7 @@ impl<'s> State<'s> {
                 }
                 None => Ok(Place::Memory(cells[touch].clone())),
             })
-            .try_collect()?;
-        let targets = places.split_off(target);
-        Ok(targets.into_iter().cartesian_product(self.compute(terms, &counters, places)).collect())
+            .collect()
     }
 
     fn slot(

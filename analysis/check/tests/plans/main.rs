@@ -8,6 +8,7 @@
 
 mod corruptions;
 mod dice;
+mod distances;
 #[path = "../interpreter/mod.rs"]
 mod interpreter;
 mod programs;
@@ -57,7 +58,7 @@ impl Case {
             order: dice.pick([Order::Hot, Order::Hot, Order::Hot, Order::FirstTouch]),
             can_stream: false,
             threads: if seed % 3 == 0 { Mode::Always } else { Mode::Off },
- precedent: None,
+            precedent: None,
         };
         let scop = scops::scop(&text);
         let chosen = choose(scop.clone(), goal, &Budget::new(2_000_000)).ok()?.chosen?;
@@ -101,7 +102,7 @@ fn note_features(plan: &Plan, nodes: &[Node], seen: &mut BTreeSet<&str>) {
                 Execution::Parallel => "parallel loop",
                 Execution::Unrolled(_) => "rows",
                 Execution::Lanes(_) => "lanes",
- Execution::Threads => "threads",
+                Execution::Threads => "threads",
             },
             Node::Scope(buffer, _) => match &plan.buffers[*buffer] {
                 buffer if matches!(buffer.memory, Memory::Temporary(_)) => "temporary",
@@ -127,7 +128,8 @@ fn chosen_plans_are_accepted_and_compute_what_their_programs_do() {
         let changes = ["distributed", "skewed", "innermost", "cache tiles"];
         seen.extend(changes.into_iter().filter(|change| story.contains(change)));
     }
-    let loops = ["parallel loop", "rows", "lanes", "distributed", "skewed", "cache tiles", "threads"];
+    let loops =
+        ["parallel loop", "rows", "lanes", "distributed", "skewed", "cache tiles", "threads"];
     for feature in loops.into_iter().chain(["temporary", "box", "panel", "whole copy", "mirror"]) {
         assert!(seen.contains(feature), "no plan shows `{feature}`, only {seen:?}");
     }

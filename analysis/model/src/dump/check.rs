@@ -27,7 +27,10 @@ impl NestRecord {
     fn check_plan(&self, plan: &PlanRecord) -> Result<(), String> {
         let PlanRecord { applies, nest, tiles, origins, streams, .. } = plan;
         let mut tests = streams.iter().map(|each| &each.pays).chain([applies]);
-        require(tests.all(|test| is_valid_test(test, nest.parameters.len(), 0)), "a guard is malformed")?;
+        require(
+            tests.all(|test| is_valid_test(test, nest.parameters.len(), 0)),
+            "a guard is malformed",
+        )?;
         let fits = tiles.len() == nest.loops.len()
             && tiles.iter().flatten().all(|count| (1..=TILE_LIMIT).contains(count))
             && origins.len() == nest.accesses.len()

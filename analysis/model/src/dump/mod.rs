@@ -7,7 +7,9 @@ mod check;
 mod rewrite;
 
 pub(crate) use rewrite::decimal;
-pub use rewrite::{CopyRecord, DerivedRecord, MOST_MOVES, MoveRecord, PlanRecord, RewriteRecord, StreamRecord};
+pub use rewrite::{
+    CopyRecord, DerivedRecord, MOST_MOVES, MoveRecord, PlanRecord, RewriteRecord, StreamRecord,
+};
 
 use crate::{Access, AccessId, Array, ArrayId, IndexVec, Loop, LoopId, Nest};
 use itertools::Itertools;

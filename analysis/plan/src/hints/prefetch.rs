@@ -9,7 +9,9 @@
 
 use super::{moves, step};
 use polypack_locality::machine::Machine;
-use polypack_model::plan::{Buffer, Execution, Hint, Instances, Layout, Node, Part, Plan, Work, leaves_mut};
+use polypack_model::plan::{
+    Buffer, Execution, Hint, Instances, Layout, Node, Part, Plan, Work, leaves_mut,
+};
 use polypack_model::{BufferId, Element, Expr, IndexVec, Memory, Scop};
 
 /// How many iterations ahead a strided load is prefetched, and how many bytes a contiguous one.

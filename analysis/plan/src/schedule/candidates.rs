@@ -64,12 +64,15 @@ impl Planner<'_> {
         }
 
         let by_contiguity = (depth..=innermost).rev().sorted_by_key(|&level| kernel.strided(level));
-        let independent = by_contiguity.clone().filter(|&level| !kernel.is_sum(level) && !kernel.skips_rows(level));
+        let independent = by_contiguity
+            .clone()
+            .filter(|&level| !kernel.is_sum(level) && !kernel.skips_rows(level));
         for lanes in independent.take(2) {
             let rows = kernel.rows_for(lanes);
             let moves_outermost = lanes == depth || rows == Some(depth) || kernel.is_sum(depth);
             // Lanes across the rows of a column walk let the loop around it follow the rows.
-            let is_column_walk = innermost == depth + 1 && kernel.strided(depth) < kernel.strided(innermost);
+            let is_column_walk =
+                innermost == depth + 1 && kernel.strided(depth) < kernel.strided(innermost);
             if moves_outermost && (lanes != innermost || rows.is_some()) || is_column_walk {
                 let tiling = kernel.register_tile(lanes, rows);
                 let blocked =

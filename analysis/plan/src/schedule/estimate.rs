@@ -102,10 +102,12 @@ impl<'m> Estimate<'m> {
     pub fn least_cycles(&self, shape: &Shape) -> f64 {
         let of_part = |part: &Profile| {
             let instances = |task: &Task| {
-                let moving = part.levels.iter().enumerate().filter(|(at, _)| task.moves >> at & 1 == 1);
+                let moving =
+                    part.levels.iter().enumerate().filter(|(at, _)| task.moves >> at & 1 == 1);
                 moving.map(|(_, level)| level.trips.at(shape)).product::<f64>()
             };
-            let operations = part.tasks.iter().filter(|task| task.unit == Unit::Arithmetic).map(instances);
+            let operations =
+                part.tasks.iter().filter(|task| task.unit == Unit::Arithmetic).map(instances);
             let per_slot =
                 machine::SLOT_BYTES.min(self.machine.vector_bytes as f64) / part.widest as f64;
             operations.sum::<f64>() / per_slot.max(1.0)

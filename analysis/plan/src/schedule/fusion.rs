@@ -34,7 +34,11 @@ enum Place {
 
 impl Planner<'_> {
     /// The arrays of several dimensions that two nests each read or write just once.
-    pub(super) fn arrays_swept_twice(&self, nests: &[Vec<Draft>], depth: usize) -> Result<Vec<Memory>> {
+    pub(super) fn arrays_swept_twice(
+        &self,
+        nests: &[Vec<Draft>],
+        depth: usize,
+    ) -> Result<Vec<Memory>> {
         let swept = |draft: &Draft| {
             let inner = depth..draft.levels.len();
             let elements = draft.touches(self.scop).into_iter().map(|touch| touch.element);
@@ -47,7 +51,8 @@ impl Planner<'_> {
         // The variants of a function sweep the same arrays, but only one of them runs.
         let mut running = Vec::new();
         for nest in nests {
-            let deepest = nest.iter().max_by_key(|draft| draft.levels.len()).expect("a nest has a part");
+            let deepest =
+                nest.iter().max_by_key(|draft| draft.levels.len()).expect("a nest has a part");
             let typical = Set::from(deepest.part.domain.clone()).fix(&self.scop.nest.typical)?;
             running.extend((!typical.is_empty(self.budget)?).then_some(nest));
         }

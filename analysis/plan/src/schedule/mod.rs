@@ -133,8 +133,12 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
 fn sums_in_memory(scop: &Scop, drafts: &[Draft]) -> Vec<Vec<Level>> {
     let accesses = &scop.nest.accesses;
     let is_reloaded = |store: &&Access| {
-        let is_its_load = |load: &Access| !load.writes && load.array == store.array && load.coincides_with(store);
-        store.writes && store.sure && store.direction().iter().all(Int::is_zero) && accesses.iter().any(is_its_load)
+        let is_its_load =
+            |load: &Access| !load.writes && load.array == store.array && load.coincides_with(store);
+        store.writes
+            && store.sure
+            && store.direction().iter().all(Int::is_zero)
+            && accesses.iter().any(is_its_load)
     };
     let levels_around = |store: &Access| {
         let is_its = |statement: &Statement| {
@@ -142,11 +146,22 @@ fn sums_in_memory(scop: &Scop, drafts: &[Draft]) -> Vec<Vec<Level>> {
                 && statement.target.memory == Memory::Array(store.array)
                 && scop.operations_in(statement).any(|each| each.class == OperationClass::Float)
         };
-        let is_in_it = |statement: &Statement| statement.loops.len() > store.loops.len() && statement.loops.starts_with(&store.loops);
-        let own = scop.statements.iter().position(is_its).filter(|_| !scop.statements.iter().any(is_in_it));
+        let is_in_it = |statement: &Statement| {
+            statement.loops.len() > store.loops.len() && statement.loops.starts_with(&store.loops)
+        };
+        let own = scop
+            .statements
+            .iter()
+            .position(is_its)
+            .filter(|_| !scop.statements.iter().any(is_in_it));
         own.map(|own| drafts[own].levels.clone())
     };
-    accesses.iter().filter(is_reloaded).unique_by(|store| &store.loops).filter_map(levels_around).collect()
+    accesses
+        .iter()
+        .filter(is_reloaded)
+        .unique_by(|store| &store.loops)
+        .filter_map(levels_around)
+        .collect()
 }
 
 /// The loops as they are, with their storage, for hints to be added to.

@@ -95,7 +95,8 @@ impl Planner<'_> {
         }
         let has_changed = !distributed.decisions.is_empty();
         distributed.decisions.insert(0, (source_of(&drafts, depth), Candidate::Distribution));
-        if has_changed && self.is_near_the_limit(&distributed, depth) && !self.is_unrolled(&drafts) {
+        if has_changed && self.is_near_the_limit(&distributed, depth) && !self.is_unrolled(&drafts)
+        {
             return Ok(distributed);
         }
         let whole = self.best_loop(drafts, depth)?;
@@ -105,7 +106,8 @@ impl Planner<'_> {
     /// Whether neighbouring statements update different rows of one array, as those of a loop that
     /// was unrolled do. They share their other operands only if they stay together.
     fn is_unrolled(&self, drafts: &[Draft]) -> bool {
-        let target = |draft: &Draft| draft.part.statement().map(|id| &self.scop.statements[id].target);
+        let target =
+            |draft: &Draft| draft.part.statement().map(|id| &self.scop.statements[id].target);
         drafts.iter().tuple_windows().any(|(first, second)| {
             let are_rows = |(a, b): (&Element, &Element)| a.memory == b.memory && a != b;
             first.runs_beside(second) && target(first).zip(target(second)).is_some_and(are_rows)

@@ -37,7 +37,8 @@ impl Planner<'_> {
             body.append(self.best_loop(members, depth + 1)?);
         }
         let has_changed = !body.decisions.is_empty();
-        Ok(has_changed.then(|| self.priced(vec![serial_loop(body.tree, depth)], body.decisions, depth)))
+        Ok(has_changed
+            .then(|| self.priced(vec![serial_loop(body.tree, depth)], body.decisions, depth)))
     }
 }
 

@@ -63,7 +63,9 @@ pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> 
                 let mut others = others.clone();
                 others[partner] = rung(partner, common);
                 let lowest = lowest(&|step| with_thin(&others, step), common);
-                corners.extend(lowest.filter(|&step| step < common).map(|step| with_thin(&others, step)));
+                corners.extend(
+                    lowest.filter(|&step| step < common).map(|step| with_thin(&others, step)),
+                );
             }
             // Several sizes may be small at once, as the two sides of a window are.
             let others = thinnest.clone();
@@ -92,8 +94,10 @@ pub fn rows_to_test(scop: &Scop, drafts: &[Draft]) -> Vec<Trips> {
     let mut rows = Vec::new();
     for draft in drafts {
         for element in draft.touches(scop).into_iter().map(|touch| touch.element) {
-            if matches!(element.memory, Memory::Array(id) if scop.nest.arrays[id].indirections() > 0) {
-                let level = (0..draft.levels.len()).rfind(|&at| element.subscripts[0].uses(draft.column(at)));
+            if matches!(element.memory, Memory::Array(id) if scop.nest.arrays[id].indirections() > 0)
+            {
+                let level = (0..draft.levels.len())
+                    .rfind(|&at| element.subscripts[0].uses(draft.column(at)));
                 rows.extend(level.map(|level| (element.memory, draft.levels[level].trips)));
             }
         }

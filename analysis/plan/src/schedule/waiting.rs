@@ -27,7 +27,8 @@ impl Planner<'_> {
     pub(super) fn split_off_waiting(&self, drafts: Vec<Draft>, depth: usize) -> Result<Vec<Draft>> {
         let graph = self.graph(&drafts, depth)?;
         let mut cuts: Vec<Vec<Affine>> = vec![Vec::new(); drafts.len()];
-        let has_tile = drafts.iter().flat_map(|draft| &draft.levels).any(|level| level.role.is_in_tile());
+        let has_tile =
+            drafts.iter().flat_map(|draft| &draft.levels).any(|level| level.role.is_in_tile());
         for edge in graph.binding() {
             if has_tile && stays_at_one_point(edge, &drafts)? {
                 continue;

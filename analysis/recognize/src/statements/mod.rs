@@ -28,8 +28,8 @@ use operations::{Tables, arguments};
 use paths::Iterations;
 use polypack_bridge::{Opcode, Value, instructions};
 use polypack_model::{
-    AccessId, ArrayId, Effect, Element, IndexVec, LoopId, Memory, Refusal, Scop, Statement, Temporary,
-    TemporaryId, Term, ValueType,
+    AccessId, ArrayId, Effect, Element, IndexVec, LoopId, Memory, Refusal, Scop, Statement,
+    Temporary, TemporaryId, Term, ValueType,
 };
 use polypack_presburger::Budget;
 use polypack_presburger::kernel::{Affine, ZPolytope};
@@ -110,7 +110,8 @@ pub(crate) fn statements<'c>(
         indices: all.iter().copied().collect(),
     };
     for &(instruction, _) in &all {
-        if instruction.effects().writes && !is_marker(instruction) && !is_scope_marker(instruction) {
+        if instruction.effects().writes && !is_marker(instruction) && !is_scope_marker(instruction)
+        {
             builder.add_write(instruction)?;
         }
     }
@@ -255,7 +256,11 @@ impl<'c> Builder<'_, 'c> {
                     );
                     let subscripts =
                         branch.values.iter().map(|value| value.compose(&images)).collect();
-                    elements.push(self.element(nest.accesses[access].array, subscripts, value_type));
+                    elements.push(self.element(
+                        nest.accesses[access].array,
+                        subscripts,
+                        value_type,
+                    ));
                 }
                 let (target, value) = make(&elements);
                 let statement = Statement {
@@ -269,7 +274,12 @@ impl<'c> Builder<'_, 'c> {
     }
 
     /// An element of an array. A local array is a temporary, with a copy for each of its lives.
-    fn element(&mut self, array: ArrayId, subscripts: Vec<Affine>, value_type: ValueType) -> Element {
+    fn element(
+        &mut self,
+        array: ArrayId,
+        subscripts: Vec<Affine>,
+        value_type: ValueType,
+    ) -> Element {
         let nest = &self.model.nest;
         let Source::Local(_, depth) = self.model.atoms[nest.arrays[array].base] else {
             return Element { memory: Memory::Array(array), subscripts, value_type };
@@ -279,8 +289,13 @@ impl<'c> Builder<'_, 'c> {
             self.temporaries.push(Temporary { name, is_single_assignment: false })
         });
         let parameters = nest.parameters.len();
-        let is_scalar = nest.accesses_to(array).into_iter().flat_map(|access| nest.accesses[access].element.branches())
-            .all(|branch| branch.values == subscripts && subscripts.iter().all(Affine::is_constant));
+        let is_scalar = nest
+            .accesses_to(array)
+            .into_iter()
+            .flat_map(|access| nest.accesses[access].element.branches())
+            .all(|branch| {
+                branch.values == subscripts && subscripts.iter().all(Affine::is_constant)
+            });
         let mut all = Affine::columns(parameters..parameters + depth);
         all.extend(if is_scalar { Vec::new() } else { subscripts });
         Element { memory: Memory::Temporary(temporary), subscripts: all, value_type }
@@ -387,8 +402,11 @@ impl<'c> Builder<'_, 'c> {
         // Only the original loops can take a side exit, so what follows one keeps their values.
         if !self.region.side_exits.is_empty() {
             let after = self.model.outline.blocks_from(self.flow.blocks[exit]);
-            let is_merged = |value: &Value<'c>| phis.iter().any(|phi| phi.operands().contains(value));
-            live.retain(|each| is_merged(each) || blocks_using(*each).iter().any(|at| after.contains(at)));
+            let is_merged =
+                |value: &Value<'c>| phis.iter().any(|phi| phi.operands().contains(value));
+            live.retain(|each| {
+                is_merged(each) || blocks_using(*each).iter().any(|at| after.contains(at))
+            });
         }
         for value in
             live.into_iter().unique().filter(|&value| self.block_of(value).is_some()).collect_vec()

@@ -116,8 +116,7 @@ impl<'c> Reader<'_, 'c> {
             });
         }
         for (other, found) in itertools::iproduct!(opaque, located) {
-            if (other.writes || found.site.writes) && self.may_meet(found, other, ByType::No)
-            {
+            if (other.writes || found.site.writes) && self.may_meet(found, other, ByType::No) {
                 return Err(Refusal::MayOverlap { line: other.instruction.line() });
             }
         }

@@ -40,8 +40,9 @@ impl<'c> Builder<'_, 'c> {
     fn carrier_of(&self, value: Value<'c>, header: usize) -> Option<Value<'c>> {
         let (flow, body) = (self.flow, self.flow.body(header));
         let latch = flow.latches(header).next()?;
-        let leaves =
-            |&block: &usize| self.region.successors(flow, block).iter().any(|next| !body.contains(next));
+        let leaves = |&block: &usize| {
+            self.region.successors(flow, block).iter().any(|next| !body.contains(next))
+        };
         if body.clone().filter(leaves).any(|block| block != latch) {
             return None;
         }
