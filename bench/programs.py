@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 ROOT = Path(__file__).resolve().parent.parent
 COLOURS = {"Polly": "#999999", "by hand": "#e69f00", "polypack": "#0072b2"}
 # These need another schedule, and are built for the host's vectors.
-NATIVE_GROUPS = ["orders", "blocking", "recurrences"]
+NATIVE_GROUPS = ["orders", "blocking", "recurrences", "idioms"]
 GROUPS = [*NATIVE_GROUPS, "speed", "hints", "neutral"]
 CHARTS = {"schedules.svg": NATIVE_GROUPS, "speed.svg": ["speed"]}
 
@@ -35,6 +35,7 @@ def output(*command: str | Path, seconds: float | None = None) -> subprocess.Com
 def measure(
     source: Path, clang: list[str], plugin: str, rounds: int, polly_seconds: float, scratch: Path
 ) -> Row:
+    clang = clang + ["--driver-mode=g++"] * (source.suffix == ".cpp")
     variants = {"plain": [], "Polly": ["-mllvm", "-polly"], "polypack": [plugin]}
     if "BY_HAND" in source.read_text():
         variants["by hand"] = ["-DBY_HAND"]
@@ -114,7 +115,7 @@ def main() -> None:
                 measure(
                     source, clang + targets[group], plugin, args.rounds, args.polly_seconds, Path(scratch)
                 )
-                for source in sorted((ROOT / "bench/workloads" / group).glob("*.c"))
+                for source in sorted((ROOT / "bench/workloads" / group).glob("*.c*"))
             ]
             print_table(group, rows[group])
     for name, groups in CHARTS.items():

@@ -13,10 +13,12 @@ use polypack_locality::machine::Machine;
 use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal};
 use polypack_plan::{Chosen, Goal, Guard, Verdict, choose, choose_pipeline};
 use polypack_presburger::Budget;
-use polypack_recognize::{Computation, Flow, Loads, Model, Pipeline, Region, model_statements};
+use polypack_recognize::{
+    Computation, Flow, Loads, Model, Pipeline, Region, model_statements, splittable_sum,
+};
 use polypack_transforms::{
     InstructionSet, Rewrite, can_use_threads, errno_function, has_streaming_stores, machine,
-    needs_heap,
+    needs_heap, vectorizes_ordered_sums,
 };
 use std::cell::RefCell;
 
@@ -122,6 +124,11 @@ impl<'p, 'c> Planner<'p, 'c> {
             for access in &model.nest.accesses {
                 log::trace!("{}", model.nest.show_access(access, &Budget::default())?);
             }
+        }
+        if vectorizes_ordered_sums(analyses)
+            && let Some(line) = splittable_sum(self.flow, region, &model)
+        {
+            return Err(Refusal::UnsettledFusion { line });
         }
         let own = self.pipeline.map(|each| intermediates(each, &model, &scop, &mut computation));
         let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;

@@ -30,7 +30,7 @@ pub use reuse::annotate;
 pub use share::share_streaming_bodies;
 pub use shrink::{Private, SHRUNK, check_footprints, initial_value, shrink};
 pub use sink::sink_allocation;
-pub use target::{has_streaming_stores, is_target, machine};
+pub use target::{has_streaming_stores, is_target, machine, vectorizes_ordered_sums};
 
 /// The tag of loops that have been rewritten or emitted, so that a later run leaves them alone.
 pub const DONE: &str = "polypack.done";

@@ -40,6 +40,11 @@ pub fn has_streaming_stores(analyses: Analyses) -> bool {
     is_64_bit(analyses)
 }
 
+/// Whether the vectorizer may take sums that must keep their order. That of x86 never does.
+pub fn vectorizes_ordered_sums(analyses: Analyses) -> bool {
+    !is_target(analyses, "x86_64") && !is_32_bit_x86(analyses)
+}
+
 /// Whether it is x86-64 or AArch64.
 pub(crate) fn is_64_bit(analyses: Analyses) -> bool {
     ["x86_64", "aarch64", "arm64"].iter().any(|name| is_target(analyses, name))

@@ -60,6 +60,10 @@ pub enum Refusal {
         "it depends on data which row pointers line {line} loads, and the others may not exist"
     )]
     UnsureRows { line: u32 },
+    #[error(
+        "on this target LLVM may or may not fuse the multiply-add of the sum at line {line}; `-ffp-contract=off` or `fma()` would settle it"
+    )]
+    UnsettledFusion { line: u32 },
     #[error("it is already walked in the order in which it is stored")]
     InOrder,
     #[error("its elements are used too few times for a copy to pay")]

@@ -10,6 +10,7 @@ mod conditions;
 mod domains;
 mod draft;
 mod flow;
+mod fused_sums;
 mod inductions;
 mod locals;
 mod locate;
@@ -32,6 +33,7 @@ mod unit_steps;
 
 pub use atoms::Source;
 pub use flow::Flow;
+pub use fused_sums::splittable_sum;
 pub use memory::Extent;
 pub use model::{Loads, Model, model_region, model_statements};
 pub use names::Names;

@@ -3,6 +3,8 @@
 //!
 //! Two things are skipped. Iterations that stay within the blocks of the one before all hit. And a
 //! loop that changes no address, such as one over time, goes on as in its second iteration.
+//!
+//! For an estimate, outer loops are sampled: the middle iteration stands for all but the first.
 
 use super::lru::{LastBlock, Lru};
 use super::{Geometry, Misses, Traffic, points};
@@ -24,6 +26,8 @@ const MOST_LISTED: usize = 1 << 25;
 const TOUCHES_PER_CHARGE: usize = 4096;
 /// Addresses, strides and counters have at most this many bits, so that their sums fit an `i64`.
 const ADDRESS_BITS: usize = 60;
+/// The iterations of a sampled loop that are run: the first, the middle one, and the one before it.
+const SAMPLES: i64 = 3;
 
 pub struct Simulation<'t> {
     traffic: &'t Traffic,
@@ -32,6 +36,8 @@ pub struct Simulation<'t> {
     sites: Vec<Site<'t>>,
     /// The stores that go past the caches. Each misses once on each block, and displaces nothing.
     pub bypassing: Vec<AccessId>,
+    /// So many loops, from the outermost on, are sampled.
+    sampled: usize,
 }
 
 /// One branch of an access.
@@ -89,11 +95,36 @@ impl Traffic {
                 });
             }
         }
-        Ok(Simulation { traffic: self, geometry, sites, bypassing: Vec::new() })
+        Ok(Simulation { traffic: self, geometry, sites, bypassing: Vec::new(), sampled: 0 })
+    }
+}
+
+impl Site<'_> {
+    /// About what share of its iterations is run if so many of its loops are sampled.
+    fn share_that_runs(&self, sampled: usize) -> f64 {
+        let (mut middles, mut share) = (Vec::new(), 1.0);
+        for ((first, last), &moves) in self.scan.bounds[..sampled].iter().zip(&self.moves_with) {
+            let (first, last) = (first.at(&[], &middles), last.at(&[], &middles));
+            let trips = (&last - &first).to_f64() + 1.0;
+            share *= if moves && trips > SAMPLES as f64 { SAMPLES as f64 / trips } else { 1.0 };
+            middles.push((first + last).div_floor(&Int::from(2)));
+        }
+        share
     }
 }
 
 impl Simulation<'_> {
+    /// Samples as few loops as it takes for a run to fit the budget.
+    pub fn sample_to_fit(&mut self, budget: &Budget) -> Result<()> {
+        while self.work(budget)? > budget.left() as f64 / 2.0 {
+            if self.sampled == self.traffic.nest.depth() {
+                return Err(Error::Exhausted);
+            }
+            self.sampled += 1;
+        }
+        Ok(())
+    }
+
     /// An estimate of the operations that [`Simulation::run`] takes.
     pub fn work(&self, budget: &Budget) -> Result<f64> {
         let nest = &self.traffic.nest;
@@ -103,7 +134,8 @@ impl Simulation<'_> {
             let around = |level: usize| {
                 self.sites.iter().filter(move |other| other.loops.starts_with(&site.loops[..level]))
             };
-            let (mut domain, mut repeats) = (Set::from(site.domain.clone()), 1.0);
+            let mut domain = Set::from(site.domain.clone());
+            let mut repeats = site.share_that_runs(self.sampled.min(depth.saturating_sub(1)));
             for level in (0..depth.saturating_sub(1)).rev() {
                 if !around(level + 1).any(|other| other.moves_with[level]) {
                     (domain, repeats) =
@@ -150,6 +182,7 @@ impl Simulation<'_> {
         self.bypassing.iter().for_each(|&access| bypassed[access] = Some(i64::MIN));
         let mut run = Run {
             geometry,
+            sampled: self.sampled,
             cache: Lru::new(geometry),
             last_blocks: vec![LastBlock::default(); accesses].into(),
             bypassed,
@@ -170,7 +203,7 @@ impl Simulation<'_> {
         let misses = |row: &[i128]| Misses {
             cold: row[0].into(),
             evicted: (2..columns).map(|first| row[first..].iter().sum::<i128>().into()).collect(),
-            is_exact: true,
+            is_exact: self.sampled == 0,
         };
         Ok(run.tally.chunks(columns).map(misses).collect())
     }
@@ -197,6 +230,7 @@ impl Walk {
 /// The state of a simulation.
 struct Run<'r> {
     geometry: &'r Geometry,
+    sampled: usize,
     cache: Lru<'r>,
     last_blocks: IndexVec<AccessId, LastBlock>,
     /// For each store that goes past the caches, its latest block.
@@ -228,6 +262,16 @@ impl Run<'_> {
         Ok(())
     }
 
+    /// Runs a body once, and counts its misses so many times.
+    fn run_counting_as(&mut self, sites: &[&Site], times: i64) -> Result<()> {
+        let before = self.tally.clone();
+        self.run_body(sites)?;
+        for (now, before) in self.tally.iter_mut().zip(before) {
+            *now = before + (*now - before) * i128::from(times);
+        }
+        Ok(())
+    }
+
     /// Runs one loop, in stretches over which the same sites take part.
     fn run_loop(&mut self, sites: &[&Site]) -> Result<()> {
         self.spend(sites.len() * ADDRESS_WORK)?;
@@ -250,11 +294,12 @@ impl Run<'_> {
             {
                 self.run_body(&active)?;
                 // From the second iteration on, each starts from the same cache and misses alike.
-                let before = self.tally.clone();
-                self.run_body(&active)?;
-                let more = i128::from(end - start - 2);
-                for (now, before) in self.tally.iter_mut().zip(before) {
-                    *now += (*now - before) * more;
+                self.run_counting_as(&active, end - start - 1)?;
+            } else if depth < self.sampled && end - start > SAMPLES {
+                let middle = start + (end - start) / 2;
+                for (counter, times) in [(start, 1), (middle - 1, 0), (middle, end - start - 1)] {
+                    self.counters[depth] = counter.into();
+                    self.run_counting_as(&active, times)?;
                 }
             } else {
                 for counter in start..end {

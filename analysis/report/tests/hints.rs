@@ -31,7 +31,7 @@ proptest! {
     #[test]
     fn misses_are_those_of_the_stack(trace in prop::collection::vec(0i64..12, 0..80), small in 1usize..5) {
         let sizes = [small, small + 3];
-        let geometry = Geometry { block_bytes: 64, sets: 1, ways: sizes.map(|lines| lines as u64).into() };
+        let geometry = Geometry { block: 64, sets: 1, ways: sizes.map(|lines| lines as u64).into() };
         prop_assert_eq!(misses_with_hints(&trace, &geometry), sizes.map(|lines| literally(&trace, lines)));
     }
 }

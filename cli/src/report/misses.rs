@@ -7,7 +7,7 @@ use super::study::Study;
 use super::work::to_i128;
 use itertools::Itertools;
 use polypack_model::{AccessId, Array, IndexVec, Nest};
-use polypack_presburger::{Budget, Error, Result};
+use polypack_presburger::{Budget, Result};
 use polypack_report::{Geometry, Misses, Placement, Relocation, Traffic, after, misses_with_hints};
 use rayon::prelude::*;
 
@@ -193,9 +193,7 @@ impl Study<'_> {
         };
         let simulated = |budget: &Budget| {
             let mut simulation = traffic.simulation(geometry, budget)?;
-            if simulation.work(budget)? > budget.left() as f64 {
-                return Err(Error::Exhausted);
-            }
+            simulation.sample_to_fit(budget)?;
             if geometry.block == self.machine.line {
                 simulation.bypassing.clone_from(&run.streaming);
             }

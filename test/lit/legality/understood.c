@@ -4,7 +4,7 @@
 #define COLUMNS for (int j = 0; j < n; j++) for (int i = 0; i < n; i++)
 typedef float quad __attribute__((vector_size(16)));
 
-// CHECK: does not know the instruction `alloca` at line [[@LINE+1]]
+// CHECK: does not know the use of the stack at line [[@LINE+1]]
 void allocates(int n, void *a[n][n]) { COLUMNS a[i][j] = __builtin_alloca(i); }
 
 // CHECK: does not know the type `bfloat` at line [[@LINE+1]]

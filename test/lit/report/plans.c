@@ -30,3 +30,8 @@ void twice(long n, double *restrict b, double *restrict c) {
   for (long i = 0; i < n; i++)
     c[i] += b[i];
 }
+
+// With too small a budget for all of it, the new schedule is sampled.
+// RUN: %polypack report %s --function columns --at n=2048 --cache 4K --budget 200000 | FileCheck %s --check-prefix=SAMPLED
+// SAMPLED: read a[i1, i0] 4.19M 4.19M
+// SAMPLED-NEXT: with polypack ~524k

@@ -1,8 +1,8 @@
 //! The loops and tests of a plan's code as IR.
 
 use super::frame::Frame;
-use crate::Built;
 use crate::emit::Emitter;
+use crate::{Built, vectorizes_ordered_sums};
 use itertools::{Itertools, iproduct};
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::IntValue;
@@ -188,7 +188,12 @@ impl<'c> Frame<'_, 'c> {
         let must_stay_rolled = written.is_some_and(|branch| {
             branch.loop_properties().iter().any(|name| name == "llvm.loop.unroll.disable")
         });
-        if has_vectors || matches!(style, Style::Short | Style::Unrolled) {
+        // The vectorizer would split the multiply-adds of a sum that the program's own loop fuses.
+        let may_be_split = is_innermost
+            && style != Style::Parallel
+            && vectorizes_ordered_sums(emitter.analyses)
+            && steps(body).any(|step| self.operations_of(step).contains(&"fmuladd"));
+        if has_vectors || may_be_split || matches!(style, Style::Short | Style::Unrolled) {
             finish_loop(back_edge);
         } else if must_stay_rolled {
             tag_loop(back_edge, "llvm.loop.unroll.disable");
@@ -201,7 +206,7 @@ impl<'c> Frame<'_, 'c> {
         }
         if is_innermost && style == Style::Parallel {
             // Four vectors at a time move data no faster, and leave a long scalar remainder.
-            if steps(body).all(|step| self.only_moves_data(step)) {
+            if steps(body).all(|step| self.operations_of(step).is_empty()) {
                 forbid_interleaving(back_edge);
             }
             // A buffer inside the loop is used again by each iteration.
@@ -212,9 +217,13 @@ impl<'c> Frame<'_, 'c> {
         Ok(())
     }
 
-    fn only_moves_data(&self, step: &Step) -> bool {
-        let Step::Run(Run { action: Action::Statement(id, _), .. }) = step else { return false };
-        self.rewrite.scop.operations_in(&self.rewrite.scop.statements[*id]).next().is_none()
+    /// The names of the operations in a step that is a statement.
+    fn operations_of(&self, step: &Step) -> Vec<&str> {
+        let Step::Run(Run { action: Action::Statement(id, _), .. }) = step else {
+            return Vec::new();
+        };
+        let scop = self.rewrite.scop;
+        scop.operations_in(&scop.statements[*id]).map(|operation| &*operation.name).collect()
     }
 }
 

@@ -111,7 +111,7 @@ pub fn visits(scop: &Scop, plan: &Plan, sizes: &[Int]) -> Vec<Visit> {
 }
 
 /// Each instance of a plan in turn: its part, its variables, and a number for each place that it
-/// touches. The runs of a scope share the places of its buffer.
+/// touches in an array or a buffer. The runs of a scope share the places of its buffer.
 pub fn trace<'p>(
     scop: &Scop,
     plan: &'p Plan,
@@ -119,11 +119,12 @@ pub fn trace<'p>(
 ) -> Vec<(&'p Part, Vec<i64>, Vec<u64>)> {
     let mut state = State::new(scop, sizes);
     let number = |place: Place| match place {
-        Place::Memory(cell) => hash(cell),
-        Place::Slot(buffer, _, index) => hash((buffer, index)),
+        Place::Memory(cell) => matches!(cell.0, Memory::Array(_)).then(|| hash(cell)),
+        Place::Slot(buffer, _, index) => Some(hash((buffer, index))),
     };
     let touches = |instance: Instance<'p>| {
-        let places = state.places_of(plan, &instance).unwrap().into_iter().map(number).collect();
+        let places =
+            state.places_of(plan, &instance).unwrap().into_iter().filter_map(number).collect();
         (instance.part, instance.variables, places)
     };
     in_order(plan, sizes).unwrap().into_iter().map(touches).collect()

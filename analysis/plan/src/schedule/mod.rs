@@ -97,7 +97,9 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let rows = threshold::rows_to_test(scop, &drafts);
     let mut best = planner.reordered(drafts.clone(), &as_written)?;
     let mut packed = Vec::new();
-    if let Some(copying) = planner.with_copies(drafts, &as_written, &best, &mut verdict.unpacked)? {
+    if let Some(copying) =
+        planner.with_copies(drafts.clone(), &as_written, &best, &mut verdict.unpacked)?
+    {
         (best, packed) = copying;
     }
     log::debug!("estimated {:.3e} cycles, against {original_cycles:.3e} as written", best.cycles);
@@ -118,7 +120,9 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     } else if let typical_gain @ LEAST_GAIN.. = gain(&planner.sizes.typical) {
         let most = if best.decisions.is_empty() { LEAST_GAIN } else { MOST_MARGIN };
         let margin = typical_gain.sqrt().clamp(LEAST_GAIN, most);
-        threshold::where_it_wins(&planner.sizes, scop.parameters(), |shape| gain(shape) >= margin)
+        threshold::where_it_wins(&planner.sizes, &drafts, scop.parameters(), |shape| {
+            gain(shape) >= margin
+        })
     } else {
         log::debug!("that is too little for the whole region");
         verdict.has_promising_part = true;

@@ -100,7 +100,8 @@ pub fn pipeline(
             _ => {
                 let margin = gain(typical).sqrt().clamp(LEAST_GAIN, MOST_MARGIN);
                 let wins = |shape: &Shape| gain(shape) >= margin;
-                let pays = threshold::where_it_wins(&planner.sizes, scop.parameters(), wins);
+                let pays =
+                    threshold::where_it_wins(&planner.sizes, &drafts, scop.parameters(), wins);
                 (pays, gain(typical) * choice.cycles)
             }
         };

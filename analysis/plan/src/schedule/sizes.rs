@@ -52,6 +52,10 @@ impl Trips {
         self.terms[0].is_none()
     }
 
+    pub fn sizes(self) -> impl Iterator<Item = SizeId> {
+        self.terms.into_iter().flatten().map(|(size, _)| size)
+    }
+
     /// The iterations of the original loop.
     pub fn whole(&self, shape: &Shape) -> f64 {
         let terms = self.terms.iter().flatten().map(|&(size, scale)| scale * shape[size]);

@@ -21,7 +21,12 @@ const MOST_COMBINED: usize = 3;
 const PAIRED: std::ops::RangeInclusive<usize> = 4..=5;
 
 /// A test on the parameters that holds only where `wins` does, as far as the ladder shows.
-pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> bool) -> Test {
+pub fn where_it_wins(
+    sizes: &Sizes,
+    drafts: &[Draft],
+    parameters: usize,
+    wins: impl Fn(&Shape) -> bool,
+) -> Test {
     let rung =
         |size: SizeId, step: usize| LADDER[step.min(LADDER.len() - 1)].min(sizes.typical[size]);
     // A corner is good if the schedule wins there, and still does when sizes grow from there.
@@ -55,9 +60,6 @@ pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> 
                     .filter(|&step| step < common)
                     .map(|step| with_thin(&others, step)),
             );
-            // A size may not matter at all, as the width of a border does not.
-            let without = |step: usize| with_thin(&uniform(step), 0);
-            corners.extend(lowest(&without, common + STEPS_UP).map(without));
             // In a deep nest two loops often make one length, as a batch of sequences does.
             for partner in sizes.forms.indices().filter(|_| PAIRED.contains(&sizes.forms.len())) {
                 let mut others = others.clone();
@@ -73,6 +75,14 @@ pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> 
                 .map_or(thinnest, |step| with_thin(&others, step));
         }
         corners.push(thinnest);
+        // One statement may do all the work, as the interior of an image does beside its borders.
+        for own in sizes_of_deepest(drafts) {
+            let alone = |step: usize| {
+                let of_size = |size| rung(size, if own.contains(&size) { step } else { 0 });
+                sizes.forms.indices().map(of_size).collect::<Shape>()
+            };
+            corners.extend(lowest(&alone, common + STEPS_UP).map(alone));
+        }
     }
     let covers =
         |low: &Shape, high: &Shape| low != high && low.iter().zip(high).all(|(a, b)| a <= b);
@@ -87,6 +97,13 @@ pub fn where_it_wins(sizes: &Sizes, parameters: usize, wins: impl Fn(&Shape) -> 
         )
     };
     Test::Any(needed.map(above).unique().collect())
+}
+
+/// The sizes of the loops around each of the deepest statements.
+fn sizes_of_deepest(drafts: &[Draft]) -> impl Iterator<Item = Vec<SizeId>> {
+    let deepest = drafts.iter().max_set_by_key(|draft| draft.levels.len());
+    let sizes = |draft: &Draft| draft.levels.iter().flat_map(|level| level.trips.sizes()).collect();
+    deepest.into_iter().map(sizes).unique()
 }
 
 /// For each array behind row pointers, about how many of its rows the guard must look at.

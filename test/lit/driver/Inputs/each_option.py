@@ -23,6 +23,8 @@ SETTINGS = {
     "only": "absent+scale",
     "dump": str(DUMPS),
     "check": "model",
+    "cpu": "target",
+    "threads": "auto",
 }
 PROGRAM = """
 void multiply(int n, int *c, const int *a, const int *b) {
@@ -37,7 +39,18 @@ void columns(int n, int *restrict out, const int *a) {
 }
 void scale(long n, int *restrict to, const int *from) { for (long i = 0; i < n; i++) to[i] = 3 * from[i]; }
 """
-IR = run(f"clang-{llvm}", "-O1", "-S", "-emit-llvm", "-xc", "-", "-o", "-", stdin=PROGRAM)
+IR = run(
+    f"clang-{llvm}",
+    "--target=x86_64-linux-gnu",
+    "-O1",
+    "-S",
+    "-emit-llvm",
+    "-xc",
+    "-",
+    "-o",
+    "-",
+    stdin=PROGRAM,
+)
 
 
 def outcome(environment: str = "", flag: str = "", parameters: str = "") -> tuple[str, bool]:
