@@ -100,16 +100,15 @@ impl Traffic {
 }
 
 impl Site<'_> {
-    /// About what share of its iterations is run if so many of its loops are sampled.
-    fn share_that_runs(&self, sampled: usize) -> f64 {
-        let (mut middles, mut share) = (Vec::new(), 1.0);
-        for ((first, last), &moves) in self.scan.bounds[..sampled].iter().zip(&self.moves_with) {
+    /// The iterations of each of its loops, with the outer ones half way.
+    fn trips(&self) -> Vec<f64> {
+        let (mut middles, mut trips) = (Vec::new(), Vec::new());
+        for (first, last) in &self.scan.bounds {
             let (first, last) = (first.at(&[], &middles), last.at(&[], &middles));
-            let trips = (&last - &first).to_f64() + 1.0;
-            share *= if moves && trips > SAMPLES as f64 { SAMPLES as f64 / trips } else { 1.0 };
+            trips.push((&last - &first).to_f64() + 1.0);
             middles.push((first + last).div_floor(&Int::from(2)));
         }
-        share
+        trips
     }
 }
 
@@ -134,12 +133,14 @@ impl Simulation<'_> {
             let around = |level: usize| {
                 self.sites.iter().filter(move |other| other.loops.starts_with(&site.loops[..level]))
             };
-            let mut domain = Set::from(site.domain.clone());
-            let mut repeats = site.share_that_runs(self.sampled.min(depth.saturating_sub(1)));
+            let (mut domain, mut repeats) = (Set::from(site.domain.clone()), 1.0);
+            let trips = site.trips();
             for level in (0..depth.saturating_sub(1)).rev() {
                 if !around(level + 1).any(|other| other.moves_with[level]) {
                     (domain, repeats) =
                         (domain.project_out(level..level + 1, budget)?, 2.0 * repeats);
+                } else if level < self.sampled {
+                    repeats /= (trips[level] / SAMPLES as f64).max(1.0);
                 }
             }
             let steps = points(&domain, budget)?.to_f64() * repeats;

@@ -1,6 +1,6 @@
 // A step in a condition is taken to be one, a pointer that is loaded twice to be one pointer, and a
 // pivot that is tested in each iteration to be fixed. The guard checks all three.
-// RUN: %compare %s -O2 | FileCheck %s
+// RUN: %compare %s -O2 | FileCheck %s --check-prefixes=CHECK,O2
 // RUN: %compare %s -O3 | FileCheck %s
 // RUN: %forced %compare %s -O3
 // RUN: env POLYPACK_OPTIONS=check=model %compare %s -O3 | grep 'window: rewritten'
@@ -45,13 +45,13 @@ KERNEL void reflect(int n, int k, float *q, const float *v) {
 int main(void) {
   int n = SIZE(400);
   float *all = PART(0);
-  // CHECK: window: rewritten
-  // CHECK-NEXT: window:
-  // CHECK-NEXT: window: original
+  // O2: window: rewritten
+  // O2-NEXT: window:
+  // O2-NEXT: window: original
   CHECKED(window(n, n, SIZE(1), 1, 2, all, PART(1)));
   CHECKED(window(n, n, SIZE(1), -2, -1, all, PART(1)));
   CHECKED(window(n, n, SIZE(2), 1, 2, all, PART(1)));
-  // CHECK-NEXT: twice: rewritten
+  // CHECK: twice: rewritten
   // CHECK-NEXT: twice: original
   CHECKED(twice(n, &(struct Grid){all}, SIZE(0)));
   CHECKED(twice(n, &(struct Grid){all}, SIZE(3)));

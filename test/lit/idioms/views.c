@@ -1,7 +1,7 @@
 // Views into one matrix, pitches in bytes, running pointers, and an author's own small tile.
 // RUN: %compare %s -O2 | FileCheck %s
 // RUN: %compare %s -O3 | FileCheck %s
-// RUN: env POLYPACK_OPTIONS=check=model %compare %s -O3 | grep -c rewritten | grep -x 10
+// RUN: env POLYPACK_OPTIONS=check=model %compare %s -O3 | grep -c rewritten | grep -x 8
 #include "check.h"
 
 KERNEL void update(int n, int ld, float *c, const float *a, const float *b) {
