@@ -77,6 +77,9 @@ Named describe(Value *value, unsigned loads) {
       return {variables[0]->getVariable()->getName().str(), variables[0]->getVariable()->getType()};
     return {global->getName().str()};
   }
+  // Other constants, such as `null`, are shared by all the variables that ever hold them.
+  if (isa<Constant>(value))
+    return {};
   // Records are listed newest first, and the oldest names the value where it was declared.
   if (auto *local = LocalAsMetadata::getIfExists(value)) {
     // `reverse` only refers to the list, so the list needs a name to outlive the loop.
