@@ -20,6 +20,7 @@ struct Invocation {
   Module *module;
   Manager *manager;
   Stage stage;
+  bool isLight;
   Text flag;
   Text parameters;
 };
@@ -33,6 +34,7 @@ struct PolypackPass : PassInfoMixin<PolypackPass> {
   Entry entry;
   Stage stage;
   std::string parameters;
+  bool isLight = false;
 
   PolypackPass(Entry entry, Stage stage, StringRef parameters = "")
       : entry(entry), stage(stage), parameters(parameters) {}
@@ -40,7 +42,7 @@ struct PolypackPass : PassInfoMixin<PolypackPass> {
   PreservedAnalyses run(Module &module, ModuleAnalysisManager &analyses) {
     auto &manager = analyses.getResult<FunctionAnalysisManagerModuleProxy>(module).getManager();
     std::string flag = Flag ? join(*Flag, ";") : "";
-    Invocation invocation{&module, &manager, stage, Text::of(flag), Text::of(parameters)};
+    Invocation invocation{&module, &manager, stage, isLight, Text::of(flag), Text::of(parameters)};
     return entry(&invocation) ? PreservedAnalyses::none() : PreservedAnalyses::all();
   }
 
@@ -87,7 +89,9 @@ void polypack_register(PassBuilder *builder, Entry entry) {
   builder->registerOptimizerEarlyEPCallback(
       [entry](ModulePassManager &passes, OptimizationLevel level, auto...) {
         bool optimizes = level != OptimizationLevel::O0;
-        passes.addPass(PolypackPass(entry, optimizes ? Stage::Optimize : Stage::Unoptimized));
+        PolypackPass pass(entry, optimizes ? Stage::Optimize : Stage::Unoptimized);
+        pass.isLight = level == OptimizationLevel::O1;
+        passes.addPass(std::move(pass));
       });
   builder->registerFullLinkTimeOptimizationEarlyEPCallback(
       [entry](ModulePassManager &passes, OptimizationLevel level) {

@@ -34,6 +34,7 @@ pub struct RawInvocation {
     module: LLVMModuleRef,
     manager: ffi::Manager,
     stage: Stage,
+    is_light: bool,
     flag: Text<'static>,
     parameters: Text<'static>,
 }
@@ -42,6 +43,8 @@ pub struct RawInvocation {
 pub struct Invocation<'c> {
     pub module: &'c Module<'c>,
     pub stage: Stage,
+    /// Whether the pipeline is that of `-O1`, which gives up speed for a quick compile.
+    pub is_light: bool,
     /// The value of `-mllvm -polypack=`.
     pub flag: String,
     /// The text in `polypack<...>`.
@@ -142,6 +145,7 @@ extern "C" fn enter<P: Pass>(raw: &RawInvocation) -> bool {
         P::run(&Invocation {
             module: &module,
             stage: raw.stage,
+            is_light: raw.is_light,
             flag: raw.flag.into(),
             parameters: raw.parameters.into(),
             manager: raw.manager,

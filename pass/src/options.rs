@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use polypack_bridge::{Invocation, Stage};
-use polypack_model::Options;
+use polypack_model::{Cpu, Options};
 
 /// The metadata in which a file's options travel to the linker, which takes no `-polypack=`.
 const CARRIED: &str = "polypack.options";
@@ -26,6 +26,10 @@ pub fn read(invocation: &Invocation) -> Result<Options, String> {
         ("polypack<>", &invocation.parameters),
     ];
     let mut options = Options::default();
+    if invocation.is_light {
+        // Wider versions triple the code that the later passes must compile.
+        options.cpu = Cpu::Target;
+    }
     for (source, text) in sources {
         options.apply(text).map_err(|message| format!("in {source}: {message}"))?;
     }

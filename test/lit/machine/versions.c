@@ -11,7 +11,8 @@
 // DEFINE: %{with} = %clang -O2 -S %s -o %t.s
 // RUN: %{registers} '%ymm %zmm'
 // RUN: %{with} -mprefer-vector-width=256 && grep -q %ymm %t.s && not grep %zmm %t.s
-// RUN: for flag in -mno-avx -mno-avx2 -Os -ffreestanding; do %{with} $flag && not grep '%[yz]mm' %t.s || exit; done
+// RUN: for flag in -mno-avx -mno-avx2 -O1 -Os -ffreestanding; do %{with} $flag && not grep '%[yz]mm' %t.s || exit; done
+// RUN: env POLYPACK_OPTIONS=cpu=auto %{with} -O1 && grep -q %zmm %t.s
 // RUN: env POLYPACK_OPTIONS=cpu=target %{with} && not grep '%[yz]mm' %t.s
 #include "check.h"
 
