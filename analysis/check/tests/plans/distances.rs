@@ -56,6 +56,6 @@ fn compare(mut case: Case) -> Result<()> {
 
 #[test]
 fn distances_after_scheduling_are_those_of_the_trace() {
-    let compared = cases().map(compare).flatten().count();
+    let compared = cases().flat_map(compare).count();
     assert!(compared >= 20, "only {compared} plans were compared");
 }

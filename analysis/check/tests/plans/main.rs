@@ -57,7 +57,7 @@ impl Case {
             hints: Mode::Off,
             order: dice.pick([Order::Hot, Order::Hot, Order::Hot, Order::FirstTouch]),
             can_stream: false,
-            threads: if seed % 3 == 0 { Mode::Always } else { Mode::Off },
+            threads: if seed.is_multiple_of(3) { Mode::Always } else { Mode::Off },
             precedent: None,
         };
         let scop = scops::scop(&text);
