@@ -48,7 +48,7 @@ static void in_a_mode(int n, int mode) {
 int main(int argc, char **argv) {
 #ifdef COUNT
   refill();
-  for (int round = 0; round < 20; round++)
+  for (int round = 0; round < 100; round++)
     triangle(atoi(argv[1]), PART(0), PART(1));
   int threads = -2;
   for (DIR *tasks = opendir("/proc/self/task"); readdir(tasks);)
