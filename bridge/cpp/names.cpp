@@ -77,7 +77,7 @@ Named describe(Value *value, unsigned loads) {
       return {variables[0]->getVariable()->getName().str(), variables[0]->getVariable()->getType()};
     return {global->getName().str()};
   }
-  // Other constants, such as `null`, are shared by all the variables that ever hold them.
+  // Other constants, such as `null`, have no one name, and `LocalAsMetadata` aborts on one.
   if (isa<Constant>(value))
     return {};
   // Records are listed newest first, and the oldest names the value where it was declared.
