@@ -30,6 +30,12 @@ using Entry = bool (*)(const Invocation *);
 constexpr const char *PassName = "polypack";
 cl::list<std::string> *Flag;
 
+/// Passes that take long over a function whose loops all have their vectors, and find nothing. The
+/// first is idle even if only some have.
+constexpr StringLiteral IdlePasses[] = {"SLPVectorizerPass",       "LoopVectorizePass",
+                                        "LoopLoadEliminationPass", "LoopUnrollPass",
+                                        "LoopDistributePass",      "InstCombinePass"};
+
 struct PolypackPass : PassInfoMixin<PolypackPass> {
   Entry entry;
   Stage stage;
@@ -81,6 +87,15 @@ void polypack_declare_flag() {
 }
 
 void polypack_register(PassBuilder *builder, Entry entry) {
+  if (PassInstrumentationCallbacks *callbacks = builder->getPassInstrumentationCallbacks())
+    callbacks->registerShouldRunOptionalPassCallback([](StringRef pass, Any unit) {
+      const Function **function = any_cast<const Function *>(&unit);
+      if (!function)
+        return true;
+      if ((*function)->hasFnAttribute("polypack-finished"))
+        return !is_contained(IdlePasses, pass);
+      return !(pass == IdlePasses[0] && (*function)->hasFnAttribute("polypack-has-vectors"));
+    });
   builder->registerPipelineStartEPCallback(
       [entry](ModulePassManager &passes, OptimizationLevel level) {
         if (level != OptimizationLevel::O0)

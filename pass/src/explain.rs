@@ -1,6 +1,6 @@
 //! The remarks for one region that could be modelled.
 
-use crate::planning::Attempt;
+use crate::planning::Planned;
 use crate::remarks::{Remark, loop_place, text_budget};
 use itertools::Itertools;
 use polypack_bridge::RemarkKind::{self, Analysis, Missed, Passed};
@@ -20,14 +20,14 @@ struct Explainer<'e, 'c> {
 
 pub fn remarks<'c>(
     flow: &Flow<'c>,
-    attempt: &Attempt<'c>,
+    (model, planned): (&Model<'c>, Option<&Planned<'c>>),
+    unpacked: &[(ArrayId, Refusal)],
     header: usize,
     options: &Options,
 ) -> Vec<Remark<'c>> {
-    let (model, budget) = (&attempt.model, text_budget(options));
-    let nest = &model.nest;
+    let (nest, budget) = (&model.nest, text_budget(options));
     let mut explainer = Explainer { model, start: loop_place(flow, header), remarks: Vec::new() };
-    let chosen = attempt.planned.as_ref().map(|planned| &planned.chosen);
+    let chosen = planned.map(|planned| &planned.chosen);
     if let Some(chosen) = chosen {
         if let Some(text) = chosen.show_schedule() {
             explainer.remarks.push(Remark {
@@ -54,7 +54,7 @@ pub fn remarks<'c>(
         }
         explainer.hints(chosen);
     }
-    for (name, text) in attempt.planned.iter().flat_map(|planned| planned.remarks()) {
+    for (name, text) in planned.iter().flat_map(|planned| planned.remarks()) {
         explainer.remarks.push(Remark { kind: Passed, name, at: explainer.start, text });
     }
     if options.linearize != Mode::Off
@@ -71,7 +71,7 @@ pub fn remarks<'c>(
     }
     // Once the loops have another order, how they used to walk an array is no news.
     if chosen.is_none_or(|chosen| chosen.decisions.is_empty()) {
-        for (array, refusal) in attempt.unpacked.iter().filter(|(_, why)| *why != Refusal::InOrder)
+        for (array, refusal) in unpacked.iter().filter(|(_, why)| *why != Refusal::InOrder)
         {
             explainer.about(
                 *array,

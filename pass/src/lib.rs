@@ -5,6 +5,7 @@ mod checking;
 mod dump;
 mod exempt;
 mod explain;
+mod once;
 mod options;
 mod pipelines;
 mod planning;
@@ -81,8 +82,8 @@ impl Pass for Polypack {
                 changed |= with_merged_phis(analyses, run);
             }
         }
-        if changed && options.hints == Mode::Auto {
-            polypack_transforms::share_streaming_bodies(invocation.module);
+        if changed {
+            polypack_transforms::share_bodies(invocation.module);
         }
         // A linker may still inline the annotated functions.
         if invocation.stage == Stage::Optimize && !options::is_for_the_linker(invocation) {

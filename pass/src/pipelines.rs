@@ -3,10 +3,10 @@
 //! This comes before shrinking. That could give such an array a window of rows too, but would tie
 //! the loops to their order in doing so.
 
-use crate::planning::{Attempt, Planner};
+use crate::planning::{Attempt, Planner, Purpose};
 use crate::regions::{Choice, carry_out};
 use crate::remarks::{self, Remark};
-use crate::{contained, explain};
+use crate::contained;
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, Value, split_before, undo_split};
 use polypack_model::{ArrayId, Memory, Mode, Options, Refusal, Scop};
@@ -65,6 +65,7 @@ fn with_cuts(analyses: Analyses, cuts: &[Value], rewrite: impl FnOnce() -> bool)
 
 fn rewrite<'c>(flow: &Flow<'c>, pipeline: &Pipeline<'c>, options: &Options) -> bool {
     let analyses = flow.analyses;
+    let planner = Planner::new(flow, options).for_pipeline(pipeline);
     let attempt = contained(|| {
         let region = pipeline.region(flow)?;
         let headers = region.headers(flow);
@@ -72,24 +73,23 @@ fn rewrite<'c>(flow: &Flow<'c>, pipeline: &Pipeline<'c>, options: &Options) -> b
         if headers.iter().any(|&header| analyses.loop_has_tag(flow.blocks[header], DONE)) {
             return Err(Refusal::Unstructured);
         }
-        let attempt = Planner::new(flow, options).for_pipeline(pipeline).plan(&region, true)?;
-        if attempt.planned.is_some() && analyses.wants_remarks() {
-            let mut all = explain::remarks(flow, &attempt, headers[0], options);
-            all.extend(contractions(&attempt, pipeline));
-            remarks::emit(analyses, &all);
-        }
-        Ok((region, attempt))
+        let Attempt { model, planned, unpacked, .. } = planner.plan(&region, Purpose::Any)?;
+        Ok(planned.map(|planned| Choice { region, model, planned, unpacked }))
     });
-    let choice = match attempt {
-        Ok((region, Attempt { model, planned: Some(planned), .. })) => {
-            Choice { region, model, planned }
-        }
-        Ok(_) => return false,
+    let mut choice = match attempt {
+        Ok(Some(choice)) => choice,
+        Ok(None) => return false,
         Err(refusal) => {
             log::debug!("no plan for the pipeline: {refusal}");
             return false;
         }
     };
+    planner.add_versions(vec![(&choice.model, &mut choice.planned)]);
+    if analyses.wants_remarks() {
+        let mut all = choice.remarks(flow, options);
+        all.extend(contractions(&choice, pipeline));
+        remarks::emit(analyses, &all);
+    }
     carry_out(analyses, std::slice::from_ref(&choice));
     analyses.run_passes("");
     for (object, _) in &pipeline.objects {
@@ -121,10 +121,10 @@ pub fn intermediates<'c>(
 }
 
 /// A remark for each array that the new code does without.
-fn contractions<'c>(attempt: &Attempt<'c>, pipeline: &Pipeline<'c>) -> Vec<Remark<'c>> {
-    let Some(planned) = &attempt.planned else { return Vec::new() };
+fn contractions<'c>(choice: &Choice<'c>, pipeline: &Pipeline<'c>) -> Vec<Remark<'c>> {
+    let Choice { model, planned, .. } = choice;
     let remark = |(array, text): (ArrayId, String)| {
-        let base = attempt.model.atoms[attempt.model.nest.arrays[array].base].value();
+        let base = model.atoms[model.nest.arrays[array].base].value();
         let (object, accesses) =
             pipeline.objects.iter().find(|(object, _)| Some(object.value) == base)?;
         let text = format!("contracted '{}' to {text}", object.name());

@@ -1,12 +1,12 @@
 //! Planning one region: from its statements to checked code, with the guard that leads to it.
 
-use crate::allowance::CodeAllowance;
-use crate::caches;
+use crate::allowance::{Claim, grant_versions, instructions};
+use crate::{caches, contained};
+use crate::once::runs_once;
 use crate::pipelines::intermediates;
-use crate::regions::INSTRUCTIONS_PER_STEP;
 use crate::shrinking::is_shrunk;
 use crate::streaming::may_stream;
-use crate::versions::{Version, worth_having};
+use crate::versions::{Version, gains_on};
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
@@ -20,10 +20,23 @@ use polypack_transforms::{
     InstructionSet, Rewrite, can_use_threads, errno_function, has_streaming_stores, machine,
     needs_heap, vectorizes_ordered_sums,
 };
-use std::cell::RefCell;
 
 /// The most extra memory that one region takes, in bytes.
 const MOST_BYTES: i64 = 1 << 30;
+
+/// A region around loops that have plans already gains less, and gets the budget divided by this.
+const RIVAL_SHARE: u64 = 4;
+
+/// What a region is planned for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Any,
+    /// Its loops and arrays stay as they are.
+    Hints,
+    /// Its nests, which have been planned one by one, are to be fused, or to share a copy.
+    Fusion,
+    SharedCopy,
+}
 
 pub struct Planner<'p, 'c> {
     flow: &'p Flow<'c>,
@@ -31,8 +44,6 @@ pub struct Planner<'p, 'c> {
     machine: Machine,
     /// If set, a plan must contract the arrays of this pipeline.
     pipeline: Option<&'p Pipeline<'c>>,
-    /// The code that wider versions may still add. Once it is spent, regions have one version.
-    for_wider: RefCell<CodeAllowance>,
 }
 
 /// What became of a region that could be modelled.
@@ -52,6 +63,20 @@ pub struct Planned<'c> {
     pub chosen: Chosen,
     pub code: Code,
     pub wider: Vec<Version>,
+    /// The instruction sets that it may have versions for. At first it has one, for the last.
+    pub allowed: Vec<InstructionSet>,
+    /// What the search was allowed to do, for the other versions to follow.
+    means: Means,
+}
+
+/// The parts of a [`Goal`] that differ from region to region.
+#[derive(Clone, Copy)]
+struct Means {
+    schedule: Mode,
+    linearize: Mode,
+    can_stream: bool,
+    threads: Mode,
+    runs_once: bool,
 }
 
 impl<'c> Planned<'c> {
@@ -94,7 +119,6 @@ impl<'p, 'c> Planner<'p, 'c> {
             options,
             machine: machine(flow.analyses, caches(flow.analyses, options)),
             pipeline: None,
-            for_wider: RefCell::new(CodeAllowance::new(options)),
         }
     }
 
@@ -102,12 +126,13 @@ impl<'p, 'c> Planner<'p, 'c> {
         Planner { pipeline: Some(pipeline), ..self }
     }
 
-    /// Plans a region. Unless it `reorders`, the plan only gives hints.
-    pub fn plan(&self, region: &Region, reorders: bool) -> Result<Attempt<'c>, Refusal> {
-        let budget = Budget::new(self.options.budget);
-        let plan = |loads| self.plan_within(region, loads, reorders, &budget);
+    pub fn plan(&self, region: &Region, purpose: Purpose) -> Result<Attempt<'c>, Refusal> {
+        let is_rival = matches!(purpose, Purpose::Fusion | Purpose::SharedCopy);
+        let operations = self.options.budget / if is_rival { RIVAL_SHARE } else { 1 };
+        let budget = Budget::new(operations);
+        let plan = |loads| self.plan_within(region, loads, purpose, &budget);
         let attempt = Loads::first_that_holds(plan, |attempt| attempt.planned.is_some());
-        log::debug!("{} operations", self.options.budget - budget.left());
+        log::debug!("{} operations", operations - budget.left());
         attempt
     }
 
@@ -115,10 +140,11 @@ impl<'p, 'c> Planner<'p, 'c> {
         &self,
         region: &Region,
         loads: Loads,
-        reorders: bool,
+        purpose: Purpose,
         budget: &Budget,
     ) -> Result<Attempt<'c>, Refusal> {
         let (analyses, options) = (self.flow.analyses, self.options);
+        let reorders = purpose != Purpose::Hints;
         let (model, scop, mut computation) = model_statements(self.flow, region, loads, budget)?;
         if log::log_enabled!(log::Level::Trace) {
             for access in &model.nest.accesses {
@@ -136,15 +162,11 @@ impl<'p, 'c> Planner<'p, 'c> {
         // A copy would take back the memory that shrinking has saved.
         let saves_memory = model.sites.iter().any(|site| is_shrunk(analyses, site.instruction));
         let may_copy = reorders && has_allocator && !saves_memory;
-        let may_widen = reorders && self.for_wider.borrow_mut().spend(0).is_ok();
-        let cpu = if may_widen { options.cpu } else { Cpu::Target };
-        let sets = InstructionSet::allowed(analyses, &computation, cpu);
-        let goal = Goal {
-            machine: &sets[sets.len() - 1].machine(&self.machine),
+        let cpu = if reorders { options.cpu } else { Cpu::Target };
+        let mut allowed = InstructionSet::allowed(analyses, &computation, cpu);
+        let means = Means {
             schedule: if reorders { options.schedule() } else { Mode::Off },
             linearize: if may_copy { options.linearize } else { Mode::Off },
-            hints: options.hints,
-            order: options.order,
             can_stream: has_streaming_stores(analyses)
                 && may_stream(self.flow, region, &model, &self.machine.caches, options),
             threads: if reorders && can_use_threads(analyses, &computation) {
@@ -152,8 +174,10 @@ impl<'p, 'c> Planner<'p, 'c> {
             } else {
                 Mode::Off
             },
-            precedent: None,
+            runs_once: runs_once(self.flow, region),
         };
+        let machine = allowed[allowed.len() - 1].machine(&self.machine);
+        let goal = Goal { must_fuse: purpose == Purpose::Fusion, ..self.goal(means, &machine) };
         let Verdict { chosen, unpacked, has_promising_part } = match own {
             Some(own) => choose_pipeline(scop, &own, goal, budget)?,
             None => choose(scop, goal, budget)?,
@@ -164,31 +188,77 @@ impl<'p, 'c> Planner<'p, 'c> {
 
         guard.pays = chosen.pays.clone();
         log::debug!("the plan is used if {}", chosen.scop.nest.show_test(&guard.pays));
-        let mut plans =
-            worth_having(&sets, chosen, goal, &self.machine, options.budget)?.into_iter();
-        let (set, chosen) = plans.next().expect("there is a version");
-        let narrowest = Version::checked(set, chosen, budget)?;
-        self.admit(&narrowest, &model, &mut guard)?;
-        let mut wider = Vec::new();
-        for (set, chosen) in plans {
-            let mut stricter = guard.clone();
-            let version = Version::checked(set, chosen, &Budget::new(options.budget))
-                .and_then(|version| self.admit(&version, &model, &mut stricter).map(|()| version));
-            match version {
+        // Hints are the same for any vectors.
+        if chosen.is_only_hints() {
+            allowed.truncate(1);
+        }
+        let widest = Version::checked(allowed[allowed.len() - 1], chosen, budget)?;
+        self.admit(&widest, &model, &mut guard)?;
+        let (Version { instruction_set, chosen, code }, wider) = (widest, Vec::new());
+        let planned =
+            Planned { computation, guard, instruction_set, chosen, code, wider, allowed, means };
+        Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
+    }
+
+    fn goal<'g>(&self, means: Means, machine: &'g Machine) -> Goal<'g> {
+        let (Means { schedule, linearize, can_stream, threads, runs_once }, options) = (means, self.options);
+        let (hints, order) = (options.hints, options.order);
+        Goal { machine, schedule, linearize, hints, order, can_stream, threads, runs_once, must_fuse: false, precedent: None }
+    }
+
+    /// Gives the regions of a function, which have been chosen, their versions for narrower vectors.
+    pub fn add_versions(&self, mut regions: Vec<(&Model<'c>, &mut Planned<'c>)>) {
+        let claims = regions.iter().map(|(_, planned)| Claim {
+            allowed: &planned.allowed,
+            instructions: instructions(&planned.code),
+            saved_cycles: planned.chosen.saved_cycles,
+        });
+        let granted = grant_versions(&claims.collect_vec(), self.options);
+        for ((model, planned), sets) in regions.iter_mut().zip(granted) {
+            if let Err(why) = contained(|| self.add_narrower(model, planned, &sets)) {
+                log::debug!("no narrower versions: {why}");
+            }
+        }
+    }
+
+    /// Leaves a region with the versions for `sets` that are worth having. If none is, the one that
+    /// it has stays.
+    fn add_narrower(
+        &self,
+        model: &Model,
+        planned: &mut Planned,
+        sets: &[InstructionSet],
+    ) -> Result<(), Refusal> {
+        let (mut versions, widest) = (Vec::<Version>::new(), planned.instruction_set);
+        for &set in sets.iter().filter(|&&set| set != widest) {
+            let (machine, budget) = (set.machine(&self.machine), Budget::new(self.options.budget));
+            let mut stricter = planned.guard.clone();
+            let mut follow = || {
+                let chosen = planned.chosen.follow(self.goal(planned.means, &machine), &budget)?;
+                let chosen = chosen.filter(|chosen| gains_on(versions.last(), set, chosen));
+                let Some(chosen) = chosen else { return Ok(None) };
+                let version = Version::checked(set, chosen, &budget)?;
+                self.admit(&version, model, &mut stricter).map(|()| Some(version))
+            };
+            match follow() {
                 Ok(version) => {
-                    let added = INSTRUCTIONS_PER_STEP * version.code.steps().count();
-                    // The versions of one region stay together, even if the first overdraws.
-                    let _ = self.for_wider.borrow_mut().spend(added);
-                    guard = stricter;
-                    wider.push(version);
+                    planned.guard = stricter;
+                    versions.extend(version);
                 }
                 Err(fault @ Refusal::Internal(_)) => return Err(fault),
                 Err(why) => log::debug!("no version for {}: {why}", set.name()),
             }
         }
-        let Version { instruction_set, chosen, code } = narrowest;
-        let planned = Some(Planned { computation, guard, instruction_set, chosen, code, wider });
-        Ok(Attempt { model, planned, unpacked, has_promising_part })
+        let keeps_widest =
+            sets.contains(&widest) && gains_on(versions.last(), widest, &planned.chosen);
+        let mut versions = versions.into_iter();
+        if let Some(mut other) = versions.next() {
+            std::mem::swap(&mut planned.instruction_set, &mut other.instruction_set);
+            std::mem::swap(&mut planned.chosen, &mut other.chosen);
+            std::mem::swap(&mut planned.code, &mut other.code);
+            planned.wider = versions.chain(keeps_widest.then_some(other)).collect();
+        }
+        Ok(())
     }
 
     /// Adds to the guard what a version needs.

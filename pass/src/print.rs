@@ -1,6 +1,6 @@
 //! `print<polypack>`: each nest's model and plan, on standard error.
 
-use crate::planning::{Planned, Planner};
+use crate::planning::{Planned, Planner, Purpose};
 use crate::reuse::nests_in_a_row;
 use crate::{caches, contained};
 use itertools::Itertools;
@@ -14,8 +14,9 @@ pub fn function(flow: &Flow, options: &Options) {
     flow.visit_nests(|header| {
         let described = contained(|| {
             let region = Region::around(flow, &[header])?;
-            let (model, planned, unpacked, refusal) =
-                match Planner::new(flow, options).plan(&region, true) {
+            let planner = Planner::new(flow, options);
+            let (model, mut planned, unpacked, refusal) =
+                match planner.plan(&region, Purpose::Any) {
                     Ok(attempt) => (attempt.model, attempt.planned, attempt.unpacked, None),
                     Err(why) => (
                         model_region(flow, &region, Loads::Rows, &Budget::new(options.budget))?,
@@ -24,6 +25,7 @@ pub fn function(flow: &Flow, options: &Options) {
                         Some(why),
                     ),
                 };
+            planner.add_versions(planned.iter_mut().map(|planned| (&model, planned)).collect());
             let line = caches(flow.analyses, options).line;
             let mut lines = describe(&model.nest, planned.as_ref(), &unpacked, line, options)?;
             lines.extend(

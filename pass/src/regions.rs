@@ -3,13 +3,13 @@
 //! Each outermost nest is planned on its own, and if it cannot be, the nests inside it are. Nests
 //! in a row that walk across their arrays are also planned as one region, to share a copy.
 
-use crate::allowance::CodeAllowance;
-use crate::planning::{Attempt, Planned, Planner};
+use crate::allowance::{CodeAllowance, instructions};
+use crate::planning::{Attempt, Planned, Planner, Purpose};
 use crate::remarks::{self, Remark, loop_place};
 use crate::{contained, explain};
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, Value};
-use polypack_model::{Mode, Options, Refusal};
+use polypack_model::{ArrayId, Mode, Options, Refusal};
 use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
 };
@@ -18,10 +18,6 @@ use std::cell::RefCell;
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
 pub const MOST_SIBLINGS: usize = 8;
-
-/// About what a guard comes to, and each step of a plan's code, in instructions.
-const INSTRUCTIONS_PER_GUARD: usize = 100;
-pub const INSTRUCTIONS_PER_STEP: usize = 8;
 
 /// One copy is preferred to several if it saves this share of what they do.
 const ALMOST: f64 = 0.98;
@@ -33,6 +29,8 @@ pub struct Choice<'c> {
     pub region: Region,
     pub model: Model<'c>,
     pub planned: Planned<'c>,
+    /// Why arrays are not packed.
+    pub unpacked: Vec<(ArrayId, Refusal)>,
 }
 
 #[derive(Default)]
@@ -84,6 +82,14 @@ pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> 
         Search { flow, options, planner, explains, for_loops: allowance(), for_hints: allowance() };
     let mut outcome = search.among(&flow.children(None));
     outcome.chosen.sort_by_key(|choice| choice.region.start());
+    let regions = outcome.chosen.iter_mut().map(|choice| (&choice.model, &mut choice.planned));
+    search.planner.add_versions(regions.collect());
+    for choice in outcome.chosen.iter().filter(|_| explains) {
+        let line = flow.line(choice.region.headers(flow)[0]);
+        let later = outcome.remarks.iter().position(|remark| remark.at.line() > line);
+        let at = later.unwrap_or(outcome.remarks.len());
+        outcome.remarks.splice(at..at, choice.remarks(flow, options));
+    }
     outcome
 }
 
@@ -105,6 +111,14 @@ fn swept_matrices<'c>(model: &Model<'c>) -> Vec<Value<'c>> {
     });
     let pointers = sweeps.filter_map(|access| model.atoms[nest.arrays[access.array].base].value());
     if nest.depth() == 2 { pointers.unique().collect() } else { Vec::new() }
+}
+
+impl<'c> Choice<'c> {
+    pub fn remarks(&self, flow: &Flow<'c>, options: &Options) -> Vec<Remark<'c>> {
+        let (plan, header) = ((&self.model, Some(&self.planned)), self.region.headers(flow)[0]);
+        let remarks = || Ok(explain::remarks(flow, plan, &self.unpacked, header, options));
+        contained(remarks).unwrap_or_default()
+    }
 }
 
 impl<'c> Outcome<'c> {
@@ -214,7 +228,7 @@ impl<'c> Search<'_, 'c> {
         if let [first, .., last] = sharing[..]
             && (first, last) == (headers[0], headers[headers.len() - 1])
         {
-            let (together, _) = self.attempt(headers);
+            let together = self.rival(headers, Purpose::SharedCopy);
             if together.packs()
                 && (self.options.linearize == Mode::Always
                     || together.saved_cycles() >= ALMOST * apart.saved_cycles())
@@ -235,16 +249,21 @@ impl<'c> Search<'_, 'c> {
         let (first, last) =
             sharing.minmax().into_option().filter(|_| self.options.schedule() != Mode::Off)?;
         let between = headers.iter().copied().filter(|header| (first..=last).contains(header));
-        // Whichever is kept, this region takes the place of those that have paid for their code.
-        let allowance = self.for_loops.replace(CodeAllowance::new(self.options));
-        let (together, _) = self.attempt(&between.collect_vec());
-        self.for_loops.replace(allowance);
+        let together = self.rival(&between.collect_vec(), Purpose::Fusion);
         together.chosen.iter().any(|choice| choice.planned.chosen.is_fused()).then_some(together)
+    }
+
+    /// The outcome for a region that would take the place of others, which have paid for the code.
+    fn rival(&self, headers: &[usize], purpose: Purpose) -> Outcome<'c> {
+        let allowance = self.for_loops.replace(CodeAllowance::new(self.options));
+        let (together, _) = self.attempt(headers, purpose);
+        self.for_loops.replace(allowance);
+        together
     }
 
     /// The region around a loop, or else the best regions within it.
     fn around(&self, header: usize) -> Outcome<'c> {
-        let (whole, is_final) = self.attempt(&[header]);
+        let (whole, is_final) = self.attempt(&[header], Purpose::Any);
         if is_final {
             return whole;
         }
@@ -254,7 +273,7 @@ impl<'c> Search<'_, 'c> {
     }
 
     /// The outcome for exactly this region, and whether smaller ones cannot do better.
-    fn attempt(&self, headers: &[usize]) -> (Outcome<'c>, bool) {
+    fn attempt(&self, headers: &[usize], purpose: Purpose) -> (Outcome<'c>, bool) {
         let (flow, reorders) =
             (self.flow, headers.iter().any(|&header| self.may_be_reordered(header)));
         log::debug!("region at line {}", flow.line(headers[0]));
@@ -270,17 +289,18 @@ impl<'c> Search<'_, 'c> {
             }
             let has_room = |allowance: &RefCell<CodeAllowance>| allowance.borrow_mut().spend(0);
             has_room(if reorders { &self.for_loops } else { &self.for_hints })?;
-            let mut attempt = self.planner.plan(&region, reorders)?;
+            let mut attempt = self.planner.plan(&region, if reorders { purpose } else { Purpose::Hints })?;
             if let Some(Planned { chosen, code, .. }) = &attempt.planned {
-                let is_hints = chosen.decisions.is_empty() && chosen.packed.is_empty();
-                let allowance = if is_hints { &self.for_hints } else { &self.for_loops };
-                let added = INSTRUCTIONS_PER_GUARD + INSTRUCTIONS_PER_STEP * code.steps().count();
-                if allowance.borrow_mut().spend(added).is_err() {
+                let allowance =
+                    if chosen.is_only_hints() { &self.for_hints } else { &self.for_loops };
+                if allowance.borrow_mut().spend(instructions(code)).is_err() {
                     attempt.planned = None;
                 }
             }
-            let remarks = if self.explains {
-                explain::remarks(flow, &attempt, headers[0], self.options)
+            // A plan is explained once it is chosen and has its versions.
+            let remarks = if self.explains && attempt.planned.is_none() {
+                let Attempt { model, unpacked, .. } = &attempt;
+                explain::remarks(flow, (model, None), unpacked, headers[0], self.options)
             } else {
                 Vec::new()
             };
@@ -296,7 +316,7 @@ impl<'c> Search<'_, 'c> {
                     swept: swept_matrices(&model),
                     lacks_reuse: unpacked.iter().any(|(_, why)| *why == Refusal::NoReuse),
                     chosen: planned
-                        .map(|planned| Choice { region, model, planned })
+                        .map(|planned| Choice { region, model, planned, unpacked })
                         .into_iter()
                         .collect(),
                 };

@@ -13,26 +13,28 @@ use polypack_presburger::Budget;
 use polypack_recognize::{Flow, Loads, Model, Region, has_streaming_loop, model_region};
 use polypack_transforms::{DONE, annotate};
 
-/// No rewrite depends on the metadata, so a region's gets the budget divided by this.
+/// No rewrite depends on the metadata, so a function's gets the budget divided by this.
 const BUDGET_SHARE: u64 = 10;
+/// What reading a nest and building its traces takes, beyond the operations that are counted.
+const WORK_PER_NEST: usize = 10_000;
 
 /// Annotates the nests with a loop that could stream or, if hints are forced, all of them.
 pub fn annotate_function(flow: &Flow, options: &Options) {
-    annotate_inside(flow, None, options);
+    annotate_inside(flow, None, options, &Budget::new(options.budget / BUDGET_SHARE));
 }
 
-fn annotate_inside(flow: &Flow, parent: Option<usize>, options: &Options) {
+fn annotate_inside(flow: &Flow, parent: Option<usize>, options: &Options, shared: &Budget) {
     let is_wanted = |&header: &usize| {
         !flow.analyses.loop_has_tag(flow.blocks[header], DONE)
             && (options.hints == Mode::Always || has_streaming_loop(flow, header))
     };
     for row in nests_in_a_row(flow, parent).iter().filter(|row| row.iter().any(is_wanted)) {
-        if row.len() > 1 && annotate_nests(flow, row, options) {
+        if row.len() > 1 && annotate_nests(flow, row, options, shared) {
             continue;
         }
         for header in row.iter().copied().filter(is_wanted) {
-            if !annotate_nests(flow, &[header], options) {
-                annotate_inside(flow, Some(header), options);
+            if !annotate_nests(flow, &[header], options, shared) {
+                annotate_inside(flow, Some(header), options, shared);
             }
         }
     }
@@ -46,15 +48,21 @@ pub fn nests_in_a_row(flow: &Flow, parent: Option<usize>) -> Vec<Vec<usize>> {
 }
 
 /// Returns false if they have no model without gaps.
-fn annotate_nests(flow: &Flow, headers: &[usize], options: &Options) -> bool {
-    let (analyses, budget) = (flow.analyses, Budget::new(options.budget / BUDGET_SHARE));
+fn annotate_nests(flow: &Flow, headers: &[usize], options: &Options, shared: &Budget) -> bool {
+    let (analyses, own) = (flow.analyses, Budget::new(options.budget / BUDGET_SHARE));
+    // Those who ask for the distances get them for every nest.
+    let is_asked = options.hints == Mode::Always || analyses.wants_analysis_remarks();
+    let budget = if is_asked { &own } else { shared };
+    if budget.spend(WORK_PER_NEST * headers.len()).is_err() {
+        return true;
+    }
     let modelled =
-        contained(|| model_region(flow, &Region::around(flow, headers)?, Loads::Fixed, &budget));
+        contained(|| model_region(flow, &Region::around(flow, headers)?, Loads::Fixed, budget));
     let Some(model) = modelled.ok().filter(|model| model.unmodelled.is_empty()) else {
         return false;
     };
     let levels = contained(|| {
-        cache_levels(&model.nest, &caches(analyses, options), &budget).map_err(Refusal::from)
+        cache_levels(&model.nest, &caches(analyses, options), budget).map_err(Refusal::from)
     });
     if let Ok(levels) = levels {
         annotate(analyses, &model, &levels);

@@ -1,15 +1,13 @@
 //! The versions of a region: which instruction sets get one, and the checked code of each.
 //!
-//! The search runs once, for the widest vectors. The narrower plans follow its decisions. A wider
-//! version is kept only if it gains on the one before, and only those that are kept are checked and
-//! turned into code.
+//! The search runs once, for the widest vectors. Once a function's regions are chosen, the narrower
+//! plans follow its decisions. A wider version is kept only if it gains on the one before.
 
 use polypack_check::{Violation, check};
 use polypack_codegen::{Code, generate};
-use polypack_locality::machine::Machine;
 use polypack_model::Refusal;
-use polypack_plan::{Chosen, Goal};
-use polypack_presburger::{Budget, Error};
+use polypack_plan::Chosen;
+use polypack_presburger::Budget;
 use polypack_transforms::InstructionSet;
 
 /// A wider version must promise to be this many times as fast as a narrower one.
@@ -42,41 +40,11 @@ impl Version {
     }
 }
 
-/// The plans worth having, from the narrowest on, given the plan for the last of `sets`. There is
-/// at least one. Each further plan may take so many `operations`.
-pub fn worth_having(
-    sets: &[InstructionSet],
-    widest: Chosen,
-    goal: Goal,
-    target: &Machine,
-    operations: u64,
-) -> Result<Vec<(InstructionSet, Chosen)>, Refusal> {
-    // Hints are the same for any vectors.
-    if widest.decisions.is_empty() && widest.packed.is_empty() {
-        return Ok(vec![(sets[0], widest)]);
-    }
-    let (&last, narrower) = sets.split_last().expect("there is an instruction set");
-    let mut plans = Vec::new();
-    for &set in narrower {
-        let goal = Goal { machine: &set.machine(target), ..goal };
-        match widest.follow(goal, &Budget::new(operations)) {
-            Err(Error::Exhausted) => {}
-            followed => plans.extend(followed?.map(|chosen| (set, chosen))),
-        }
-    }
-    plans.push((last, widest));
-
-    let mut kept: Vec<(InstructionSet, Chosen)> = Vec::new();
-    for (set, chosen) in plans {
-        // The prices are those of a core that splits 512 bits in two. Many do not, and there
-        // code that is bound by its arithmetic gains in full.
-        let is_dense = set == InstructionSet::Avx512 && chosen.is_dense();
-        let gains =
-            kept.last().is_none_or(|(_, narrower)| LEAST_GAIN * chosen.cycles <= narrower.cycles);
-        log::debug!("for {}: {:.3e} cycles", set.name(), chosen.cycles);
-        if gains || is_dense {
-            kept.push((set, chosen));
-        }
-    }
-    Ok(kept)
+/// Whether a plan for `set` is worth having beside the next narrower version, if there is one.
+pub fn gains_on(narrower: Option<&Version>, set: InstructionSet, chosen: &Chosen) -> bool {
+    log::debug!("for {}: {:.3e} cycles", set.name(), chosen.cycles);
+    // The prices are those of a core that splits 512 bits in two. Many do not, and there
+    // code that is bound by its arithmetic gains in full.
+    let is_dense = set == InstructionSet::Avx512 && chosen.is_dense();
+    is_dense || narrower.is_none_or(|narrower| LEAST_GAIN * chosen.cycles <= narrower.chosen.cycles)
 }

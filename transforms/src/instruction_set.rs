@@ -5,7 +5,7 @@ use crate::target::{attribute, has_feature, is_target};
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::{Analyses, Type, TypeKind};
 use polypack_locality::machine::Machine;
-use polypack_model::Cpu;
+use polypack_model::{Cpu, ValueType};
 use polypack_recognize::Computation;
 
 /// From the narrowest on. The numbers are the levels of `runtime/cpu.ll`.
@@ -76,17 +76,25 @@ impl InstructionSet {
     }
 
     /// The `target-features` of a version, if they are not just those of `parent`.
-    pub(crate) fn features(self, parent: Analyses) -> Option<String> {
+    pub(crate) fn features(self, parent: Analyses, has_gathers: bool) -> Option<String> {
         if self == InstructionSet::Target && !has_feature(parent, "+avx2") {
             return None;
         }
         // LLVM would make a gather of the loads from rows that run side by side, which is slower
-        // than they are.
-        let added = self.added_features().chain(["prefer-no-gather", "prefer-no-scatter"]);
+        // than they are. But where the code has masked gathers, it would make a branch for each lane.
+        let preferences = ["prefer-no-gather", "prefer-no-scatter"].into_iter();
+        let added = self.added_features().chain(preferences.filter(|_| !has_gathers));
         let own = attribute(parent, "target-features").filter(|own| !own.is_empty());
         let all: Vec<String> =
             own.into_iter().chain(added.map(|name| format!("+{name}"))).collect();
         Some(all.join(","))
+    }
+
+    /// Whether a masked load, or store, of such elements is about as fast as a plain one.
+    pub(crate) fn has_masks(self, function: Analyses, of: ValueType, writes: bool) -> bool {
+        let has_avx512 = self == InstructionSet::Avx512 || has_feature(function, "+avx512bw");
+        let has_avx2 = self == InstructionSet::Avx2 || has_feature(function, "+avx2");
+        of.has_vectors && (has_avx512 || has_avx2 && !writes && of.bytes >= 4)
     }
 
     /// Whether it has a fused multiply-add that `parent` lacks.

@@ -27,7 +27,7 @@ pub use instruction_set::InstructionSet;
 pub use merged::with_merged_phis;
 pub use outlined::{Rewrite, can_use_threads, needs_heap, rewrite};
 pub use reuse::annotate;
-pub use share::share_streaming_bodies;
+pub use share::share_bodies;
 pub use shrink::{Private, SHRUNK, check_footprints, initial_value, shrink};
 pub use sink::sink_allocation;
 pub use target::{has_streaming_stores, is_target, machine, vectorizes_ordered_sums};

@@ -1,11 +1,11 @@
-//! One outlined body for the streaming loops of a module that compute alike.
+//! One outlined body for the regions of a module that compute alike.
 //!
 //! ```text
 //! f: if (large) f.polypack(n, a, b)          f: if (large) f.polypack(n, a, b)
 //! g: if (large) g.polypack(m, x, y)    =>    g: if (large) f.polypack(m, x, y)
 //! ```
 //!
-//! A streaming version seldom runs, so its size matters more than its name in a profile. Two bodies
+//! Inlining repeats a nest in each caller, and each copy would be compiled again. Two bodies
 //! are alike if their IR is, but for names, source lines and the identities of scopes and loops.
 
 use itertools::Itertools;
@@ -18,19 +18,16 @@ use std::collections::HashMap;
 const DISTINCT: [&str; 4] = ["!alias.scope", "!noalias", "!llvm.loop", "!llvm.access.group"];
 
 /// Leaves each body that repeats an earlier one without a use, for LLVM to delete.
-pub fn share_streaming_bodies(module: &Module) {
-    let kind = module.get_context().get_kind_id("nontemporal");
-    let streams = |function: &FunctionValue| {
-        let mut all = function.get_basic_block_iter().flat_map(instructions);
+pub fn share_bodies(module: &Module) {
+    let is_outlined = |function: &FunctionValue| {
         function.get_linkage() == Linkage::Internal
             && function.get_name().to_string_lossy().contains(".polypack")
-            && all.any(|each| each.instruction().get_metadata(kind).is_some())
     };
     // Printing takes time for the whole module, so it is kept for bodies of equal lengths.
     let lengths = |function: &FunctionValue| {
         function.get_basic_block_iter().map(|block| instructions(block).count()).collect_vec()
     };
-    let bodies = module.get_functions().filter(streams).sorted_by_cached_key(lengths).collect_vec();
+    let bodies = module.get_functions().filter(is_outlined).sorted_by_cached_key(lengths).collect_vec();
     for alike in bodies.chunk_by(|a, b| lengths(a) == lengths(b)).filter(|alike| alike.len() > 1) {
         let mut known = HashMap::new();
         for (text, &function) in alike.iter().map(|&each| anonymous(each)).zip(alike).collect_vec()

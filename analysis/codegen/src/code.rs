@@ -138,6 +138,10 @@ impl For {
 }
 
 impl Step {
+    pub fn has_vectors(&self) -> bool {
+        matches!(self, Step::Run(Run { lanes: Some(_), .. }) | Step::Transpose { .. })
+    }
+
     pub fn is_for_a_team(&self) -> bool {
         matches!(self, Step::Alone(_) | Step::For(For { style: Style::Threads, .. }))
     }

@@ -13,6 +13,7 @@ mod code;
 mod print;
 mod ranks;
 mod scan;
+mod size;
 mod streams;
 mod versions;
 

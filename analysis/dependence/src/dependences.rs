@@ -22,6 +22,8 @@ pub struct Dependence {
     pub commutes: bool,
     /// The touch of the sink that reads what the source wrote, if there is one.
     pub flows_into: Option<usize>,
+    /// The level of the loop that carries it, if one does.
+    pub carrier: Option<usize>,
 }
 
 /// All dependences of a SCoP, by source and sink.
@@ -83,16 +85,17 @@ fn between(
                 known.commutes &= commutes;
                 known.flows_into = known.flows_into.or(flows_into);
             }
-            None => meetings.push(Dependence { pairs, commutes, flows_into }),
+            None => meetings.push(Dependence { pairs, commutes, flows_into, carrier: None }),
         }
     }
     let mut found = Vec::new();
     for meeting in meetings {
-        for order in ways_to_be_positive(&steps, source < sink) {
+        for (level, order) in ways_to_be_positive(&steps, source < sink).enumerate() {
             if let Some(pairs) = restrict(&meeting.pairs, order)
                 && !pairs.is_empty(budget)?
             {
-                found.push(Dependence { pairs, ..meeting });
+                let carrier = (level < common).then_some(level);
+ found.push(Dependence { pairs, carrier, ..meeting });
             }
         }
     }

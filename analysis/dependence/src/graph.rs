@@ -3,15 +3,17 @@
 //! Its questions are answered over the rationals. That may show a dependence where there is none,
 //! which costs speed, but never hides one.
 
-use crate::Dependences;
+use crate::dependences::Dependences;
 use itertools::Itertools;
 use petgraph::algo::tarjan_scc;
 use petgraph::graph::DiGraph;
 use polypack_model::plan::Part;
-use polypack_model::{PairSpace, Scop};
+use polypack_model::{PairSpace, Scop, StatementId};
 use polypack_presburger::kernel::{Affine, Simplex, ZPolytope};
 use polypack_presburger::{Budget, Int, Result};
 use std::cell::RefCell;
+use std::collections::hash_map::{Entry, HashMap};
+use std::rc::Rc;
 
 /// Parts are known by their place in the list that the graph was made from.
 pub struct Graph<'b> {
@@ -19,59 +21,112 @@ pub struct Graph<'b> {
     pub edges: Vec<Edge<'b>>,
 }
 
+#[derive(Clone)]
 pub struct Edge<'b> {
     pub source: usize,
     pub sink: usize,
-    /// See [`Dependence::commutes`](crate::Dependence::commutes).
+    /// If so, both ends only update one reduction, and may run in either order.
     pub commutes: bool,
     pub flows_into: Option<usize>,
     /// The dependent pairs of a point of the source and a point of the sink.
-    pub space: PairSpace,
-    simplex: RefCell<Simplex<'b>>,
+    pub space: Rc<PairSpace>,
+    simplex: Rc<RefCell<Simplex<'b>>>,
 }
 
-impl<'b> Graph<'b> {
+/// Makes the graphs of one SCoP. A search asks about the same two parts again and again, so their
+/// edges are kept.
+pub struct Graphs<'b> {
+    dependences: Dependences,
+    parameters: usize,
+    /// A number for each part that has been asked about.
+    numbers: RefCell<HashMap<PartKey, usize>>,
+    /// By the numbers of the source and the sink, and the depth.
+    edges: RefCell<HashMap<[usize; 3], Vec<Edge<'b>>>>,
+    budget: &'b Budget,
+}
+
+/// All that the dependences of a part depend on: its statement, counters and domain.
+type PartKey = (Option<StatementId>, Vec<Affine>, ZPolytope);
+
+impl<'b> Graphs<'b> {
+    pub fn of(scop: &Scop, budget: &'b Budget) -> Result<Graphs<'b>> {
+        Ok(Graphs {
+            dependences: Dependences::of(scop, budget)?,
+            parameters: scop.parameters(),
+            numbers: RefCell::default(),
+            edges: RefCell::default(),
+            budget,
+        })
+    }
+
     /// The dependences among `parts` whose ends agree in the first `depth` loop variables.
-    pub fn new(
-        scop: &Scop,
-        dependences: &Dependences,
-        parts: &[&Part],
-        depth: usize,
-        budget: &'b Budget,
-    ) -> Result<Graph<'b>> {
-        let parameters = Affine::columns(0..scop.parameters());
-        let mut edges = Vec::new();
+    pub fn among(&self, parts: &[&Part], depth: usize) -> Result<Graph<'b>> {
+        let numbers = parts.iter().map(|part| self.number_of(part)).collect_vec();
+        let (mut known, mut edges) = (self.edges.borrow_mut(), Vec::new());
         for (source, sink) in (0..parts.len()).cartesian_product(0..parts.len()) {
-            let (first, second) = (parts[source], parts[sink]);
-            let Some((from, to)) = first.statement().zip(second.statement()) else { continue };
-            let candidates = dependences.between(from, to);
-            if candidates.is_empty() {
-                continue;
-            }
-            let all = PairSpace::new(&first.domain, &second.domain, parameters.len() + depth);
-            let mut counters = parameters.clone();
-            counters.extend(first.counters().iter().map(|form| form.compose(&all.first)));
-            counters.extend(second.counters().iter().map(|form| form.compose(&all.second)));
-            for dependence in candidates {
-                let mut space = all.clone();
-                let ZPolytope { floors, system } = &dependence.pairs;
-                let constraints = space.pairs.floors.adopt(floors, system, counters.clone());
-                space.pairs.system.extend(constraints);
-                budget.spend(space.pairs.system.len())?;
-                if !tighten(&mut space.pairs) {
-                    continue;
-                }
-                let simplex = space.pairs.system.simplex(&space.pairs.floors, budget)?;
-                if !simplex.is_empty() {
-                    let (commutes, flows_into) = (dependence.commutes, dependence.flows_into);
-                    let simplex = RefCell::new(simplex);
-                    edges.push(Edge { source, sink, commutes, flows_into, space, simplex });
-                }
-            }
+            let between = match known.entry([numbers[source], numbers[sink], depth]) {
+                Entry::Occupied(found) => found.into_mut(),
+                Entry::Vacant(slot) => slot.insert(self.between(parts[source], parts[sink], depth)?),
+            };
+            self.budget.spend(1 + between.len())?;
+            edges.extend(between.iter().map(|edge| Edge { source, sink, ..edge.clone() }));
         }
         Ok(Graph { size: parts.len(), edges })
     }
 
+    fn number_of(&self, part: &Part) -> usize {
+        let mut numbers = self.numbers.borrow_mut();
+        let next = numbers.len();
+        let key = (part.statement(), part.counters().to_vec(), part.domain.clone());
+        *numbers.entry(key).or_insert(next)
+    }
+
+    /// The edges from one part to another, without the places of their ends.
+    fn between(&self, first: &Part, second: &Part, depth: usize) -> Result<Vec<Edge<'b>>> {
+        let Some((from, to)) = first.statement().zip(second.statement()) else {
+            return Ok(Vec::new());
+        };
+        let shared = self.parameters + depth;
+        let is_placed = |level: usize| {
+            let counter = &first.counters()[level];
+            *counter == second.counters()[level] && counter.coefficients().len() <= shared
+        };
+        let all = self.dependences.between(from, to).iter();
+        let candidates = all.filter(|each| !each.carrier.is_some_and(is_placed)).collect_vec();
+        if candidates.is_empty() {
+            return Ok(Vec::new());
+        }
+        let all = PairSpace::new(&first.domain, &second.domain, shared);
+        let mut counters = Affine::columns(0..self.parameters);
+        counters.extend(first.counters().iter().map(|form| form.compose(&all.first)));
+        counters.extend(second.counters().iter().map(|form| form.compose(&all.second)));
+        let mut edges = Vec::new();
+        for dependence in candidates {
+            let mut space = all.clone();
+            let ZPolytope { floors, system } = &dependence.pairs;
+            let constraints = space.pairs.floors.adopt(floors, system, counters.clone());
+            space.pairs.system.extend(constraints);
+            self.budget.spend(space.pairs.system.len())?;
+            if !tighten(&mut space.pairs) {
+                continue;
+            }
+            let simplex = space.pairs.system.simplex(&space.pairs.floors, self.budget)?;
+            if !simplex.is_empty() {
+                edges.push(Edge {
+                    source: 0,
+                    sink: 0,
+                    commutes: dependence.commutes,
+                    flows_into: dependence.flows_into,
+                    space: Rc::new(space),
+                    simplex: Rc::new(RefCell::new(simplex)),
+                });
+            }
+        }
+        Ok(edges)
+    }
+}
+
+impl<'b> Graph<'b> {
     /// The edges that a schedule must keep in order.
     pub fn binding(&self) -> impl Iterator<Item = &Edge<'b>> {
         self.edges.iter().filter(|edge| !edge.commutes)

@@ -9,5 +9,4 @@ mod dependences;
 mod graph;
 
 pub use conflicts::conflicts;
-pub use dependences::{Dependence, Dependences};
-pub use graph::{Edge, Graph};
+pub use graph::{Edge, Graph, Graphs};

@@ -24,6 +24,10 @@ pub struct Goal<'g> {
     pub can_stream: bool,
     /// Whether loops are divided among threads.
     pub threads: Mode,
+    /// Whether the program enters the region at most once, so that nothing repays a cold start.
+    pub runs_once: bool,
+    /// Whether only a plan that fuses the region's nests is wanted.
+    pub must_fuse: bool,
     /// If set, only candidates like these are tried.
     pub precedent: Option<&'g [(LoopId, Candidate)]>,
 }
@@ -93,6 +97,11 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
 }
 
 impl Chosen {
+    /// Whether the loops and arrays stay as they are.
+    pub fn is_only_hints(&self) -> bool {
+        self.decisions.is_empty() && self.packed.is_empty()
+    }
+
     /// Adds what a schedule leaves open: hints and threads.
     pub(crate) fn complete(&mut self, goal: Goal, budget: &Budget) -> Result<()> {
         if goal.hints != Mode::Off {

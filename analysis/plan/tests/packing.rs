@@ -29,7 +29,7 @@ fn plan(text: &str, schedule: Mode, linearize: Mode, order: Order) -> Chosen {
         order,
         can_stream: false,
         threads: Mode::Off,
-        precedent: None,
+        runs_once: false, must_fuse: false, precedent: None,
     };
     choose(scops::scop(text), goal, &Budget::default()).unwrap().chosen.expect(text)
 }

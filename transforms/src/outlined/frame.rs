@@ -2,7 +2,7 @@
 
 use super::Rewrite;
 use super::team::Team;
-use crate::Built;
+use crate::{Built, InstructionSet};
 use crate::buffer::{ALIGNMENT, allocate, release};
 use crate::emit::Emitter;
 use itertools::Itertools;
@@ -53,6 +53,12 @@ pub struct Frame<'r, 'c> {
     pub team: Option<Team<'c>>,
     /// Whether some store bypasses the caches.
     pub has_streamed: bool,
+    /// Whether the plan has vectors of its own.
+    pub has_vectors: bool,
+    /// Whether some innermost loop is left for LLVM to vectorize or unroll.
+    pub has_plain_loops: bool,
+    /// Whether some access is a masked gather or scatter.
+    pub has_gathers: bool,
     /// Whether this version could fuse products with sums, and the program's own code could not.
     pub must_not_fuse: bool,
 }
@@ -140,6 +146,9 @@ impl<'r, 'c> Frame<'r, 'c> {
             domain_error: None,
             team: None,
             has_streamed: false,
+            has_vectors: rewrite.code.steps().any(Step::has_vectors),
+            has_gathers: false,
+            has_plain_loops: false,
             must_not_fuse: rewrite.instruction_set.adds_fusion(parent),
         };
         for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
@@ -184,6 +193,9 @@ impl<'r, 'c> Frame<'r, 'c> {
         if let Some((call, flag)) = square_root.zip(frame.domain_error) {
             report_domain_error(&mut emitter, call, flag)?;
         }
+        if frame.has_gathers {
+            set_features(parent, function, rewrite.instruction_set, true);
+        }
         frame.separate_memories(start);
         frame.clean_up(parent.of(function));
         Ok(function)
@@ -193,9 +205,16 @@ impl<'r, 'c> Frame<'r, 'c> {
         function.run_passes(CLEAN_UP);
         if self.must_not_fuse {
             // The vectorizer cannot see through the fences, so it goes first.
-            function.run_passes("loop-vectorize");
+            if self.has_plain_loops {
+                function.run_passes("loop-vectorize");
+            }
             function.forbid_fusion();
             function.run_passes("");
+        }
+        if !self.has_plain_loops {
+            // The bridge skips the passes that would only look for work in it.
+            let mark = function.module.get_context().create_string_attribute("polypack-finished", "");
+            function.function.add_attribute(AttributeLoc::Function, mark);
         }
     }
 
@@ -303,25 +322,26 @@ fn declare<'c>(
     let set_attribute = |name: &str, value: &str| {
         function.add_attribute(AttributeLoc::Function, context.create_string_attribute(name, value))
     };
-    if let Some(features) = rewrite.instruction_set.features(parent) {
-        set_attribute("target-features", &features);
-    }
+    set_features(parent, function, rewrite.instruction_set, false);
     // Without this, LLVM would split the widest vectors in two.
-    let has_vectors = |step: &Step| {
-        matches!(
-            step,
-            Step::Transpose { .. } | Step::Run(polypack_codegen::Run { lanes: Some(_), .. })
-        )
-    };
-    if rewrite.code.steps().any(has_vectors) {
+    if rewrite.code.steps().any(Step::has_vectors) {
         let target = crate::machine(parent, Default::default());
         let bits = 8 * rewrite.instruction_set.machine(&target).vector_bytes;
         let known = crate::target::attribute(parent, "min-legal-vector-width")
             .and_then(|bits| bits.parse().ok());
         let bits = known.map_or(bits, |known: u64| known.max(bits));
         set_attribute("min-legal-vector-width", &bits.to_string());
+        // The bridge keeps the SLP vectorizer away from a function with this attribute.
+        set_attribute("polypack-has-vectors", "");
     }
     function
+}
+
+fn set_features(parent: Analyses, function: FunctionValue, set: InstructionSet, has_gathers: bool) {
+    if let Some(features) = set.features(parent, has_gathers) {
+        let attribute = parent.module.get_context().create_string_attribute("target-features", &features);
+        function.add_attribute(AttributeLoc::Function, attribute);
+    }
 }
 
 /// Sets `errno` as the library would have, by asking it for the root of -1.

@@ -180,14 +180,16 @@ impl<'c> Frame<'_, 'c> {
             Ok(())
         })?;
 
-        let has_vectors = steps(body).any(|step| {
-            matches!(step, Step::Run(Run { lanes: Some(_), .. }) | Step::Transpose { .. })
-        });
+        let has_vectors = steps(body).any(Step::has_vectors);
         let is_innermost = !steps(body)
             .any(|step| matches!(step, Step::For(inner) if inner.style != Style::Unrolled));
         let must_stay_rolled = written.is_some_and(|branch| {
             branch.loop_properties().iter().any(|name| name == "llvm.loop.unroll.disable")
         });
+        // Beside tiles, plain loops are short or do little of the work, and one with rows has been
+        // unrolled. More copies of their bodies would cost only compile time.
+        let stays_small = is_innermost
+            && (self.has_vectors || steps(body).any(|step| matches!(step, Step::For(_))));
         // The vectorizer would split the multiply-adds of a sum that the program's own loop fuses.
         let may_be_split = is_innermost
             && style != Style::Parallel
@@ -195,20 +197,22 @@ impl<'c> Frame<'_, 'c> {
             && steps(body).any(|step| self.operations_of(step).contains(&"fmuladd"));
         if has_vectors || may_be_split || matches!(style, Style::Short | Style::Unrolled) {
             finish_loop(back_edge);
-        } else if must_stay_rolled {
+        } else if must_stay_rolled || stays_small {
             tag_loop(back_edge, "llvm.loop.unroll.disable");
         }
+        self.has_plain_loops |= is_innermost && !has_vectors && style != Style::Short;
         if is_innermost && matches!(style, Style::Serial | Style::Parallel) {
             align_loop(back_edge, CODE_ALIGNMENT);
         }
         if is_innermost && style == Style::Serial && unrolled_vectors(body) > CROWDED {
             expect_iterations(back_edge, OUTWEIGHING_ITERATIONS);
         }
+        // Four vectors at a time move data no faster, and leave a long scalar remainder.
+        let only_moves = steps(body).all(|step| self.operations_of(step).is_empty());
+        if stays_small && !has_vectors || is_innermost && style == Style::Parallel && only_moves {
+            forbid_interleaving(back_edge);
+        }
         if is_innermost && style == Style::Parallel {
-            // Four vectors at a time move data no faster, and leave a long scalar remainder.
-            if steps(body).all(|step| self.operations_of(step).is_empty()) {
-                forbid_interleaving(back_edge);
-            }
             // A buffer inside the loop is used again by each iteration.
             let is_shared = |base: &Base| !matches!(base, Base::Buffer(id) if rewrite.code.buffers[*id].depth > depth);
             let accesses = self.accesses[known..].iter().filter(|(_, base)| is_shared(base));

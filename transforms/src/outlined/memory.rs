@@ -19,12 +19,19 @@ use polypack_model::{Expr, Memory, ValueType};
 /// The alias scope of the tables of row pointers. The guard has kept every store away from them.
 const TABLES: Base = Base::Memory(Memory::Unmodelled);
 
+/// Lanes up to so many elements apart, as the parts of complex numbers and pixels are, take fewer
+/// instructions as a masked vector than one by one, if there are enough of them.
+const MOST_SPACING: u32 = 4;
+const LEAST_SPACED_LANES: u32 = 4;
+
 /// How the addresses of the lanes follow each other.
 #[derive(Clone, Copy, PartialEq)]
 enum Walk {
     Still,
     Forward,
     Backward,
+    /// Forward, by so many elements. One masked access to a longer vector does it.
+    Spaced(u32),
     Scattered,
 }
 
@@ -47,6 +54,7 @@ impl<'c> Frame<'_, 'c> {
         address: &'a Address,
         of: ValueType,
         count: u32,
+        writes: bool,
     ) -> Built<Access<'a, 'c>> {
         let (model, own) = (self.rewrite.model, self.basic_type(of));
         let alignment = match address.base {
@@ -69,7 +77,13 @@ impl<'c> Frame<'_, 'c> {
             step if count == 1 || *step == 0.into() => Walk::Still,
             step if *step == bytes.into() => Walk::Forward,
             step if *step == (-bytes).into() => Walk::Backward,
-            _ => Walk::Scattered,
+            step => {
+                let is_array = matches!(address.base, Base::Memory(_));
+                let has_masks = self.rewrite.instruction_set.has_masks(emitter.analyses, of, writes);
+                let spacing = (2..=MOST_SPACING).find(|&by| *step == (i64::from(by) * bytes).into());
+                let spacing = spacing.filter(|_| has_masks && is_array && !is_widened && count >= LEAST_SPACED_LANES);
+                spacing.map_or(Walk::Scattered, Walk::Spaced)
+            }
         };
         Ok(Access {
             address,
@@ -125,6 +139,7 @@ impl<'c> Frame<'_, 'c> {
         mask: VectorValue<'c>,
     ) -> Built<Value<'c>> {
         let (address, count) = (access.address, mask.get_type().get_size());
+        self.has_gathers = true;
         let mut starts = Value::from(access.pointer);
         if let Some(row) = address.row.as_ref().filter(|_| address.changes_row()) {
             let steps = multiples(emitter, &row.step, count)?;
@@ -155,7 +170,7 @@ impl<'c> Frame<'_, 'c> {
         of: ValueType,
         active: Active<'c>,
     ) -> Built<Lanewise<'c>> {
-        let access = self.access(emitter, address, of, active.count)?;
+        let access = self.access(emitter, address, of, active.count, false)?;
         let own = self.basic_type(of);
         if access.walk == Walk::Still {
             let loaded = self.record(
@@ -196,6 +211,14 @@ impl<'c> Frame<'_, 'c> {
                 }
                 return Ok(vector);
             }
+            (Walk::Spaced(by), _) => {
+                let (long, mask) =
+                    (vector_of(access.stored, by * active.count), spaced_mask(emitter, active, by)?);
+                let start = access.pointer.into();
+                let loaded = masked_load(&emitter.builder, long, start, access.alignment, mask);
+                let loaded = self.record(loaded, access).basic().into_vector_value();
+                return shuffle(emitter, [loaded; 2], (0..active.count).map(|lane| by * lane));
+            }
             (Walk::Scattered, Some(mask)) => {
                 let pointers = self.lane_pointers(emitter, access, mask)?;
                 masked_load(&emitter.builder, of, pointers, access.alignment, mask)
@@ -228,7 +251,7 @@ impl<'c> Frame<'_, 'c> {
         value: Lanewise<'c>,
         active: Active<'c>,
     ) -> Built<()> {
-        let mut access = self.access(emitter, address, of, active.count)?;
+        let mut access = self.access(emitter, address, of, active.count, true)?;
         if let (1, Lanewise::Uniform(scalar)) = (active.count, value) {
             let scalar = resize(emitter, scalar.basic(), access.stored)?;
             self.record(emitter.builder.build_store(access.pointer, scalar)?.into(), &access);
@@ -260,6 +283,12 @@ impl<'c> Frame<'_, 'c> {
             (Walk::Scattered, Some(mask)) => {
                 let pointers = self.lane_pointers(emitter, &access, mask)?;
                 masked_store(&emitter.builder, vector, pointers, access.alignment, mask)
+            }
+            (Walk::Spaced(by), _) => {
+                let lanes = (0..by * active.count).map(|place| place / by);
+                let (long, mask) =
+                    (shuffle(emitter, [vector; 2], lanes)?, spaced_mask(emitter, active, by)?);
+                masked_store(&emitter.builder, long, start.into(), access.alignment, mask)
             }
             (_, None) => emitter.builder.build_store(start, vector)?.into(),
             (_, Some(mask)) if matches!(address.base, Base::Buffer(_)) => {
@@ -340,6 +369,15 @@ impl<'c> Access<'_, 'c> {
             _ => Ok(vector),
         }
     }
+}
+
+/// The mask of the active lanes in a vector that is `by` times as long: `ab` becomes `a0b0`.
+fn spaced_mask<'c>(emitter: &Emitter<'c>, active: Active<'c>, by: u32) -> Built<VectorValue<'c>> {
+    let truth = emitter.context.bool_type();
+    let all = VectorType::const_vector(&vec![truth.const_all_ones(); active.count as usize]);
+    let source = |place: u32| if place.is_multiple_of(by) { place / by } else { active.count };
+    let both = [active.mask.unwrap_or(all), all.get_type().const_zero()];
+    shuffle(emitter, both, (0..by * active.count).map(source))
 }
 
 fn shuffle<'c>(

@@ -35,11 +35,13 @@ const STRIP_BYTES: [u64; 2] = [4096, 1024];
 /// No tile has more rows than the loads of one can keep in the ways of a cache set.
 const MOST_ROWS: u32 = 8;
 const MOST_VECTORS: u32 = 4;
+/// Where lanes are apart in memory, each costs code, and a square of them much more.
+pub const MOST_STRIDED_LANES: u32 = 16;
 /// Registers that a tile leaves for a broadcast value and an intermediate result.
 const SPARE_REGISTERS: u32 = 2;
 
-struct Kernel<'k> {
-    planner: &'k Planner<'k>,
+struct Kernel<'k, 'p> {
+    planner: &'k Planner<'p>,
     /// One of its statements; all have these levels.
     draft: &'k Draft,
     reads: Vec<Element>,
@@ -49,7 +51,7 @@ struct Kernel<'k> {
     depth: usize,
 }
 
-impl Planner<'_> {
+impl<'p> Planner<'p> {
     pub(super) fn candidates(&self, drafts: &[Draft], depth: usize) -> Vec<Candidate> {
         let kernel = self.kernel(drafts, depth);
         let innermost = kernel.draft.levels.len() - 1;
@@ -97,7 +99,7 @@ impl Planner<'_> {
         candidates
     }
 
-    fn kernel<'k>(&'k self, drafts: &'k [Draft], depth: usize) -> Kernel<'k> {
+    fn kernel<'k>(&'k self, drafts: &'k [Draft], depth: usize) -> Kernel<'k, 'p> {
         let iterations = |draft: &&Draft| {
             let trips = draft.levels.iter().map(|level| level.trips.at(&self.sizes.typical));
             trips.product::<f64>() as u64
@@ -140,7 +142,7 @@ impl Planner<'_> {
     }
 }
 
-impl Kernel<'_> {
+impl Kernel<'_, '_> {
     fn source(&self, level: usize) -> LoopId {
         self.draft.levels[level].source.expect("a statement's levels stem from loops")
     }
@@ -213,6 +215,7 @@ impl Kernel<'_> {
     fn register_tile(&self, across: usize, rows: Option<usize>) -> Option<Tiling> {
         let machine = self.planner.machine;
         let lanes = machine.lanes(self.widest())?;
+        let lanes = if self.strided(across) > 0 { lanes.min(MOST_STRIDED_LANES) } else { lanes };
         let lanes = self.at_most(across, lanes).next_power_of_two().max(2);
         let most_vectors = self.at_most(across, MOST_VECTORS * lanes).div_ceil(lanes);
         let carried = self.writes.iter().filter(|each| {
@@ -275,11 +278,13 @@ impl Kernel<'_> {
             (machine.capacity(0) * 2.0 / 3.0 / (f64::from(MOST_ROWS) * bytes)).max(1.0) as u32;
         let tile_width = vectors * lanes;
         let tiles = machine.capacity(1) * 2.0 / 3.0 / (f64::from(length * tile_width) * bytes);
+        // A loop that is known to be short needs no more room than it fills.
+        let width = self.at_most(lanes_level, tile_width * tiles.clamp(1.0, 4096.0) as u32);
         Some(Tiling {
             cuts: vec![rows, tiling.cuts[0]],
             blocks: vec![
-                (across, tile_width * tiles.clamp(1.0, 4096.0) as u32),
-                (self.source(sum), length),
+                (across, width.next_multiple_of(tile_width)),
+                (self.source(sum), self.at_most(sum, length)),
             ],
             ..*tiling
         })

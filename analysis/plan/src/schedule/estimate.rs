@@ -90,12 +90,11 @@ impl<'m> Estimate<'m> {
     }
 
     pub fn cycles(&self, shape: &Shape) -> f64 {
-        let nest = |node: &Node<Profile>| {
-            let waiting = traffic(self.machine, &self.tree, node, self.depth, shape);
+        let nest = |(node, waiting): (&Node<Profile>, f64)| {
             let computing = self.computing(node, self.depth, shape);
             computing.max(waiting) + UNHIDDEN * computing.min(waiting)
         };
-        self.tree.iter().map(nest).sum()
+        self.tree.iter().zip(traffic(self.machine, &self.tree, self.depth, shape)).map(nest).sum()
     }
 
     /// The cycles of the arithmetic alone, in full vectors: no schedule takes fewer.

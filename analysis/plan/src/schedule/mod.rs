@@ -3,6 +3,7 @@
 mod arrange;
 mod axis;
 mod candidates;
+mod cold;
 mod coordinates;
 mod copying;
 pub(crate) mod draft;
@@ -21,17 +22,18 @@ mod traffic;
 mod waiting;
 mod wavefront;
 
-pub use candidates::Candidate;
+pub use candidates::{Candidate, MOST_STRIDED_LANES};
 pub use fronts::Sweep;
 pub use pipeline::pipeline;
 pub use tile::{Cut, Tiling};
 
 use crate::storage::{Buffers, Packed, Storage};
 use crate::{Chosen, Goal, Verdict};
+use arrange::by_loop;
 use draft::{Draft, Level, parts_of};
 use estimate::Estimate;
 use itertools::Itertools;
-use polypack_dependence::{Dependences, Graph};
+use polypack_dependence::{Graph, Graphs};
 use polypack_locality::machine::{self, Machine};
 use polypack_model::{Access, Memory, Mode, OperationClass, Scop, Statement, Test};
 use polypack_presburger::{Budget, Int, Result};
@@ -49,7 +51,7 @@ const NEGLIGIBLE_SHARE: f64 = 0.002;
 
 struct Planner<'p> {
     scop: &'p Scop,
-    dependences: Dependences,
+    graphs: Graphs<'p>,
     sizes: Sizes,
     machine: &'p Machine,
     goal: Goal<'p>,
@@ -94,6 +96,10 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         planner.negligible = NEGLIGIBLE_SHARE * original_cycles;
     }
 
+    if goal.must_fuse && planner.fused(&by_loop(drafts.clone(), 0), 0)?.is_none() {
+        return Ok(verdict);
+    }
+
     let rows = threshold::rows_to_test(scop, &drafts);
     let mut best = planner.reordered(drafts.clone(), &as_written)?;
     let mut packed = Vec::new();
@@ -110,7 +116,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
     let gain = |shape: &Shape| {
         let row_tests = machine::ROW_TEST * rows.iter().map(|rows| rows.whole(shape)).sum::<f64>();
-        let guard = machine::GUARD + machine::ALLOCATION + row_tests;
+        let guard = machine::GUARD + machine::ALLOCATION + row_tests + planner.cold_start(&best.tree, shape);
         written_cycles(shape) / (estimate.cycles(shape) + guard)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
@@ -120,9 +126,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     } else if let typical_gain @ LEAST_GAIN.. = gain(&planner.sizes.typical) {
         let most = if best.decisions.is_empty() { LEAST_GAIN } else { MOST_MARGIN };
         let margin = typical_gain.sqrt().clamp(LEAST_GAIN, most);
-        threshold::where_it_wins(&planner.sizes, &drafts, scop.parameters(), |shape| {
-            gain(shape) >= margin
-        })
+        planner.where_it_wins(&drafts, |shape| gain(shape) >= margin)
     } else {
         log::debug!("that is too little for the whole region");
         verdict.has_promising_part = true;
@@ -195,7 +199,7 @@ impl<'p> Planner<'p> {
         let (drafts, sizes) = coordinates::first_drafts(scop, known, budget)?;
         let planner = Planner {
             scop,
-            dependences: Dependences::of(scop, budget)?,
+            graphs: Graphs::of(scop, budget)?,
             sizes,
             machine: goal.machine,
             goal,
@@ -208,7 +212,7 @@ impl<'p> Planner<'p> {
     }
 
     fn graph(&self, drafts: &[Draft], depth: usize) -> Result<Graph<'p>> {
-        Graph::new(self.scop, &self.dependences, &parts_of(drafts), depth, self.budget)
+        self.graphs.among(&parts_of(drafts), depth)
     }
 
     fn storage(&self) -> Storage<'_> {

@@ -3,16 +3,17 @@
 //! Such a plan is worth having only if it contracts them, so its candidates are all fused. They
 //! compete with the best that can be done while the arrays stay.
 
+use super::cold::typical_size;
 use super::draft::Draft;
 use super::estimate::{Estimate, runs};
 use super::fronts::Sweep;
 use super::search::FUSED_ROWS;
 use super::sizes::Shape;
-use super::{LEAST_GAIN, MOST_MARGIN, Planner, threshold};
+use super::{LEAST_GAIN, MOST_MARGIN, Planner};
 use crate::{Chosen, Goal};
 use itertools::Itertools;
 use polypack_locality::machine;
-use polypack_model::plan::{Layout, Plan};
+use polypack_model::plan::Plan;
 use polypack_model::{Memory, Mode, Scop, Test};
 use polypack_presburger::{Budget, Result};
 
@@ -92,7 +93,7 @@ pub fn pipeline(
             let square: Shape = shape.iter().map(|_| least).collect();
             let shape = if sweep == Sweep::Diagonals { &square } else { shape };
             (written.cycles(shape) + first_touches(shape))
-                / (estimate.cycles(shape) + machine::GUARD + machine::ALLOCATION)
+                / (estimate.cycles(shape) + machine::GUARD + machine::ALLOCATION + planner.cold_start(&choice.tree, shape))
         };
         let (pays, before) = match goal.schedule {
             Mode::Always => (Test::All(Vec::new()), choice.cycles),
@@ -100,9 +101,7 @@ pub fn pipeline(
             _ => {
                 let margin = gain(typical).sqrt().clamp(LEAST_GAIN, MOST_MARGIN);
                 let wins = |shape: &Shape| gain(shape) >= margin;
-                let pays =
-                    threshold::where_it_wins(&planner.sizes, &drafts, scop.parameters(), wins);
-                (pays, gain(typical) * choice.cycles)
+                (planner.where_it_wins(&drafts, wins), gain(typical) * choice.cycles)
             }
         };
         if let Some(chosen) = planner.finish(choice, Vec::new(), pays, before)?
@@ -117,13 +116,6 @@ pub fn pipeline(
 
 /// The room that a plan takes for a temporary.
 fn typical_bytes(scop: &Scop, plan: &Plan, memory: Memory) -> f64 {
-    let bytes = |buffer: &polypack_model::plan::Buffer| {
-        let Layout::Box(layout) = &buffer.layout else { return f64::INFINITY };
-        let mut point = scop.nest.typical.clone();
-        point.resize(layout.floors.dims(), Default::default());
-        let point = layout.floors.extend_point(&point);
-        let places = layout.axes.iter().map(|axis| axis.extent.evaluate(&point).to_f64());
-        places.product::<f64>() * buffer.value_type.bytes as f64
-    };
+    let bytes = |buffer| typical_size(scop, buffer);
     plan.buffers.iter().filter(|buffer| buffer.memory == memory).map(bytes).sum()
 }

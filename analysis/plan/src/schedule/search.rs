@@ -52,9 +52,7 @@ impl Planner<'_> {
     /// The best schedule for the body of `depth` loops.
     pub(super) fn best(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
         let (mut all, groups) = (Choice::default(), by_loop(drafts, depth));
-        let shared =
-            if groups.len() > 1 { self.arrays_swept_twice(&groups, depth)? } else { Vec::new() };
-        let together = shared.first().map(|&array| (array, groups.concat()));
+        let fused = self.fused(&groups, depth)?;
         for group in groups {
             all.append(match group[0].levels.len() == depth {
                 true => self.priced(self.as_written(group, depth)?, Vec::new(), depth),
@@ -62,9 +60,7 @@ impl Planner<'_> {
             });
         }
         // Fusion gains only on large arrays, and costs little on the others.
-        if let Some((array, drafts)) = together.filter(|_| !self.is_out_of_time())
-            && let Some(fused) = self.fuse(&drafts, array, Sweep::Rows(FUSED_ROWS), depth)?
-        {
+        if let Some(fused) = fused {
             let [new, old] = [&fused, &all].map(|choice| self.cycles_when_large(choice, depth));
             log::debug!("fused: {new:.3e} cycles on large arrays, against {old:.3e}");
             if self.goal.schedule == Mode::Always || LEAST_FUSION_GAIN * new < old {
@@ -72,6 +68,17 @@ impl Planner<'_> {
             }
         }
         Ok(all)
+    }
+
+    /// Nests in a row as one, if they sweep the same array and can be fused.
+    pub(super) fn fused(&self, nests: &[Vec<Draft>], depth: usize) -> Result<Option<Choice>> {
+        if nests.len() < 2 || self.is_out_of_time() {
+            return Ok(None);
+        }
+        match self.arrays_swept_twice(nests, depth)?.first() {
+            Some(&array) => self.fuse(&nests.concat(), array, Sweep::Rows(FUSED_ROWS), depth),
+            None => Ok(None),
+        }
     }
 
     pub(super) fn cycles_when_large(&self, choice: &Choice, depth: usize) -> f64 {

@@ -63,8 +63,9 @@ impl Trips {
     }
 
     pub fn at(&self, shape: &Shape) -> f64 {
-        let pieces = |length: u32| (self.whole(shape) / f64::from(length)).ceil();
-        pieces(self.step) / self.span.map_or(1.0, pieces)
+        let whole = self.whole(shape);
+        let pieces = |length: u32| rounded_up(whole / f64::from(length));
+        self.span.map_or(pieces(self.step), |span| pieces(self.step) / pieces(span))
     }
 
     /// Those of a loop over single iterations of the same original, at most `span` at a time.
@@ -77,6 +78,12 @@ impl Trips {
         let length = self.step * size;
         (Trips { step: length, ..self }, Trips { span: Some(length), ..self })
     }
+}
+
+/// `ceil` for a count. On x86-64 the library's is a call, which took a tenth of a search's time.
+pub fn rounded_up(count: f64) -> f64 {
+    let below = count as i64 as f64;
+    if below < count { count.max(below + 1.0) } else { below }
 }
 
 /// A rational form in the parameters; the constant comes last.

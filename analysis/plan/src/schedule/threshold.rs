@@ -3,6 +3,9 @@
 //! Both are priced on a ladder of sizes. The result is a few corners, such as "all sizes at least
 //! 16" or "`m` at least 2, and the others at least 128", above each of which the schedule wins.
 
+use super::Planner;
+use std::cell::RefCell;
+use std::collections::HashMap;
 use super::draft::Draft;
 use super::sizes::{Shape, SizeId, Sizes, Trips};
 use itertools::Itertools;
@@ -20,8 +23,24 @@ const MOST_COMBINED: usize = 3;
 /// With so many sizes, corners with one small and one middling size are looked at too.
 const PAIRED: std::ops::RangeInclusive<usize> = 4..=5;
 
-/// A test on the parameters that holds only where `wins` does, as far as the ladder shows.
-pub fn where_it_wins(
+impl Planner<'_> {
+    /// A test on the parameters that holds only where `wins` does, as far as the ladder shows.
+    pub(super) fn where_it_wins(&self, drafts: &[Draft], wins: impl Fn(&Shape) -> bool) -> Test {
+        // The versions of a region share the guard of the first.
+        if self.goal.precedent.is_some() {
+            return Test::All(Vec::new());
+        }
+        // Many corners lead to the same shapes.
+        let known = RefCell::new(HashMap::new());
+        let wins = |shape: &Shape| {
+            let key = shape.iter().map(|size| size.to_bits()).collect_vec();
+            *known.borrow_mut().entry(key).or_insert_with(|| wins(shape))
+        };
+        above_corners(&self.sizes, drafts, self.scop.parameters(), wins)
+    }
+}
+
+fn above_corners(
     sizes: &Sizes,
     drafts: &[Draft],
     parameters: usize,

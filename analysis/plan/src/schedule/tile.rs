@@ -66,13 +66,13 @@ impl Planner<'_> {
     }
 }
 
-struct Tiler<'t> {
-    planner: &'t Planner<'t>,
+struct Tiler<'t, 'p> {
+    planner: &'t Planner<'p>,
     tiling: &'t Tiling,
     root: usize,
 }
 
-impl Tiler<'_> {
+impl Tiler<'_, '_> {
     /// Makes the `cuts`, each as far out as it can be. If `at_once`, one must be possible here.
     fn cut(
         &self,

@@ -6,7 +6,7 @@
 
 use super::draft::{Draft, Level};
 use super::estimate::{Profile, runs};
-use super::sizes::Shape;
+use super::sizes::{Shape, rounded_up};
 use itertools::Itertools;
 use polypack_locality::machine::{self, Machine, Tier};
 use polypack_model::plan::{Node, leaves};
@@ -62,7 +62,7 @@ impl Stream {
                 rows *= trips;
             }
         }
-        rows * (span / line).ceil()
+        rows * rounded_up(span / line)
     }
 
     /// How many lines follow each other in memory before the access jumps.
@@ -82,25 +82,22 @@ impl Stream {
     }
 }
 
-/// The waiting of `node`, which is one of the nodes `all` inside `depth` loops.
-pub fn traffic(
-    machine: &Machine,
-    all: &[Node<Profile>],
-    node: &Node<Profile>,
-    depth: usize,
-    shape: &Shape,
-) -> f64 {
-    let of_cache = |tier: Tier| {
+/// The waiting of each of some nodes inside `depth` loops.
+pub fn traffic(machine: &Machine, all: &[Node<Profile>], depth: usize, shape: &Shape) -> Vec<f64> {
+    let mut waiting = vec![0.0; all.len()];
+    for tier in machine.tiers() {
         let cache = Cache { tier, shape };
-        let node = std::slice::from_ref(node);
-        // Data that fits as a whole is taken to be there from the start.
-        match (0..=depth).find(|&outer| cache.holds(all, outer)) {
-            Some(0) => 0.0,
-            Some(inside) => cache.misses_once(node, inside - 1),
-            None => cache.misses(node, depth),
+        let fits_inside = (0..=depth).find(|&outer| cache.holds(all, outer));
+        for (cycles, node) in waiting.iter_mut().zip(all.chunks(1)) {
+            *cycles += match fits_inside {
+                // Data that fits as a whole is taken to be there from the start.
+                Some(0) => 0.0,
+                Some(inside) => cache.misses_once(node, inside - 1),
+                None => cache.misses(node, depth),
+            };
         }
-    };
-    machine.tiers().map(of_cache).sum()
+    }
+    waiting
 }
 
 struct Cache<'c> {

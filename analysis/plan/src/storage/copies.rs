@@ -5,6 +5,7 @@
 
 use super::layout::Frame;
 use super::{Storage, Use, footprint, graph_of, redirect};
+use crate::schedule::MOST_STRIDED_LANES;
 use crate::schedule::draft::{Draft, Level, Role, Tree};
 use crate::schedule::sizes::Trips;
 use itertools::Itertools;
@@ -188,6 +189,7 @@ impl Storage<'_> {
             let across = (depth..last)
                 .find(is_contiguous)
                 .filter(|_| draft.is_strided(self.scop, &element, last));
+            let lanes = if across.is_some() { lanes.min(MOST_STRIDED_LANES) } else { lanes };
             let moving = like.draft.levels.get(frame.sides[last - depth].level.unwrap_or(0));
             let lanes = match moving.map(|level| level.role) {
                 Some(Role::Lanes(count)) => count,
