@@ -50,8 +50,10 @@ pub const BARRIER: f64 = 2_000.0;
 pub const ROW_TEST: f64 = 60.0;
 /// The first touch of a large block from `malloc`, for each byte: a page fault, and clearing the page.
 pub const FRESH_BYTE: f64 = 0.25;
-/// The first run of a plan: fetching its code, and for each byte of its panels, mapping small pages.
-pub const COLD_CODE: f64 = 20_000.0;
+/// The first run of a plan: its calls, fetching the code of each part, and mapping each byte of its
+/// panels in small pages.
+pub const COLD_CALL: f64 = 15_000.0;
+pub const COLD_PART: f64 = 2_000.0;
 pub const COLD_BYTE: f64 = 1.5;
 
 /// What a line costs more for missing the first cache, the second, and the last, when it is the

@@ -65,7 +65,10 @@ impl<'p> Planner<'p> {
             return candidates;
         }
 
-        let by_contiguity = (depth..=innermost).rev().sorted_by_key(|&level| kernel.strided(level));
+        // What follows the kernel, such as a search for the least of its sums, should get lanes too.
+        let by_contiguity = (depth..=innermost)
+            .rev()
+            .sorted_by_key(|&level| (kernel.strided(level), self.reduces(drafts, kernel.source(level))));
         let independent = by_contiguity
             .clone()
             .filter(|&level| !kernel.is_sum(level) && !kernel.skips_rows(level));
@@ -97,6 +100,15 @@ impl<'p> Planner<'p> {
             candidates.push(Candidate::Wavefront(TIME_STEPS));
         }
         candidates
+    }
+
+    /// Whether some statement writes one element in all iterations of a loop.
+    fn reduces(&self, drafts: &[Draft], source: LoopId) -> bool {
+        drafts.iter().any(|draft| {
+            let level = draft.levels.iter().rposition(|level| level.source == Some(source));
+            let target = draft.touches(self.scop).pop();
+            level.zip(target).is_some_and(|(level, target)| !draft.moves(&target.element, level))
+        })
     }
 
     fn kernel<'k>(&'k self, drafts: &'k [Draft], depth: usize) -> Kernel<'k, 'p> {

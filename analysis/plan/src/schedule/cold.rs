@@ -24,7 +24,8 @@ impl Planner<'_> {
             let copied = runs(&copy.levels, shape) * buffer.value_type.bytes as f64;
             Some(copied.min(typical_size(self.scop, buffer)))
         });
-        machine::COLD_CODE + machine::COLD_BYTE * fresh_bytes.sum::<f64>()
+        let parts = leaves(tree).len() as f64;
+        machine::COLD_CALL + machine::COLD_PART * parts + machine::COLD_BYTE * fresh_bytes.sum::<f64>()
     }
 }
 

@@ -7,9 +7,10 @@
 use super::draft::{Draft, Level, Role, Tree};
 use super::sizes::Shape;
 use super::traffic::{Stream, traffic};
+use super::unrolled::lanes_of_unrolled;
 use itertools::Itertools;
 use polypack_locality::machine::{self, Machine};
-use polypack_model::plan::{Execution, Node, leaves};
+use polypack_model::plan::{Execution, Node, leaves, leaves_mut};
 use polypack_model::{BufferId, Effect, Element, OperationClass, Preparation, Scop, Term};
 use std::iter::Peekable;
 
@@ -35,6 +36,8 @@ pub struct Profile {
     widest: u64,
     /// Whether LLVM could vectorize it, dependences aside.
     is_plain: bool,
+    /// With how many statements, itself included, it shares its instructions.
+    sharing: f64,
     /// Parts with one number have one domain.
     domain: usize,
 }
@@ -87,6 +90,16 @@ impl<'m> Estimate<'m> {
         };
         let tree = tree.iter().map(|node| node.clone().map(&mut profile)).collect();
         Estimate { machine, tree, depth }
+    }
+
+    /// For the program's own loops, in which LLVM may make vectors of unrolled statements.
+    pub fn as_written(scop: &Scop, machine: &'m Machine, tree: &Tree) -> Estimate<'m> {
+        let mut estimate = Estimate::of(scop, machine, tree, 0);
+        let lanes = lanes_of_unrolled(scop, machine);
+        for (profile, draft) in leaves_mut(&mut estimate.tree).into_iter().zip(leaves(tree)) {
+            profile.sharing = draft.part.statement().map_or(1.0, |id| lanes[id]);
+        }
+        estimate
     }
 
     pub fn cycles(&self, shape: &Shape) -> f64 {
@@ -270,6 +283,7 @@ impl Profile {
             widest: tasks.iter().map(|task| task.bytes as u64).max().unwrap_or(1),
             tasks,
             is_plain,
+            sharing: 1.0,
             domain,
             levels: draft.levels,
         }
@@ -298,7 +312,7 @@ impl Profile {
                         load.arithmetic += slots * lanes.log2();
                     }
                 }
-                _ => {}
+                _ => slots /= self.sharing,
             }
             if lanes.is_some_and(|(level, lanes)| self.levels[level].trips.whole(shape) < lanes) {
                 slots *= MASKED;

@@ -20,6 +20,7 @@ mod threshold;
 mod tile;
 mod traffic;
 mod waiting;
+mod unrolled;
 mod wavefront;
 
 pub use candidates::{Candidate, MOST_STRIDED_LANES};
@@ -77,10 +78,10 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         as_written = planner.priced(as_written.tree, Vec::new(), 0);
     }
     let written = if std::ptr::eq(scop, original) {
-        Estimate::of(scop, goal.machine, &as_written.tree, 0)
+        Estimate::as_written(scop, goal.machine, &as_written.tree)
     } else {
         let (planner, drafts) = Planner::new(original, goal, budget)?;
-        Estimate::of(original, goal.machine, &planner.as_written(drafts, 0)?, 0)
+        Estimate::as_written(original, goal.machine, &planner.as_written(drafts, 0)?)
     };
     let in_memory = sums_in_memory(scop, &drafts);
     let written_cycles = |shape: &Shape| {
@@ -129,7 +130,9 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         planner.where_it_wins(&drafts, |shape| gain(shape) >= margin)
     } else {
         log::debug!("that is too little for the whole region");
-        verdict.has_promising_part = true;
+        // A part would start just as cold.
+        let cold_start = planner.cold_start(&best.tree, &planner.sizes.typical);
+        verdict.has_promising_part = original_cycles - best.cycles > cold_start;
         return Ok(verdict);
     };
     verdict.chosen = planner.finish(best, packed, pays, original_cycles)?;
