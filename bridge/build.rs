@@ -28,7 +28,7 @@ fn main() {
         .files(
             [
                 "plugin", "analyses", "values", "names", "tables", "edits", "outline", "vectors",
-                "profile",
+                "profile", "unroll",
             ]
             .map(|name| format!("cpp/{name}.cpp")),
         )

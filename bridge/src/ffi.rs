@@ -118,6 +118,9 @@ unsafe extern "C" {
 
     pub fn polypack_split_before(first: Value) -> Block;
     pub fn polypack_move_before(moved: Value, place: Value);
+    pub fn polypack_unroll(manager: Manager, header: Block, count: u32);
+    pub fn polypack_clone_function(function: Value) -> Value;
+    pub fn polypack_erase_function(manager: Manager, function: Value);
     pub fn polypack_undo_split(second: Block);
     pub fn polypack_split_predecessors(block: Block, from: *const Block, count: usize) -> Block;
     pub fn polypack_clone_blocks(blocks: *const Block, count: usize, clones: *mut Block);

@@ -15,6 +15,7 @@ mod profile;
 mod scev;
 mod tables;
 mod types;
+mod unroll;
 mod value;
 
 pub use analyses::{Analyses, BlockFacts, ByType, RemarkKind};

@@ -5,8 +5,8 @@
 
 use itertools::Itertools;
 use polypack_codegen::Code;
-use polypack_transforms::InstructionSet;
 use polypack_model::{Check, Mode, Options, Refusal};
+use polypack_transforms::InstructionSet;
 
 /// The instructions that any function may gain: enough for some six products of matrices.
 const INSTRUCTIONS: usize = 7500;

@@ -71,8 +71,7 @@ pub fn remarks<'c>(
     }
     // Once the loops have another order, how they used to walk an array is no news.
     if chosen.is_none_or(|chosen| chosen.decisions.is_empty()) {
-        for (array, refusal) in unpacked.iter().filter(|(_, why)| *why != Refusal::InOrder)
-        {
+        for (array, refusal) in unpacked.iter().filter(|(_, why)| *why != Refusal::InOrder) {
             explainer.about(
                 *array,
                 Missed,

@@ -13,6 +13,7 @@ mod print;
 mod regions;
 mod remarks;
 mod reuse;
+mod rotations;
 mod shrinking;
 mod streaming;
 mod versions;
@@ -78,6 +79,12 @@ impl Pass for Polypack {
             for analyses in functions.into_iter().filter(|analyses| {
                 !exemptions.is_filtered_out(analyses.function) && analyses.has_loops()
             }) {
+                if rewrites
+                    && options.check == Check::Off
+                    && exemptions.reason_against_versions(analyses.function).is_none()
+                {
+                    changed |= rotations::unroll_time_loops(analyses, &options);
+                }
                 let run = || run_on_function(analyses, invocation.stage, &exemptions, &options);
                 changed |= with_merged_phis(analyses, run);
             }

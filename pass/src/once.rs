@@ -10,7 +10,8 @@ use polypack_recognize::{Flow, Region, all_calls, function_of};
 const MOST_CALLERS: usize = 4;
 
 pub fn runs_once(flow: &Flow, region: &Region) -> bool {
-    let is_outermost = region.headers(flow).first().is_some_and(|&first| flow.parent(first).is_none());
+    let is_outermost =
+        region.headers(flow).first().is_some_and(|&first| flow.parent(first).is_none());
     is_outermost && is_called_once(flow.analyses, MOST_CALLERS)
 }
 

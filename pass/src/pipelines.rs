@@ -3,10 +3,10 @@
 //! This comes before shrinking. That could give such an array a window of rows too, but would tie
 //! the loops to their order in doing so.
 
+use crate::contained;
 use crate::planning::{Attempt, Planner, Purpose};
 use crate::regions::{Choice, carry_out};
 use crate::remarks::{self, Remark};
-use crate::contained;
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, Value, split_before, undo_split};
 use polypack_model::{ArrayId, Memory, Mode, Options, Refusal, Scop};

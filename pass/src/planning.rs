@@ -1,17 +1,17 @@
 //! Planning one region: from its statements to checked code, with the guard that leads to it.
 
 use crate::allowance::{Claim, grant_versions, instructions};
-use crate::{caches, contained};
 use crate::once::runs_once;
 use crate::pipelines::intermediates;
 use crate::shrinking::is_shrunk;
 use crate::streaming::may_stream;
-use crate::versions::{Version, gains_on};
+use crate::versions::{Version, checked_code, gains_on};
+use crate::{caches, contained};
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
-use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal};
-use polypack_plan::{Chosen, Goal, Guard, Verdict, choose, choose_pipeline};
+use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal, Scop};
+use polypack_plan::{Chosen, Goal, Guard, Inspection, Verdict, Wanted, choose, choose_pipeline};
 use polypack_presburger::Budget;
 use polypack_recognize::{
     Computation, Flow, Loads, Model, Pipeline, Region, model_statements, splittable_sum,
@@ -58,6 +58,8 @@ pub struct Attempt<'c> {
 pub struct Planned<'c> {
     pub computation: Computation<'c>,
     pub guard: Guard,
+    /// Statements whose values the guard must find true, and their code.
+    pub inspection: Option<(Scop, Code)>,
     /// The narrowest version, which is the one that remarks describe.
     pub instruction_set: InstructionSet,
     pub chosen: Chosen,
@@ -91,6 +93,7 @@ impl<'c> Planned<'c> {
             code,
             instruction_set,
             threads: threads.as_ref(),
+            inspection: self.inspection.as_ref(),
         };
         let wider = self.wider.iter();
         let wider = wider.map(|each| version(each.instruction_set, &each.chosen, &each.code));
@@ -105,8 +108,11 @@ impl<'c> Planned<'c> {
         let names = sets.iter().map(|set| set.name()).join(" and for ");
         let text = format!("emitted the loops for {names}, where the processor has it");
         let widened = (!sets.is_empty()).then_some(("Widened", text));
-        widened
+        let text = "the new loops run only if the tests for zero find none, which is seen first";
+        let inspected = self.inspection.as_ref().map(|_| ("Inspected", text.into()));
+        inspected
             .into_iter()
+            .chain(widened)
             .chain(self.chosen.show_threads().map(|text| ("Threaded", text)))
             .collect()
     }
@@ -177,8 +183,10 @@ impl<'p, 'c> Planner<'p, 'c> {
             runs_once: runs_once(self.flow, region),
         };
         let machine = allowed[allowed.len() - 1].machine(&self.machine);
-        let goal = Goal { must_fuse: purpose == Purpose::Fusion, ..self.goal(means, &machine) };
-        let Verdict { chosen, unpacked, has_promising_part } = match own {
+        let wanted = if purpose == Purpose::Fusion { Wanted::Fusion } else { Wanted::Any };
+        let zero_tests = &computation.zero_tests();
+        let goal = Goal { wanted, zero_tests, ..self.goal(means, &machine) };
+        let Verdict { chosen, unpacked, has_promising_part, inspection } = match own {
             Some(own) => choose_pipeline(scop, &own, goal, budget)?,
             None => choose(scop, goal, budget)?,
         };
@@ -194,16 +202,43 @@ impl<'p, 'c> Planner<'p, 'c> {
         }
         let widest = Version::checked(allowed[allowed.len() - 1], chosen, budget)?;
         self.admit(&widest, &model, &mut guard)?;
+        let inspection = inspection.map(|Inspection { scop, plan }| {
+            let code = checked_code(&scop, &plan, budget)?;
+            guard.complete(&scop, |limit| code.fits(limit)).map(|()| (scop, code))
+        });
+        let inspection = inspection.transpose()?;
         let (Version { instruction_set, chosen, code }, wider) = (widest, Vec::new());
-        let planned =
-            Planned { computation, guard, instruction_set, chosen, code, wider, allowed, means };
+        let planned = Planned {
+            computation,
+            guard,
+            inspection,
+            instruction_set,
+            chosen,
+            code,
+            wider,
+            allowed,
+            means,
+        };
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
     }
 
     fn goal<'g>(&self, means: Means, machine: &'g Machine) -> Goal<'g> {
-        let (Means { schedule, linearize, can_stream, threads, runs_once }, options) = (means, self.options);
+        let (Means { schedule, linearize, can_stream, threads, runs_once }, options) =
+            (means, self.options);
         let (hints, order) = (options.hints, options.order);
-        Goal { machine, schedule, linearize, hints, order, can_stream, threads, runs_once, must_fuse: false, precedent: None }
+        Goal {
+            machine,
+            schedule,
+            linearize,
+            hints,
+            order,
+            can_stream,
+            threads,
+            runs_once,
+            wanted: Wanted::Any,
+            zero_tests: &[],
+            precedent: None,
+        }
     }
 
     /// Gives the regions of a function, which have been chosen, their versions for narrower vectors.

@@ -15,16 +15,16 @@ pub fn function(flow: &Flow, options: &Options) {
         let described = contained(|| {
             let region = Region::around(flow, &[header])?;
             let planner = Planner::new(flow, options);
-            let (model, mut planned, unpacked, refusal) =
-                match planner.plan(&region, Purpose::Any) {
-                    Ok(attempt) => (attempt.model, attempt.planned, attempt.unpacked, None),
-                    Err(why) => (
-                        model_region(flow, &region, Loads::Rows, &Budget::new(options.budget))?,
-                        None,
-                        Vec::new(),
-                        Some(why),
-                    ),
-                };
+            let (model, mut planned, unpacked, refusal) = match planner.plan(&region, Purpose::Any)
+            {
+                Ok(attempt) => (attempt.model, attempt.planned, attempt.unpacked, None),
+                Err(why) => (
+                    model_region(flow, &region, Loads::Rows, &Budget::new(options.budget))?,
+                    None,
+                    Vec::new(),
+                    Some(why),
+                ),
+            };
             planner.add_versions(planned.iter_mut().map(|planned| (&model, planned)).collect());
             let line = caches(flow.analyses, options).line;
             let mut lines = describe(&model.nest, planned.as_ref(), &unpacked, line, options)?;

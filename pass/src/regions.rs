@@ -289,7 +289,8 @@ impl<'c> Search<'_, 'c> {
             }
             let has_room = |allowance: &RefCell<CodeAllowance>| allowance.borrow_mut().spend(0);
             has_room(if reorders { &self.for_loops } else { &self.for_hints })?;
-            let mut attempt = self.planner.plan(&region, if reorders { purpose } else { Purpose::Hints })?;
+            let mut attempt =
+                self.planner.plan(&region, if reorders { purpose } else { Purpose::Hints })?;
             if let Some(Planned { chosen, code, .. }) = &attempt.planned {
                 let allowance =
                     if chosen.is_only_hints() { &self.for_hints } else { &self.for_loops };

@@ -5,7 +5,8 @@
 
 use polypack_check::{Violation, check};
 use polypack_codegen::{Code, generate};
-use polypack_model::Refusal;
+use polypack_model::plan::Plan;
+use polypack_model::{Refusal, Scop};
 use polypack_plan::Chosen;
 use polypack_presburger::Budget;
 use polypack_transforms::InstructionSet;
@@ -26,11 +27,7 @@ impl Version {
         budget: &Budget,
     ) -> Result<Version, Refusal> {
         let Chosen { scop, plan, .. } = &chosen;
-        check(scop, plan, budget).map_err(|violation| match violation {
-            Violation::Undecided(error) => error.into(),
-            violation => Refusal::Internal(format!("the checker rejects the plan: {violation}")),
-        })?;
-        let code = generate(scop, plan, budget)?;
+        let code = checked_code(scop, plan, budget)?;
         log::trace!(
             "for {}:\n{}",
             instruction_set.name(),
@@ -38,6 +35,14 @@ impl Version {
         );
         Ok(Version { instruction_set, chosen, code })
     }
+}
+
+pub fn checked_code(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<Code, Refusal> {
+    check(scop, plan, budget).map_err(|violation| match violation {
+        Violation::Undecided(error) => error.into(),
+        violation => Refusal::Internal(format!("the checker rejects the plan: {violation}")),
+    })?;
+    Ok(generate(scop, plan, budget)?)
 }
 
 /// Whether a plan for `set` is worth having beside the next narrower version, if there is one.

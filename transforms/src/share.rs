@@ -27,7 +27,8 @@ pub fn share_bodies(module: &Module) {
     let lengths = |function: &FunctionValue| {
         function.get_basic_block_iter().map(|block| instructions(block).count()).collect_vec()
     };
-    let bodies = module.get_functions().filter(is_outlined).sorted_by_cached_key(lengths).collect_vec();
+    let bodies =
+        module.get_functions().filter(is_outlined).sorted_by_cached_key(lengths).collect_vec();
     for alike in bodies.chunk_by(|a, b| lengths(a) == lengths(b)).filter(|alike| alike.len() > 1) {
         let mut known = HashMap::new();
         for (text, &function) in alike.iter().map(|&each| anonymous(each)).zip(alike).collect_vec()

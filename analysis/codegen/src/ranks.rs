@@ -9,9 +9,9 @@
 use crate::scan::Shadows;
 use crate::versions::is_in_tile;
 use polypack_counting::count;
-use polypack_model::{Expr, Nest};
+use polypack_model::{Expr, Nest, typical_points};
 use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Result, Set};
+use polypack_presburger::{Budget, Result};
 
 /// The operations allowed for one count.
 const COUNTING_WORK: u64 = 100_000;
@@ -27,11 +27,11 @@ pub fn rank(
     let loops = |part: &Shadows| part.loops.iter().take_while(|&&each| !is_in_tile(each)).count();
     let (parameters, mut sizes) = (nest.parameters.len(), Vec::new());
     for &part in parts.iter().filter(|part| part.part.statement().is_some()) {
-        let typical = Set::from(part.part.domain.clone()).fix(&nest.typical)?;
-        let size = budget.attempt(COUNTING_WORK, |budget| count(&typical, 0, budget))?;
-        sizes.extend(size.map(|size| (size.evaluate(&[]).floor(), part)));
+        sizes.push((typical_points(&part.part.domain, &nest.typical, budget)?, part));
     }
-    let Some((_, main)) = sizes.into_iter().max_by(|a, b| a.0.cmp(&b.0)) else { return Ok(None) };
+    let Some((_, main)) = sizes.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)) else {
+        return Ok(None);
+    };
     let (column, system) = (parameters + depth, &main.by_depth[loops(main)]);
     let dims = parameters + loops(main);
     if !system.forms().any(|form| form.uses(column) && form.uses_any(column + 1..dims)) {

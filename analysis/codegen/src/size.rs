@@ -40,7 +40,8 @@ fn of_loop(each: &For) -> usize {
 fn of_run(run: &Run) -> usize {
     let lanes = run.lanes.as_ref().map_or(1, |lanes| lanes.count as usize);
     let of_address = |address: &Address| {
-        let is_near = matches!(&address.step, Expr::Constant(step) if step.abs() <= NEAR_BYTES.into());
+        let is_near =
+            matches!(&address.step, Expr::Constant(step) if step.abs() <= NEAR_BYTES.into());
         if is_near && !address.changes_row() { 1 } else { lanes }
     };
     run.addresses.iter().chain(&run.mirrors).map(of_address).sum()

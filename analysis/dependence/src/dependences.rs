@@ -95,7 +95,7 @@ fn between(
                 && !pairs.is_empty(budget)?
             {
                 let carrier = (level < common).then_some(level);
- found.push(Dependence { pairs, carrier, ..meeting });
+                found.push(Dependence { pairs, carrier, ..meeting });
             }
         }
     }

@@ -66,7 +66,9 @@ impl<'b> Graphs<'b> {
         for (source, sink) in (0..parts.len()).cartesian_product(0..parts.len()) {
             let between = match known.entry([numbers[source], numbers[sink], depth]) {
                 Entry::Occupied(found) => found.into_mut(),
-                Entry::Vacant(slot) => slot.insert(self.between(parts[source], parts[sink], depth)?),
+                Entry::Vacant(slot) => {
+                    slot.insert(self.between(parts[source], parts[sink], depth)?)
+                }
             };
             self.budget.spend(1 + between.len())?;
             edges.extend(between.iter().map(|edge| Edge { source, sink, ..edge.clone() }));

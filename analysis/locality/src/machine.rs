@@ -37,6 +37,8 @@ pub const FORWARDING_LATENCY: f64 = 7.0;
 pub const CALL: f64 = 20.0;
 /// Starting and leaving an inner loop.
 pub const LOOP_ENTRY: f64 = 3.0;
+/// An iteration of a loop that tests its counter against the edges of an image.
+pub const TESTED_ITERATION: f64 = 2.0;
 /// A chain of about so many iterations overlaps with the next run of its loop.
 pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// A guard with the call behind it, and `malloc` with `free`.

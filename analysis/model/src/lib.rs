@@ -26,6 +26,7 @@ mod strides;
 mod table;
 mod term;
 mod typical;
+mod volume;
 
 pub use assumptions::Assumptions;
 pub use bounds::{extremes, polynomial_extremes};
@@ -49,3 +50,4 @@ pub use table::{
 };
 pub use term::{Effect, Element, Memory, Operation, OperationClass, Reduction, Term, ValueType};
 pub use typical::typical_point;
+pub use volume::typical_points;

@@ -1,14 +1,21 @@
 //! From a SCoP to a plan: normalize, schedule, derive the storage, add the hints.
 
 use crate::hints::add_hints;
-use crate::normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
+use crate::normalize::{
+    Inspection, Intermediate, make_temporary, normalize, privatize_arrays, speculate,
+};
 use crate::schedule::{Candidate, pipeline, schedule, unchanged};
 use crate::storage::Packed;
 use crate::threads::Threads;
 use polypack_locality::machine::Machine;
 use polypack_model::plan::Plan;
-use polypack_model::{ArrayId, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
+use polypack_model::{ArrayId, LoopId, Memory, Mode, OperationId, Order, Refusal, Scop, Test};
 use polypack_presburger::{Budget, Result};
+
+/// A plan that gains this much whatever the data is preferred to one for data without zeros.
+const GAIN_WITH_ZEROS: f64 = 2.0;
+/// A plan for threads may take one thread this many times as long as the best plan for one.
+const MOST_LOSS_ALONE: f64 = 1.3;
 
 /// What a plan may do, and for which machine.
 #[derive(Clone, Copy)]
@@ -26,10 +33,23 @@ pub struct Goal<'g> {
     pub threads: Mode,
     /// Whether the program enters the region at most once, so that nothing repays a cold start.
     pub runs_once: bool,
-    /// Whether only a plan that fuses the region's nests is wanted.
-    pub must_fuse: bool,
+    pub wanted: Wanted,
+    /// The operations that tell whether a number is not zero, which it mostly is.
+    pub zero_tests: &'g [OperationId],
     /// If set, only candidates like these are tried.
     pub precedent: Option<&'g [(LoopId, Candidate)]>,
+}
+
+/// The kind of plan that is looked for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Any,
+    /// One that fuses the region's nests.
+    Fusion,
+    /// One that copies no whole array.
+    NoCopies,
+    /// A wavefront of tiles.
+    TileFronts,
 }
 
 #[derive(Default)]
@@ -40,6 +60,8 @@ pub struct Verdict {
     pub unpacked: Vec<(ArrayId, Refusal)>,
     /// Whether a part of the region gains, though too little for the whole.
     pub has_promising_part: bool,
+    /// What must be found true of the data before the plan may run.
+    pub inspection: Option<Inspection>,
 }
 
 /// A plan, and the story that remarks tell of it.
@@ -49,6 +71,8 @@ pub struct Chosen {
     pub plan: Plan,
     /// What was done to which of the program's loops.
     pub decisions: Vec<(LoopId, Candidate)>,
+    /// What was looked for.
+    pub wanted: Wanted,
     pub panels: Vec<ArrayId>,
     pub packed: Vec<Packed>,
     /// The program's arrays that are temporaries here.
@@ -85,11 +109,29 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     if verdict.chosen.is_none() && (goal.schedule != Mode::Off || goal.linearize != Mode::Off) {
         verdict = schedule(&scop, &scop, goal, budget)?;
     }
+    let gain = |verdict: &Verdict| verdict.chosen.as_ref().map_or(1.0, |chosen| chosen.gain);
+    if (goal.schedule == Mode::Always
+        || goal.schedule == Mode::Auto && gain(&verdict) < GAIN_WITH_ZEROS)
+        && let Some((dense, inspection)) = speculate(&scop, goal.zero_tests, budget)?
+        && let Some(found) =
+            budget.attempt(budget.left() / 2, |budget| schedule(&dense, &dense, goal, budget))?
+        && found.chosen.is_some()
+        && (goal.schedule == Mode::Always || gain(&found) >= GAIN_WITH_ZEROS)
+    {
+        verdict = Verdict { inspection: Some(inspection), ..found };
+    }
     if verdict.has_promising_part {
         return Ok(verdict);
     }
     match &mut verdict.chosen {
-        Some(chosen) => chosen.complete(goal, budget)?,
+        Some(chosen) => {
+            chosen.complete(goal, budget)?;
+            if let Some(Some(shared)) =
+                budget.attempt(budget.left() / 2, |budget| chosen.for_threads(goal, budget))?
+            {
+                *chosen = shared;
+            }
+        }
         None if (goal.hints, goal.threads) == (Mode::Off, Mode::Off) => {}
         None => verdict.chosen = as_written(&scop, goal, budget)?,
     }
@@ -100,6 +142,33 @@ impl Chosen {
     /// Whether the loops and arrays stay as they are.
     pub fn is_only_hints(&self) -> bool {
         self.decisions.is_empty() && self.packed.is_empty()
+    }
+
+    /// If threads are wanted and this plan has nothing for them, another that has, and
+    /// that one thread runs almost as fast.
+    fn for_threads(&self, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
+        if goal.threads == Mode::Off || goal.schedule == Mode::Off || self.threads.is_some() {
+            return Ok(None);
+        }
+        let goal = match self.packed.is_empty() {
+            true => Goal { wanted: Wanted::TileFronts, precedent: Some(&self.decisions), ..goal },
+            false => Goal { wanted: Wanted::NoCopies, ..goal },
+        };
+        let Some(mut chosen) = schedule(&self.scop, &self.scop, goal, budget)?.chosen else {
+            return Ok(None);
+        };
+        if goal.precedent.is_some() {
+            chosen.pays = self.pays.clone();
+        }
+        chosen.complete(goal, budget)?;
+        log::debug!(
+            "for threads: {:.3e} cycles on one, {:?}",
+            chosen.cycles,
+            chosen.show_threads()
+        );
+        let is_fast =
+            goal.threads == Mode::Always || chosen.cycles <= MOST_LOSS_ALONE * self.cycles;
+        Ok((is_fast && chosen.threads.is_some()).then_some(chosen))
     }
 
     /// Adds what a schedule leaves open: hints and threads.

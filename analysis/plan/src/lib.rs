@@ -17,11 +17,11 @@ mod storage;
 mod threads;
 mod words;
 
-pub use choose::{Chosen, Goal, Verdict, choose, choose_pipeline};
+pub use choose::{Chosen, Goal, Verdict, Wanted, choose, choose_pipeline};
 pub use guard::Guard;
 pub use hints::{Limits, Reach, reach};
 pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
-pub use normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
+pub use normalize::{Inspection, Intermediate, make_temporary, normalize, privatize_arrays};
 pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };

@@ -17,7 +17,7 @@ use std::mem::discriminant;
 impl Chosen {
     /// A plan of the same kind for the machine of `goal`, if it pays there too.
     pub fn follow(&self, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
-        let goal = Goal { precedent: Some(&self.decisions), ..goal };
+        let goal = Goal { precedent: Some(&self.decisions), wanted: self.wanted, ..goal };
         if let Some(original) = &self.uncontracted {
             let temporaries: Vec<_> = self.contracted.iter().map(|&(_, memory)| memory).collect();
             let chosen = pipeline(&self.scop, original, &temporaries, goal, budget)?;

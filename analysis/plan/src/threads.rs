@@ -9,17 +9,21 @@
 //! The outermost loop is taken whose iterations do not meet, and that has enough of them with enough
 //! work in each run. Every element is still computed by one thread, in its own order.
 
-use crate::Chosen;
+use crate::{Chosen, Wanted};
 use itertools::Itertools;
 use polypack_counting::count;
 use polypack_locality::machine;
 use polypack_model::plan::{Execution, Node, Part, Plan, leaves};
-use polypack_model::{BufferId, Expr, Mode, PairSpace, Scop, Test, Touch, can_differ};
+use polypack_model::{
+    BufferId, Expr, Mode, PairSpace, Scop, StatementId, Test, Touch, can_differ, typical_points,
+};
 use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Result, Set};
+use polypack_presburger::{Budget, Result};
 
 /// With fewer iterations, the threads get shares that are too unequal.
 const LEAST_ITERATIONS: f64 = 12.0;
+/// A wavefront of tiles has no other loop to offer, and its fronts grow with the sizes.
+const LEAST_TILES: f64 = 2.0;
 /// Work is divided if it takes at least so many times as long as the waiting that this adds.
 const LEAST_WORK: f64 = 8.0;
 
@@ -36,10 +40,14 @@ struct Divider<'d> {
     scop: &'d Scop,
     plan: &'d Plan,
     is_forced: bool,
+    /// The iterations that a loop must have on average.
+    least_iterations: f64,
     /// The cycles for one instance of a statement, on average.
     cycles_each: f64,
     /// A part of each loop that was divided, with the loop's depth.
     divided: Vec<(Part, usize)>,
+    /// The statements in those loops.
+    statements: Vec<StatementId>,
     budget: &'d Budget,
 }
 
@@ -51,10 +59,20 @@ impl Chosen {
             return Ok(());
         }
         let (scop, plan) = (&self.scop, &self.plan);
+        let least_iterations =
+            if self.wanted == Wanted::TileFronts { LEAST_TILES } else { LEAST_ITERATIONS };
         let attempt = |budget: &Budget| {
             let is_forced = mode == Mode::Always;
-            let mut divider =
-                Divider { scop, plan, is_forced, cycles_each: 0.0, divided: Vec::new(), budget };
+            let mut divider = Divider {
+                scop,
+                plan,
+                is_forced,
+                least_iterations,
+                cycles_each: 0.0,
+                divided: Vec::new(),
+                statements: Vec::new(),
+                budget,
+            };
             let domains = scop.statements.iter().map(|statement| divider.points(&statement.domain));
             divider.cycles_each = self.cycles / domains.sum::<Result<f64>>()?.max(1.0);
             let mut schedule = plan.schedule.clone();
@@ -81,12 +99,13 @@ impl Divider<'_> {
                         continue;
                     }
                     let is_long = self.is_forced
-                        || self.iterations(main, depth + 1)? >= LEAST_ITERATIONS * runs;
+                        || self.iterations(main, depth + 1)? >= self.least_iterations * runs;
                     if is_long
                         && self.shares_no_buffer(&parts, depth)
                         && self.is_parallel(&parts, depth)?
                     {
                         self.divided.push((main.clone(), depth));
+                        self.statements.extend(parts.iter().filter_map(|part| part.statement()));
                         each.execution = Execution::Threads;
                     } else {
                         self.divide(&mut each.body, depth + 1)?;
@@ -110,8 +129,7 @@ impl Divider<'_> {
 
     /// At typical sizes.
     fn points(&self, domain: &ZPolytope) -> Result<f64> {
-        let slice = Set::from(domain.clone()).fix(&self.scop.nest.typical)?;
-        Ok(count(&slice, 0, self.budget)?.evaluate(&[]).floor().to_f64())
+        typical_points(domain, &self.scop.nest.typical, self.budget)
     }
 
     /// The iterations of a part's first `depth` loops.
@@ -179,15 +197,18 @@ impl Divider<'_> {
             return Ok((!self.divided.is_empty()).then_some(always));
         }
         let parameters = self.scop.parameters();
-        let size = |domain: ZPolytope| {
+        let size = |domain: ZPolytope| -> Result<Expr> {
             let points = count(&domain.into(), parameters, self.budget)?
                 .gist(&self.scop.nest.context, self.budget)?;
             Ok(Expr::of_piecewise(&points, &Expr::variables(parameters, 0)))
         };
         let in_instances =
             |cycles: f64| Expr::from((LEAST_WORK * cycles / self.cycles_each).ceil() as i64);
-        let statements = self.divided.iter().filter_map(|(part, _)| part.statement()).unique();
-        let work = statements.map(|id| size(self.scop.statements[id].domain.clone()));
+        let domains = self.statements.iter().unique().map(|&id| &self.scop.statements[id].domain);
+        let work = domains.clone().unique().map(|domain| {
+            let statements = domains.clone().filter(|&other| other == domain).count();
+            Ok(size(domain.clone())? * statements as i64)
+        });
         let runs = self.divided.iter().map(|(part, depth)| size(self.outer(part, *depth)?));
         let waiting = Expr::sum(runs.collect::<Result<Vec<_>>>()?) * in_instances(machine::BARRIER);
         let work = Expr::sum(work.collect::<Result<Vec<_>>>()?);

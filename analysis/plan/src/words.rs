@@ -1,7 +1,7 @@
 //! Plans in words, for remarks and `print<polypack>`.
 
 use crate::schedule::{Candidate, Cut, Sweep, Tiling};
-use crate::{Chosen, Packed};
+use crate::{Chosen, Packed, Wanted};
 use itertools::Itertools;
 use polypack_counting::count;
 use polypack_model::plan::{BoxLayout, Layout, Node};
@@ -37,6 +37,17 @@ impl Chosen {
         self.decisions.iter().any(|(_, each)| matches!(each, Candidate::Fusion(_)))
     }
 
+    /// Whether several steps of a loop around some nests advance together.
+    pub fn is_tiled_in_time(&self) -> bool {
+        let holds_a_nest = |source: &LoopId| {
+            let mut statements = self.scop.statements.iter();
+            statements.any(|each| each.loops.iter().rev().skip(2).contains(source))
+        };
+        let mut decisions = self.decisions.iter();
+        decisions
+            .any(|(source, each)| matches!(each, Candidate::Wavefront(_)) && holds_a_nest(source))
+    }
+
     /// Which loops are divided among threads; `None` if none is.
     pub fn show_threads(&self) -> Option<String> {
         let loops = self.plan.schedule.iter().flat_map(Node::threaded_loops);
@@ -47,7 +58,9 @@ impl Chosen {
             [line] => format!("the loop at line {line}"),
             _ => format!("the loops at lines {}", lines.iter().join(", ")),
         };
-        self.threads.as_ref().map(|_| format!("divided {which} among threads"))
+        let how =
+            if self.wanted == Wanted::TileFronts { ", a wavefront of tiles at a time" } else { "" };
+        self.threads.as_ref().map(|_| format!("divided {which} among threads{how}"))
     }
 
     /// Which loops moved, and why; `None` if none did.
@@ -70,6 +83,7 @@ fn show_decision(nest: &Nest, source: LoopId, candidate: &Candidate) -> String {
     };
     match candidate {
         Candidate::Distribution => format!("distributed {}", name(source)),
+        Candidate::Clipping => format!("turned the tests in {} into its bounds", name(source)),
         Candidate::Strips(count) => {
             format!("distributed {}, {count} iterations at a time", name(source))
         }

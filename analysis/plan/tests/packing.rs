@@ -29,7 +29,10 @@ fn plan(text: &str, schedule: Mode, linearize: Mode, order: Order) -> Chosen {
         order,
         can_stream: false,
         threads: Mode::Off,
-        runs_once: false, must_fuse: false, precedent: None,
+        runs_once: false,
+        wanted: polypack_plan::Wanted::Any,
+        zero_tests: &[],
+        precedent: None,
     };
     choose(scops::scop(text), goal, &Budget::default()).unwrap().chosen.expect(text)
 }

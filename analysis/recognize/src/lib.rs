@@ -22,6 +22,7 @@ mod private;
 mod reader;
 mod region;
 mod replay;
+mod rotations;
 mod rows;
 mod scalars;
 mod screen;
@@ -44,6 +45,7 @@ pub use private::{
 };
 pub use region::{Entry, Outline, Region, blocks_using};
 pub use replay::Step;
+pub use rotations::rotation_period;
 pub use screen::{has_streaming_loop, has_strided_access, has_waiting_loop, reason_to_dismiss};
 pub use site::{LoopSite, Site};
 pub use spelling::Spellings;

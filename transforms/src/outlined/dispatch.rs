@@ -11,7 +11,7 @@
 //! loops run.
 
 use super::Rewrite;
-use super::frame::{Argument, Frame, declare_like, name_after};
+use super::frame::{Argument, Frame, Job, declare_like, name_after};
 use crate::buffer::runtime_function;
 use crate::{Built, InstructionSet};
 use polypack_bridge::inkwell::IntPredicate;
@@ -29,13 +29,16 @@ pub fn define<'c>(
 ) -> Built<FunctionValue<'c>> {
     let name = name_after(parent.function, "");
     if let [only @ Rewrite { instruction_set: InstructionSet::Target, .. }] = versions {
-        return Frame::define(parent, *only, &name, arguments);
+        return Frame::define(parent, *only, Job::Compute, &name, arguments);
     }
     let mut defined = Vec::new();
     for &version in versions {
         let suffix = format!(".{:?}", version.instruction_set).to_lowercase();
         let name = name_after(parent.function, &suffix);
-        defined.push((version.instruction_set, Frame::define(parent, version, &name, arguments)?));
+        defined.push((
+            version.instruction_set,
+            Frame::define(parent, version, Job::Compute, &name, arguments)?,
+        ));
     }
 
     let context = parent.module.get_context();

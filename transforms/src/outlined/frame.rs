@@ -2,9 +2,9 @@
 
 use super::Rewrite;
 use super::team::Team;
-use crate::{Built, InstructionSet};
 use crate::buffer::{ALIGNMENT, allocate, release};
 use crate::emit::Emitter;
+use crate::{Built, InstructionSet};
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
@@ -41,6 +41,13 @@ pub enum Argument {
     Team,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Job {
+    Compute,
+    /// Nothing is stored. The function returns false at the first statement whose value is false.
+    Inspect,
+}
+
 /// The state while the function is emitted. The place is in the [`Emitter`].
 pub struct Frame<'r, 'c> {
     pub rewrite: Rewrite<'r, 'c>,
@@ -50,6 +57,8 @@ pub struct Frame<'r, 'c> {
     pub accesses: Vec<(Value<'c>, Base)>,
     /// If there are square roots: where to note that one had a negative operand.
     pub domain_error: Option<PointerValue<'c>>,
+    /// In an inspection, the block that returns false.
+    pub on_false: Option<polypack_bridge::Block<'c>>,
     pub team: Option<Team<'c>>,
     /// Whether some store bypasses the caches.
     pub has_streamed: bool,
@@ -122,6 +131,7 @@ impl<'r, 'c> Frame<'r, 'c> {
     pub fn define(
         parent: Analyses<'c>,
         rewrite: Rewrite<'r, 'c>,
+        job: Job,
         name: &str,
         arguments: &[(Argument, Value<'c>)],
     ) -> Built<FunctionValue<'c>> {
@@ -144,6 +154,7 @@ impl<'r, 'c> Frame<'r, 'c> {
             inputs: HashMap::new(),
             accesses: Vec::new(),
             domain_error: None,
+            on_false: (job == Job::Inspect).then_some(failure),
             team: None,
             has_streamed: false,
             has_vectors: rewrite.code.steps().any(Step::has_vectors),
@@ -213,7 +224,8 @@ impl<'r, 'c> Frame<'r, 'c> {
         }
         if !self.has_plain_loops {
             // The bridge skips the passes that would only look for work in it.
-            let mark = function.module.get_context().create_string_attribute("polypack-finished", "");
+            let mark =
+                function.module.get_context().create_string_attribute("polypack-finished", "");
             function.function.add_attribute(AttributeLoc::Function, mark);
         }
     }
@@ -339,7 +351,8 @@ fn declare<'c>(
 
 fn set_features(parent: Analyses, function: FunctionValue, set: InstructionSet, has_gathers: bool) {
     if let Some(features) = set.features(parent, has_gathers) {
-        let attribute = parent.module.get_context().create_string_attribute("target-features", &features);
+        let attribute =
+            parent.module.get_context().create_string_attribute("target-features", &features);
         function.add_attribute(AttributeLoc::Function, attribute);
     }
 }

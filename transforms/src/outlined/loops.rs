@@ -209,7 +209,11 @@ impl<'c> Frame<'_, 'c> {
         }
         // Four vectors at a time move data no faster, and leave a long scalar remainder.
         let only_moves = steps(body).all(|step| self.operations_of(step).is_empty());
-        if stays_small && !has_vectors || is_innermost && style == Style::Parallel && only_moves {
+        // The rows of an image that is clipped at its edges are often short.
+        let is_clipped = matches!(each.first, Expr::Max(_));
+        if stays_small && !has_vectors
+            || is_innermost && style == Style::Parallel && (only_moves || is_clipped)
+        {
             forbid_interleaving(back_edge);
         }
         if is_innermost && style == Style::Parallel {

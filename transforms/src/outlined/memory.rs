@@ -79,9 +79,13 @@ impl<'c> Frame<'_, 'c> {
             step if *step == (-bytes).into() => Walk::Backward,
             step => {
                 let is_array = matches!(address.base, Base::Memory(_));
-                let has_masks = self.rewrite.instruction_set.has_masks(emitter.analyses, of, writes);
-                let spacing = (2..=MOST_SPACING).find(|&by| *step == (i64::from(by) * bytes).into());
-                let spacing = spacing.filter(|_| has_masks && is_array && !is_widened && count >= LEAST_SPACED_LANES);
+                let has_masks =
+                    self.rewrite.instruction_set.has_masks(emitter.analyses, of, writes);
+                let spacing =
+                    (2..=MOST_SPACING).find(|&by| *step == (i64::from(by) * bytes).into());
+                let spacing = spacing.filter(|_| {
+                    has_masks && is_array && !is_widened && count >= LEAST_SPACED_LANES
+                });
                 spacing.map_or(Walk::Scattered, Walk::Spaced)
             }
         };
@@ -212,8 +216,10 @@ impl<'c> Frame<'_, 'c> {
                 return Ok(vector);
             }
             (Walk::Spaced(by), _) => {
-                let (long, mask) =
-                    (vector_of(access.stored, by * active.count), spaced_mask(emitter, active, by)?);
+                let (long, mask) = (
+                    vector_of(access.stored, by * active.count),
+                    spaced_mask(emitter, active, by)?,
+                );
                 let start = access.pointer.into();
                 let loaded = masked_load(&emitter.builder, long, start, access.alignment, mask);
                 let loaded = self.record(loaded, access).basic().into_vector_value();

@@ -24,10 +24,10 @@ mod team;
 use crate::guard::Guard;
 use crate::{Built, Counters, InstructionSet};
 use bypass::Bypass;
-use frame::Argument;
 pub use frame::needs_heap;
+use frame::{Argument, Frame, Job};
 use itertools::Itertools;
-use polypack_bridge::inkwell::values::BasicMetadataValueEnum;
+use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, Value, instructions, locate};
 use polypack_codegen::{Code, Step};
 use polypack_model::{IndexVec, OutputId, Scop};
@@ -46,6 +46,8 @@ pub struct Rewrite<'r, 'c> {
     pub instruction_set: InstructionSet,
     /// Set if the code is for a team of threads.
     pub threads: Option<&'r Threads>,
+    /// Statements whose values must be found true before the code may run, and their code.
+    pub inspection: Option<&'r (Scop, Code)>,
 }
 
 /// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
@@ -62,30 +64,24 @@ pub fn rewrite<'c>(
     guard.admit(rewrite.guard)?;
 
     let outputs = output_slots(analyses, computation)?;
-    let mut arguments: Vec<(Argument, Value)> = Vec::new();
+    if let Some((scop, code)) = rewrite.inspection {
+        let inspection = Rewrite { scop, code, instruction_set: InstructionSet::Target, ..rewrite };
+        let arguments = evaluate(&mut guard, Argument::all(inspection), computation, &outputs)?;
+        let name = frame::name_after(analyses.function, ".inspect");
+        let function = Frame::define(analyses, inspection, Job::Inspect, &name, &arguments)?;
+        let holds = call(&guard, function, &arguments, model)?;
+        guard.require(holds.basic().into_int_value())?;
+    }
     let threads = versions.iter().rev().find_map(|version| version.threads);
     let all = versions.iter().copied().flat_map(Argument::all).unique();
-    for argument in all.chain(threads.map(|_| Argument::Team)) {
-        let value = match argument {
-            Argument::Parameter(index) => guard.emitter.parameters[index].into(),
-            Argument::Array(array) => guard.base(array)?.into(),
-            Argument::Input(input) => computation.inputs[input],
-            Argument::Output(output) => outputs[output],
-            Argument::Team => {
-                guard.emitter.context.ptr_type(Default::default()).const_null().into()
-            }
-        };
-        arguments.push((argument, value));
-    }
+    let all = all.chain(threads.map(|_| Argument::Team)).collect();
+    let arguments = evaluate(&mut guard, all, computation, &outputs)?;
     let mut function = dispatch::define(analyses, versions, &arguments)?;
     if let Some(threads) = threads {
         function = team::define(analyses, rewrite, threads, (function, &arguments))?;
     }
 
-    locate(&guard.emitter.builder, model.outline.back_edges[0]);
-    let values: Vec<BasicMetadataValueEnum> =
-        arguments.iter().map(|(_, value)| value.basic().into()).collect();
-    let has_run = guard.emitter.call(function, &values)?;
+    let has_run = call(&guard, function, &arguments, model)?;
     // Tests find the rewritten branch by this name.
     has_run.basic().set_name("polypack.ran");
     let allocates = versions.iter().any(|version| needs_heap(version.code));
@@ -113,6 +109,39 @@ pub fn rewrite<'c>(
     }
     bypass.join(analyses, &results)?;
     Ok(true)
+}
+
+/// Each argument with its value in the guard.
+fn evaluate<'c>(
+    guard: &mut Guard<'_, 'c>,
+    arguments: Vec<Argument>,
+    computation: &Computation<'c>,
+    outputs: &IndexVec<OutputId, Value<'c>>,
+) -> Built<Vec<(Argument, Value<'c>)>> {
+    let with_value = |argument| {
+        let value = match argument {
+            Argument::Parameter(index) => guard.emitter.parameters[index].into(),
+            Argument::Array(array) => guard.base(array)?.into(),
+            Argument::Input(input) => computation.inputs[input],
+            Argument::Output(output) => outputs[output],
+            Argument::Team => {
+                guard.emitter.context.ptr_type(Default::default()).const_null().into()
+            }
+        };
+        Ok((argument, value))
+    };
+    arguments.into_iter().map(with_value).collect()
+}
+
+fn call<'c>(
+    guard: &Guard<'_, 'c>,
+    function: FunctionValue<'c>,
+    arguments: &[(Argument, Value<'c>)],
+    model: &Model<'c>,
+) -> Built<Value<'c>> {
+    locate(&guard.emitter.builder, model.outline.back_edges[0]);
+    let values = arguments.iter().map(|(_, value)| value.basic().into()).collect_vec();
+    guard.emitter.call(function, &values)
 }
 
 /// Room in the caller's frame for each value that the new function hands back.

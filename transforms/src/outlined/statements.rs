@@ -112,6 +112,9 @@ impl<'r, 'c> Frame<'r, 'c> {
         let mut assign = |this: &mut Self, emitter: &mut Emitter<'c>, active| {
             let value = this.term(emitter, &statement.value, &mut leaves, active)?;
             at_its_line(emitter);
+            if let Some(block) = this.on_false {
+                return emitter.require(value.value().basic().into_int_value(), block);
+            }
             let mut targets = leaves.reads.next().into_iter().chain(&run.mirrors);
             targets.try_for_each(|target| {
                 this.store(emitter, target, statement.target.value_type, value, active)

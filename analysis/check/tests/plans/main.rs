@@ -58,7 +58,10 @@ impl Case {
             order: dice.pick([Order::Hot, Order::Hot, Order::Hot, Order::FirstTouch]),
             can_stream: false,
             threads: if seed.is_multiple_of(3) { Mode::Always } else { Mode::Off },
-            runs_once: false, must_fuse: false, precedent: None,
+            runs_once: false,
+            wanted: polypack_plan::Wanted::Any,
+            zero_tests: &[],
+            precedent: None,
         };
         let scop = scops::scop(&text);
         let chosen = choose(scop.clone(), goal, &Budget::new(2_000_000)).ok()?.chosen?;

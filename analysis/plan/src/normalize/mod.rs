@@ -20,9 +20,11 @@ mod forward;
 mod intermediates;
 mod privatize;
 mod reload;
+mod speculate;
 
 pub use intermediates::{Intermediate, make_temporary};
 pub use privatize::privatize_arrays;
+pub use speculate::{Inspection, speculate};
 
 use itertools::Itertools;
 use polypack_model::{Effect, Element, Memory, PairSpace, Scop, Statement, TemporaryId, Term};

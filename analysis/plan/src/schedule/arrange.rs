@@ -11,6 +11,7 @@
 //! Where one does, a level loses its role and stays where it was, which is always legal.
 
 use super::Planner;
+use super::clipping::charge_tests;
 use super::draft::{Draft, Role, Tree, serial_loop};
 use super::recurrence;
 use itertools::Itertools;
@@ -58,6 +59,9 @@ impl Planner<'_> {
             } else if group.iter().all(|draft| draft.levels.len() == depth + 1) {
                 let (graph, all) = (self.graph(&group, depth)?, (0..group.len()).collect_vec());
                 let execution = recurrence::classify(self.scop, &mut group, &graph, &all, depth)?;
+                if self.is_clipped(&group[0], depth) {
+                    group.iter_mut().for_each(|draft| charge_tests(&mut draft.levels[depth]));
+                }
                 let source = group[0].levels[depth].source;
                 let body = group.into_iter().map(Node::Leaf).collect();
                 tree.push(Node::Loop(Loop { execution, source, body }));

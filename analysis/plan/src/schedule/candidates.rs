@@ -16,6 +16,8 @@ use polypack_presburger::Int;
 pub enum Candidate {
     /// The loops keep their order, but are distributed where that helps.
     Distribution,
+    /// The loop's tests of its counter become its bounds.
+    Clipping,
     Tiling(Tiling),
     /// So many iterations of the outermost loop advance together.
     Wavefront(u32),
@@ -57,6 +59,9 @@ impl<'p> Planner<'p> {
         let innermost = kernel.draft.levels.len() - 1;
         let mut candidates = Vec::new();
         if innermost == depth {
+            if drafts.len() == 1 && self.is_clipped(kernel.draft, depth) {
+                candidates.push(Candidate::Clipping);
+            }
             if drafts.len() > 1 {
                 candidates.push(Candidate::Distribution);
                 // Lanes for some statements, while the others follow in order.
@@ -66,9 +71,9 @@ impl<'p> Planner<'p> {
         }
 
         // What follows the kernel, such as a search for the least of its sums, should get lanes too.
-        let by_contiguity = (depth..=innermost)
-            .rev()
-            .sorted_by_key(|&level| (kernel.strided(level), self.reduces(drafts, kernel.source(level))));
+        let by_contiguity = (depth..=innermost).rev().sorted_by_key(|&level| {
+            (kernel.strided(level), self.reduces(drafts, kernel.source(level)))
+        });
         let independent = by_contiguity
             .clone()
             .filter(|&level| !kernel.is_sum(level) && !kernel.skips_rows(level));

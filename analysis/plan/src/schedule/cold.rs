@@ -25,7 +25,9 @@ impl Planner<'_> {
             Some(copied.min(typical_size(self.scop, buffer)))
         });
         let parts = leaves(tree).len() as f64;
-        machine::COLD_CALL + machine::COLD_PART * parts + machine::COLD_BYTE * fresh_bytes.sum::<f64>()
+        machine::COLD_CALL
+            + machine::COLD_PART * parts
+            + machine::COLD_BYTE * fresh_bytes.sum::<f64>()
     }
 }
 

@@ -3,6 +3,7 @@
 mod arrange;
 mod axis;
 mod candidates;
+mod clipping;
 mod cold;
 mod coordinates;
 mod copying;
@@ -18,9 +19,10 @@ pub(crate) mod sizes;
 mod strips;
 mod threshold;
 mod tile;
+mod tile_fronts;
 mod traffic;
-mod waiting;
 mod unrolled;
+mod waiting;
 mod wavefront;
 
 pub use candidates::{Candidate, MOST_STRIDED_LANES};
@@ -29,14 +31,15 @@ pub use pipeline::pipeline;
 pub use tile::{Cut, Tiling};
 
 use crate::storage::{Buffers, Packed, Storage};
-use crate::{Chosen, Goal, Verdict};
+use crate::{Chosen, Goal, Verdict, Wanted};
 use arrange::by_loop;
-use draft::{Draft, Level, parts_of};
+use draft::{Draft, Level, Tree, parts_of};
 use estimate::Estimate;
 use itertools::Itertools;
 use polypack_dependence::{Graph, Graphs};
 use polypack_locality::machine::{self, Machine};
-use polypack_model::{Access, Memory, Mode, OperationClass, Scop, Statement, Test};
+use polypack_model::plan::leaves;
+use polypack_model::{Access, LoopId, Memory, Mode, OperationClass, Scop, Statement, Test};
 use polypack_presburger::{Budget, Int, Result};
 use search::Choice;
 use sizes::{Shape, Sizes};
@@ -53,6 +56,8 @@ const NEGLIGIBLE_SHARE: f64 = 0.002;
 struct Planner<'p> {
     scop: &'p Scop,
     graphs: Graphs<'p>,
+    /// The loops that test their own counter.
+    clipped: Vec<LoopId>,
     sizes: Sizes,
     machine: &'p Machine,
     goal: Goal<'p>,
@@ -72,7 +77,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     // A stencil that is at its best in the cache may still gain on grids beyond it.
     if goal.schedule == Mode::Auto
         && planner.has_time_loop(&drafts)
-        && planner.is_near_the_limit(&as_written, 0)
+        && (is_vectorizable(&as_written.tree) || planner.is_near_the_limit(&as_written, 0))
     {
         planner.sizes.typical = planner.sizes.large();
         as_written = planner.priced(as_written.tree, Vec::new(), 0);
@@ -97,18 +102,19 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         planner.negligible = NEGLIGIBLE_SHARE * original_cycles;
     }
 
-    if goal.must_fuse && planner.fused(&by_loop(drafts.clone(), 0), 0)?.is_none() {
+    if goal.wanted == Wanted::Fusion && planner.fused(&by_loop(drafts.clone(), 0), 0)?.is_none() {
         return Ok(verdict);
     }
 
     let rows = threshold::rows_to_test(scop, &drafts);
-    let mut best = planner.reordered(drafts.clone(), &as_written)?;
-    let mut packed = Vec::new();
-    if let Some(copying) =
-        planner.with_copies(drafts.clone(), &as_written, &best, &mut verdict.unpacked)?
-    {
-        (best, packed) = copying;
-    }
+    let (best, packed) = if matches!(goal.wanted, Wanted::NoCopies | Wanted::TileFronts) {
+        (planner.reordered(drafts.clone(), &as_written)?, Vec::new())
+    } else {
+        let best = planner.reordered(drafts.clone(), &as_written)?;
+        let copying =
+            planner.with_copies(drafts.clone(), &as_written, &best, &mut verdict.unpacked)?;
+        copying.unwrap_or((best, Vec::new()))
+    };
     log::debug!("estimated {:.3e} cycles, against {original_cycles:.3e} as written", best.cycles);
     if best.decisions.is_empty() && packed.is_empty() {
         return Ok(verdict);
@@ -117,7 +123,10 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
     let gain = |shape: &Shape| {
         let row_tests = machine::ROW_TEST * rows.iter().map(|rows| rows.whole(shape)).sum::<f64>();
-        let guard = machine::GUARD + machine::ALLOCATION + row_tests + planner.cold_start(&best.tree, shape);
+        let guard = machine::GUARD
+            + machine::ALLOCATION
+            + row_tests
+            + planner.cold_start(&best.tree, shape);
         written_cycles(shape) / (estimate.cycles(shape) + guard)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
@@ -127,7 +136,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     } else if let typical_gain @ LEAST_GAIN.. = gain(&planner.sizes.typical) {
         let most = if best.decisions.is_empty() { LEAST_GAIN } else { MOST_MARGIN };
         let margin = typical_gain.sqrt().clamp(LEAST_GAIN, most);
-        planner.where_it_wins(&drafts, |shape| gain(shape) >= margin)
+        planner.where_it_wins(&drafts, gain, margin)
     } else {
         log::debug!("that is too little for the whole region");
         // A part would start just as cold.
@@ -137,6 +146,12 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     };
     verdict.chosen = planner.finish(best, packed, pays, original_cycles)?;
     Ok(verdict)
+}
+
+/// Whether LLVM can vectorize the loop around each of the deepest statements.
+fn is_vectorizable(tree: &Tree) -> bool {
+    let deepest = leaves(tree).into_iter().max_set_by_key(|draft| draft.levels.len());
+    deepest.iter().all(|draft| draft.levels.last().is_some_and(|level| level.is_vectorizable))
 }
 
 /// For each innermost loop that the program has store a floating-point sum and load it again in every
@@ -203,6 +218,7 @@ impl<'p> Planner<'p> {
         let planner = Planner {
             scop,
             graphs: Graphs::of(scop, budget)?,
+            clipped: clipping::clipped_loops(&scop.nest),
             sizes,
             machine: goal.machine,
             goal,
@@ -247,6 +263,7 @@ impl<'p> Planner<'p> {
             scop,
             plan,
             decisions,
+            wanted: self.goal.wanted,
             panels,
             packed,
             contracted: Vec::new(),

@@ -93,15 +93,17 @@ pub fn pipeline(
             let square: Shape = shape.iter().map(|_| least).collect();
             let shape = if sweep == Sweep::Diagonals { &square } else { shape };
             (written.cycles(shape) + first_touches(shape))
-                / (estimate.cycles(shape) + machine::GUARD + machine::ALLOCATION + planner.cold_start(&choice.tree, shape))
+                / (estimate.cycles(shape)
+                    + machine::GUARD
+                    + machine::ALLOCATION
+                    + planner.cold_start(&choice.tree, shape))
         };
         let (pays, before) = match goal.schedule {
             Mode::Always => (Test::All(Vec::new()), choice.cycles),
             _ if choice.cycles > unfused || gain(typical) < LEAST_GAIN => continue,
             _ => {
                 let margin = gain(typical).sqrt().clamp(LEAST_GAIN, MOST_MARGIN);
-                let wins = |shape: &Shape| gain(shape) >= margin;
-                (planner.where_it_wins(&drafts, wins), gain(typical) * choice.cycles)
+                (planner.where_it_wins(&drafts, gain, margin), gain(typical) * choice.cycles)
             }
         };
         if let Some(chosen) = planner.finish(choice, Vec::new(), pays, before)?

@@ -10,6 +10,7 @@ use super::estimate::Estimate;
 use super::fronts::Sweep;
 use super::strips::{STRIP, may_have_parts};
 use super::{Candidate, LEAST_GAIN, Planner};
+use crate::Wanted;
 use itertools::Itertools;
 use polypack_model::{Element, LoopId, Mode};
 use polypack_presburger::Result;
@@ -176,7 +177,13 @@ impl Planner<'_> {
             Candidate::Distribution => {
                 Some(self.arrange(drafts.to_vec(), depth)?).filter(|tree| tree.len() > 1)
             }
-            Candidate::Tiling(tiling) => self.tile(drafts, tiling, depth)?,
+            Candidate::Clipping => Some(self.arrange(drafts.to_vec(), depth)?),
+            Candidate::Tiling(tiling) => match self.tile(drafts, tiling, depth)? {
+                Some(tiles) if self.goal.wanted == Wanted::TileFronts && depth == 0 => {
+                    Some(self.in_tile_fronts(tiles.clone())?.unwrap_or(tiles))
+                }
+                tiles => tiles,
+            },
             Candidate::Wavefront(count) => self.wavefront(drafts, *count, depth)?,
             Candidate::Fusion(_) | Candidate::Strips(_) => None,
         };
@@ -210,7 +217,10 @@ impl Planner<'_> {
 
 impl Choice {
     fn weighted_cycles(&self) -> f64 {
-        let is_simple = self.decisions.iter().all(|(_, each)| *each == Candidate::Distribution);
+        let is_simple = self
+            .decisions
+            .iter()
+            .all(|(_, each)| matches!(each, Candidate::Distribution | Candidate::Clipping));
         if is_simple { self.cycles } else { self.cycles * INTRICACY }
     }
 

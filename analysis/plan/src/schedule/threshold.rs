@@ -4,13 +4,13 @@
 //! 16" or "`m` at least 2, and the others at least 128", above each of which the schedule wins.
 
 use super::Planner;
-use std::cell::RefCell;
-use std::collections::HashMap;
 use super::draft::Draft;
 use super::sizes::{Shape, SizeId, Sizes, Trips};
 use itertools::Itertools;
 use polypack_model::{Expr, Memory, Scop, Test};
 use polypack_presburger::kernel::Floors;
+use std::cell::RefCell;
+use std::collections::HashMap;
 
 const LADDER: [f64; 20] = [
     1., 2., 3., 4., 6., 8., 12., 16., 24., 32., 48., 64., 128., 256., 512., 1024., 1536., 2048.,
@@ -24,19 +24,25 @@ const MOST_COMBINED: usize = 3;
 const PAIRED: std::ops::RangeInclusive<usize> = 4..=5;
 
 impl Planner<'_> {
-    /// A test on the parameters that holds only where `wins` does, as far as the ladder shows.
-    pub(super) fn where_it_wins(&self, drafts: &[Draft], wins: impl Fn(&Shape) -> bool) -> Test {
+    /// A test on the parameters that holds only where the `gain` reaches `margin`, as far as the
+    /// ladder shows.
+    pub(super) fn where_it_wins(
+        &self,
+        drafts: &[Draft],
+        gain: impl Fn(&Shape) -> f64,
+        margin: f64,
+    ) -> Test {
         // The versions of a region share the guard of the first.
         if self.goal.precedent.is_some() {
             return Test::All(Vec::new());
         }
         // Many corners lead to the same shapes.
         let known = RefCell::new(HashMap::new());
-        let wins = |shape: &Shape| {
+        let gain = |shape: &Shape| {
             let key = shape.iter().map(|size| size.to_bits()).collect_vec();
-            *known.borrow_mut().entry(key).or_insert_with(|| wins(shape))
+            *known.borrow_mut().entry(key).or_insert_with(|| gain(shape))
         };
-        above_corners(&self.sizes, drafts, self.scop.parameters(), wins)
+        above_corners(&self.sizes, drafts, self.scop.parameters(), gain, margin)
     }
 }
 
@@ -44,23 +50,28 @@ fn above_corners(
     sizes: &Sizes,
     drafts: &[Draft],
     parameters: usize,
-    wins: impl Fn(&Shape) -> bool,
+    gain: impl Fn(&Shape) -> f64,
+    margin: f64,
 ) -> Test {
     let rung =
         |size: SizeId, step: usize| LADDER[step.min(LADDER.len() - 1)].min(sizes.typical[size]);
     // A corner is good if the schedule wins there, and still does when sizes grow from there.
-    let is_good = |corner: &Shape| {
+    // Where only the sizes of `minor` statements grow, it is enough not to lose.
+    let is_good = |corner: &Shape, minor: &[SizeId]| {
         let most_raised = if corner.len() <= MOST_COMBINED { corner.len() } else { 1 };
         let mut raised = (0..=most_raised).flat_map(|count| corner.indices().combinations(count));
         raised.all(|raised| {
             let mut shape = corner.clone();
-            raised.into_iter().for_each(|size| shape[size] = sizes.typical[size]);
-            wins(&shape)
+            raised.iter().for_each(|&size| shape[size] = sizes.typical[size]);
+            gain(&shape)
+                >= if raised.iter().any(|size| minor.contains(size)) { 1.0 } else { margin }
         })
     };
-    let lowest = |corner_at: &dyn Fn(usize) -> Shape, top: usize| {
-        (0..=top).rev().take_while(|&step| is_good(&corner_at(step))).last()
+    let lowest_beside = |corner_at: &dyn Fn(usize) -> Shape, top: usize, minor: &[SizeId]| {
+        (0..=top).rev().take_while(|&step| is_good(&corner_at(step), minor)).last()
     };
+    let lowest =
+        |corner_at: &dyn Fn(usize) -> Shape, top: usize| lowest_beside(corner_at, top, &[]);
     let uniform =
         |step: usize| sizes.forms.indices().map(|size| rung(size, step)).collect::<Shape>();
     let common = lowest(&uniform, LADDER.len() - 1);
@@ -100,7 +111,8 @@ fn above_corners(
                 let of_size = |size| rung(size, if own.contains(&size) { step } else { 0 });
                 sizes.forms.indices().map(of_size).collect::<Shape>()
             };
-            corners.extend(lowest(&alone, common + STEPS_UP).map(alone));
+            let others = sizes.forms.indices().filter(|size| !own.contains(size)).collect_vec();
+            corners.extend(lowest_beside(&alone, common + STEPS_UP, &others).map(alone));
         }
     }
     let covers =

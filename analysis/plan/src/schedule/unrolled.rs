@@ -22,10 +22,15 @@ pub fn lanes_of_unrolled(scop: &Scop, machine: &Machine) -> IndexVec<StatementId
         row.last_mut().into_iter().for_each(|column| *column = column.linear());
         let operations = scop.operations_in(statement).map(|each| each.name.clone()).collect_vec();
         let is_known = array.neighbours.is_empty() && statement.condition.is_none();
-        is_known.then(|| (statement.domain.clone(), statement.loops.clone(), array.base, row, operations))
+        is_known.then(|| {
+            (statement.domain.clone(), statement.loops.clone(), array.base, row, operations)
+        })
     };
     let keys = scop.statements.iter().map(key).collect_vec();
-    let targets = keys.iter().zip(&scop.statements).map(|(key, each)| (key, each.target.memory, &each.target.subscripts));
+    let targets = keys
+        .iter()
+        .zip(&scop.statements)
+        .map(|(key, each)| (key, each.target.memory, &each.target.subscripts));
     let alike = targets.unique().counts_by(|(key, ..)| key);
     let slot_bytes = machine::SLOT_BYTES.min(machine.vector_bytes as f64);
     let lanes = |(key, statement): (&Option<_>, &Statement)| {

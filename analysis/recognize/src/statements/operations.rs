@@ -1,6 +1,7 @@
 //! The types, inputs and operations of a SCoP, and what each is in the IR.
 
 use polypack_bridge::Opcode::*;
+use polypack_bridge::inkwell::FloatPredicate::{ONE, UNE};
 use polypack_bridge::{Analyses, Block, Type, TypeKind, Value};
 use polypack_model::{
     Effect, IndexVec, InputId, Operation, OperationClass, OperationId, OutputId, Reduction, Term,
@@ -21,6 +22,19 @@ pub struct Computation<'c> {
     pub outputs: IndexVec<OutputId, (LiveOut<'c>, ValueType)>,
     /// For each origin of statements, an instruction with its place in the source.
     pub origins: Vec<Value<'c>>,
+}
+
+impl Computation<'_> {
+    /// The operations that tell whether a floating-point number differs from zero.
+    pub fn zero_tests(&self) -> Vec<OperationId> {
+        let is_test = |recipe: &Recipe| {
+            let Recipe::Like(test) = *recipe else { return false };
+            test.opcode() == Some(LLVMFCmp)
+                && matches!(test.instruction().get_fcmp_predicate(), Some(UNE | ONE))
+                && test.operand(1).is_null()
+        };
+        self.recipes.indices().filter(|&id| is_test(&self.recipes[id])).collect()
+    }
 }
 
 /// How to emit an operation.
