@@ -11,7 +11,7 @@
 use itertools::Itertools;
 use polypack_bridge::inkwell::module::{Linkage, Module};
 use polypack_bridge::inkwell::values::{AnyValue, FunctionValue};
-use polypack_bridge::{Value, instructions};
+use polypack_bridge::{Value, instructions, terminator};
 use std::collections::HashMap;
 
 /// The metadata that each function has its own nodes of. Only which of them are the same matters.
@@ -41,14 +41,16 @@ pub fn share_bodies(module: &Module) {
     }
 }
 
-/// The words of a function's IR, without what differs between two that do the same.
+/// The properties of a function's loops and the words of its IR, without what differs between two that do the same.
 fn anonymous(function: FunctionValue) -> Vec<String> {
     let text = function.print_to_string().to_string_lossy().into_owned();
     let name = function.get_name().to_string_lossy();
     let text = text.replacen(&*name, "", 1);
     let lines = text.lines().map(|line| line.split(" ; preds").next().unwrap_or_default());
     let mut words = lines.flat_map(str::split_whitespace).map(|word| word.trim_end_matches(','));
-    let (mut kept, mut numbers) = (Vec::new(), HashMap::new());
+    let ends = function.get_basic_block_iter().map(terminator);
+    let mut kept = ends.map(|end| end.loop_properties().join(",")).collect_vec();
+    let mut numbers = HashMap::new();
     while let Some(word) = words.next() {
         if word == "!dbg" {
             words.next();

@@ -7,6 +7,8 @@ use polypack_presburger::{Budget, Int, Result};
 
 /// The number of domains, deepest first, that the point tries to keep from being empty.
 const MOST_DOMAINS: usize = 4;
+/// So many values are tried for a parameter, which may have to be a multiple of something.
+const NEARBY_VALUES: i64 = 8;
 /// The most by which a size is scaled up for a loop with a large step: one page.
 const LARGEST_STEP: i64 = 4096;
 /// A leading dimension is twice the size and this much, so that rows stay apart when subscripts
@@ -44,10 +46,13 @@ pub fn typical_point(
         if let Some(negated_most) = simplex.minimum(&-&variable)? {
             value = value.min(-negated_most.ceil());
         }
-        let mut chosen = fixed.clone();
-        chosen.system.equalities.push(variable - value);
-        if !chosen.is_empty(budget)? {
-            fixed = chosen;
+        for more in 0..NEARBY_VALUES {
+            let mut chosen = fixed.clone();
+            chosen.system.equalities.push(variable.clone() - value.clone() - more);
+            if !chosen.is_empty(budget)? {
+                fixed = chosen;
+                break;
+            }
         }
     }
     Ok(fixed.sample(budget)?.unwrap_or_else(|| vec![Int::ZERO; parameters]))

@@ -14,6 +14,10 @@ use polypack_presburger::{Budget, Result};
 
 /// A plan that gains this much whatever the data is preferred to one for data without zeros.
 const GAIN_WITH_ZEROS: f64 = 2.0;
+/// Otherwise the second must be this many times as fast, to pay for looking at the data.
+const GAIN_OF_AN_INSPECTION: f64 = 1.5;
+/// Threads should do at least this share of the work.
+const LEAST_SHARED: f64 = 0.5;
 /// A plan for threads may take one thread this many times as long as the best plan for one.
 const MOST_LOSS_ALONE: f64 = 1.3;
 
@@ -46,6 +50,8 @@ pub enum Wanted {
     Any,
     /// One that fuses the region's nests.
     Fusion,
+    /// Any that also pays for a look at the data of all loops but the innermost.
+    AfterInspection,
     /// One that copies no whole array.
     NoCopies,
     /// A wavefront of tiles.
@@ -113,10 +119,11 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     if (goal.schedule == Mode::Always
         || goal.schedule == Mode::Auto && gain(&verdict) < GAIN_WITH_ZEROS)
         && let Some((dense, inspection)) = speculate(&scop, goal.zero_tests, budget)?
-        && let Some(found) =
-            budget.attempt(budget.left() / 2, |budget| schedule(&dense, &dense, goal, budget))?
+        && let Some(found) = budget.attempt(budget.left() / 2, |budget| {
+            schedule(&dense, &dense, Goal { wanted: Wanted::AfterInspection, ..goal }, budget)
+        })?
         && found.chosen.is_some()
-        && (goal.schedule == Mode::Always || gain(&found) >= GAIN_WITH_ZEROS)
+        && (goal.schedule == Mode::Always || gain(&found) >= GAIN_OF_AN_INSPECTION * gain(&verdict))
     {
         verdict = Verdict { inspection: Some(inspection), ..found };
     }
@@ -144,10 +151,13 @@ impl Chosen {
         self.decisions.is_empty() && self.packed.is_empty()
     }
 
-    /// If threads are wanted and this plan has nothing for them, another that has, and
+    /// If threads are wanted and this plan has little for them, another that has more, and
     /// that one thread runs almost as fast.
     fn for_threads(&self, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
-        if goal.threads == Mode::Off || goal.schedule == Mode::Off || self.threads.is_some() {
+        if goal.threads == Mode::Off
+            || goal.schedule == Mode::Off
+            || self.shared_work() >= LEAST_SHARED
+        {
             return Ok(None);
         }
         let goal = match self.packed.is_empty() {
@@ -168,7 +178,11 @@ impl Chosen {
         );
         let is_fast =
             goal.threads == Mode::Always || chosen.cycles <= MOST_LOSS_ALONE * self.cycles;
-        Ok((is_fast && chosen.threads.is_some()).then_some(chosen))
+        Ok((is_fast && chosen.shared_work() >= LEAST_SHARED).then_some(chosen))
+    }
+
+    fn shared_work(&self) -> f64 {
+        self.threads.as_ref().map_or(0.0, |threads| threads.share)
     }
 
     /// Adds what a schedule leaves open: hints and threads.

@@ -34,6 +34,8 @@ pub struct Threads {
     pub pays: Test,
     /// Their estimated cycles. The threads are created only once enough of these have added up.
     pub cycles: Expr,
+    /// The part of the work that they do, at typical sizes.
+    pub share: f64,
 }
 
 struct Divider<'d> {
@@ -46,6 +48,10 @@ struct Divider<'d> {
     cycles_each: f64,
     /// A part of each loop that was divided, with the loop's depth.
     divided: Vec<(Part, usize)>,
+    /// The share of the work in those of them that would pay for their waiting.
+    share: f64,
+    /// The cycles of the whole plan.
+    cycles: f64,
     /// The statements in those loops.
     statements: Vec<StatementId>,
     budget: &'d Budget,
@@ -70,6 +76,8 @@ impl Chosen {
                 least_iterations,
                 cycles_each: 0.0,
                 divided: Vec::new(),
+                share: 0.0,
+                cycles: self.cycles,
                 statements: Vec::new(),
                 budget,
             };
@@ -95,7 +103,8 @@ impl Divider<'_> {
                     let parts = leaves(&each.body);
                     let Some((main, work)) = self.main_part(&parts)? else { continue };
                     let runs = self.iterations(main, depth)?;
-                    if !self.is_forced && work < LEAST_WORK * machine::BARRIER * runs {
+                    let pays = work >= LEAST_WORK * machine::BARRIER * runs;
+                    if !self.is_forced && !pays {
                         continue;
                     }
                     let is_long = self.is_forced
@@ -104,6 +113,7 @@ impl Divider<'_> {
                         && self.shares_no_buffer(&parts, depth)
                         && self.is_parallel(&parts, depth)?
                     {
+                        self.share += if pays { work / self.cycles } else { 0.0 };
                         self.divided.push((main.clone(), depth));
                         self.statements.extend(parts.iter().filter_map(|part| part.statement()));
                         each.execution = Execution::Threads;
@@ -192,8 +202,11 @@ impl Divider<'_> {
 
     fn where_it_pays(&self) -> Result<Option<Threads>> {
         if self.divided.is_empty() || self.is_forced {
-            let always =
-                Threads { pays: Test::All(Vec::new()), cycles: i64::from(i32::MAX).into() };
+            let always = Threads {
+                pays: Test::All(Vec::new()),
+                cycles: i64::from(i32::MAX).into(),
+                share: self.share,
+            };
             return Ok((!self.divided.is_empty()).then_some(always));
         }
         let parameters = self.scop.parameters();
@@ -213,6 +226,7 @@ impl Divider<'_> {
         let waiting = Expr::sum(runs.collect::<Result<Vec<_>>>()?) * in_instances(machine::BARRIER);
         let work = Expr::sum(work.collect::<Result<Vec<_>>>()?);
         Ok(Some(Threads {
+            share: self.share,
             cycles: (work.clone() * (64.0 * self.cycles_each).ceil() as i64).floor(64),
             pays: work.at_least(waiting + in_instances(machine::FORK)),
         }))

@@ -39,7 +39,7 @@ use itertools::Itertools;
 use polypack_dependence::{Graph, Graphs};
 use polypack_locality::machine::{self, Machine};
 use polypack_model::plan::leaves;
-use polypack_model::{Access, LoopId, Memory, Mode, OperationClass, Scop, Statement, Test};
+use polypack_model::{Access, LoopId, Memory, Mode, OperationClass, Scop, Statement, Test, Touch};
 use polypack_presburger::{Budget, Int, Result};
 use search::Choice;
 use sizes::{Shape, Sizes};
@@ -77,7 +77,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     // A stencil that is at its best in the cache may still gain on grids beyond it.
     if goal.schedule == Mode::Auto
         && planner.has_time_loop(&drafts)
-        && (is_vectorizable(&as_written.tree) || planner.is_near_the_limit(&as_written, 0))
+        && (is_vectorizable(scop, &as_written.tree) || planner.is_near_the_limit(&as_written, 0))
     {
         planner.sizes.typical = planner.sizes.large();
         as_written = planner.priced(as_written.tree, Vec::new(), 0);
@@ -121,11 +121,17 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     }
 
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
+    let deepest = drafts.iter().map(|draft| &draft.levels).max_by_key(|levels| levels.len());
+    let inspected = deepest
+        .filter(|_| goal.wanted == Wanted::AfterInspection)
+        .and_then(|levels| levels.split_last());
     let gain = |shape: &Shape| {
+        let inspection = inspected.map_or(0.0, |(_, outer)| estimate::runs(outer, shape));
         let row_tests = machine::ROW_TEST * rows.iter().map(|rows| rows.whole(shape)).sum::<f64>();
         let guard = machine::GUARD
             + machine::ALLOCATION
             + row_tests
+            + inspection
             + planner.cold_start(&best.tree, shape);
         written_cycles(shape) / (estimate.cycles(shape) + guard)
     };
@@ -148,10 +154,14 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     Ok(verdict)
 }
 
-/// Whether LLVM can vectorize the loop around each of the deepest statements.
-fn is_vectorizable(tree: &Tree) -> bool {
+/// Whether LLVM can make contiguous vectors of each of the deepest statements.
+fn is_vectorizable(scop: &Scop, tree: &Tree) -> bool {
     let deepest = leaves(tree).into_iter().max_set_by_key(|draft| draft.levels.len());
-    deepest.iter().all(|draft| draft.levels.last().is_some_and(|level| level.is_vectorizable))
+    deepest.iter().all(|draft| {
+        let Some((last, outer)) = draft.levels.split_last() else { return false };
+        let is_contiguous = |touch: &Touch| !draft.is_strided(scop, &touch.element, outer.len());
+        last.is_vectorizable && draft.touches(scop).iter().all(is_contiguous)
+    })
 }
 
 /// For each innermost loop that the program has store a floating-point sum and load it again in every

@@ -37,6 +37,8 @@ pub struct Trips {
     /// The original loop runs so many times for each unit of some sizes, and `constant` more.
     terms: [Option<(SizeId, f64)>; MOST_TERMS],
     constant: f64,
+    /// Another bound, such as the width of a band, allows at most a size times one number plus another.
+    cap: Option<(SizeId, f64, f64)>,
     /// The original iterations that one of these stands for.
     pub step: u32,
     /// The original iterations that one run of the loop stands for at most.
@@ -45,7 +47,7 @@ pub struct Trips {
 
 impl Trips {
     pub fn fixed(count: f64) -> Trips {
-        Trips { terms: [None; MOST_TERMS], constant: count, step: 1, span: None }
+        Trips { terms: [None; MOST_TERMS], constant: count, cap: None, step: 1, span: None }
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -53,13 +55,15 @@ impl Trips {
     }
 
     pub fn sizes(self) -> impl Iterator<Item = SizeId> {
-        self.terms.into_iter().flatten().map(|(size, _)| size)
+        let terms = self.terms.into_iter().flatten().map(|(size, _)| size);
+        terms.chain(self.cap.map(|(size, ..)| size))
     }
 
     /// The iterations of the original loop.
     pub fn whole(&self, shape: &Shape) -> f64 {
         let terms = self.terms.iter().flatten().map(|&(size, scale)| scale * shape[size]);
-        (terms.sum::<f64>() + self.constant).max(1.0)
+        let cap = self.cap.map_or(f64::INFINITY, |(size, scale, more)| scale * shape[size] + more);
+        (terms.sum::<f64>() + self.constant).min(cap).max(1.0)
     }
 
     pub fn at(&self, shape: &Shape) -> f64 {
@@ -101,20 +105,25 @@ impl Sizes {
         let typical = scop.nest.typical.iter().map(Int::to_f64).chain([1.0]).collect_vec();
         let value = |form: &Estimate| form.iter().zip(&typical).map(|(a, x)| a * x).sum::<f64>();
         let mut middles: Vec<Estimate> = Vec::new();
-        let mut widths = Vec::new();
+        let (mut widths, mut caps) = (Vec::new(), Vec::new());
         for column in parameters..domain.dims() {
             let shadow = domain.shadow(|inner| inner > column, budget)?;
             let bounds = shadow.map(|shadow| shadow.system.half_spaces()).unwrap_or_default();
-            let side = |sign: i64| {
+            let ends = |sign: i64| {
                 let facing = bounds.iter().filter(|form| form.coefficient(column).sign() == sign);
-                let ends = facing.map(|form| solve(form, column, parameters, &middles));
-                ends.max_by(|a, b| (sign as f64 * value(a)).total_cmp(&(sign as f64 * value(b))))
-                    .unwrap_or(vec![0.0; parameters + 1])
+                facing.map(|form| solve(form, column, parameters, &middles)).collect_vec()
             };
-            let (low, high) = (side(1), side(-1));
-            let mut width = high.iter().zip(&low).map(|(high, low)| high - low).collect_vec();
-            width[parameters] += 1.0;
-            widths.push(width);
+            let tightest = |sign: i64| {
+                let by_value = |a: &Estimate, b: &Estimate| {
+                    (sign as f64 * value(a)).total_cmp(&(sign as f64 * value(b)))
+                };
+                ends(sign).into_iter().max_by(by_value).unwrap_or(vec![0.0; parameters + 1])
+            };
+            let (low, high) = (tightest(1), tightest(-1));
+            widths.push(between(&low, &high));
+            let others =
+                itertools::iproduct!(ends(1), ends(-1)).map(|(low, high)| between(&low, &high));
+            caps.push(others.filter_map(|width| as_cap(&width, &widths[widths.len() - 1])).next());
             middles.push(high.iter().zip(&low).map(|(high, low)| (high + low) / 2.0).collect());
         }
 
@@ -128,7 +137,15 @@ impl Sizes {
             let ratio = points / widths.iter().map(|width| value(width).max(1.0)).product::<f64>();
             widths.last_mut().into_iter().flatten().for_each(|entry| *entry *= ratio);
         }
-        Ok(widths.iter().map(|width| self.trips_of(width, &scop.nest.typical)).collect())
+        let typical = &scop.nest.typical;
+        let trips = |(width, cap): (&Estimate, Option<(usize, f64, f64)>)| {
+            let trips = self.trips_of(width, typical);
+            let cap = cap.filter(|_| !trips.is_fixed()).map(|(parameter, scale, more)| {
+                (self.size_of(Affine::column(parameter), typical), scale, more)
+            });
+            Trips { cap, ..trips }
+        };
+        Ok(widths.iter().zip(caps).map(trips).collect())
     }
 
     fn trips_of(&mut self, width: &Estimate, typical: &[Int]) -> Trips {
@@ -172,6 +189,23 @@ impl Sizes {
             self.typical.iter_mut().for_each(|size| *size = size.min(largest));
         }
     }
+}
+
+/// The number of values from `low` to `high`.
+fn between(low: &Estimate, high: &Estimate) -> Estimate {
+    let mut width = high.iter().zip(low).map(|(high, low)| high - low).collect_vec();
+    *width.last_mut().expect("it has a constant") += 1.0;
+    width
+}
+
+/// The parameter, factor and constant of a width that grows with just one parameter, unless the
+/// `usual` width is that too.
+fn as_cap(width: &Estimate, usual: &Estimate) -> Option<(usize, f64, f64)> {
+    let only = |form: &Estimate| {
+        form[..form.len() - 1].iter().positions(|factor| factor.abs() > 1e-6).exactly_one().ok()
+    };
+    let parameter = only(width).filter(|&own| width[own] > 0.0 && only(usual) != Some(own))?;
+    Some((parameter, width[parameter], width[width.len() - 1]))
 }
 
 /// Where `form = 0` puts `column`, with the outer counters at their `middles`.
