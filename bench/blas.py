@@ -10,8 +10,10 @@ import ctypes
 import itertools
 import os
 import platform
+import statistics
 import subprocess
 import tempfile
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +26,11 @@ SIZES, EXTENTS = [500, 1100, 2048], [1, 2, 4, 8, 32, 128, 1024]
 COLOURS = {"plain": "#000000", "Polly": "#999999", "OpenBLAS": "#e69f00", "polypack": "#0072b2"}
 # A shape is slower if it loses both this share and these seconds, in each of so many attempts.
 TOLERATED_SHARE, TOLERATED_SECONDS, ATTEMPTS = 0.05, 5e-9, 3
+
+# The speed of a loop of a few iterations depends on where it lies in a line of the instruction cache, so
+# each build is also timed with its code moved by so many bytes.
+SHIFTS = [0, 16, 32, 48]
+PLACED = [f"{variant}+{shift}".removesuffix("+0") for variant in ["plain", "polypack"] for shift in SHIFTS]
 
 Shape = tuple[int, int, int]
 
@@ -63,6 +70,11 @@ class Bench:
             "OpenBLAS": ["-DOPENBLAS", *openblas_flags()],
             "polypack": [f"-fpass-plugin={plugin}"],
         }
+        for variant, shift in itertools.product(["plain", "polypack"], SHIFTS[1:]):
+            self.flags[f"{variant}+{shift}"] = [
+                *self.flags[variant],
+                f"-fpatchable-function-entry={shift},{shift}",
+            ]
         self.rounds = rounds
         self.scratch = scratch
 
@@ -125,29 +137,43 @@ def compare_with_openblas(
     return rows
 
 
-def slowdown(bench: Bench, kernel: Kernel, shape: Shape) -> tuple[float, float] | None:
-    """The seconds plain and with polypack in the attempt that lost least, if every attempt lost."""
-    attempts = []
-    for _ in range(ATTEMPTS):
-        plain, ours = bench.seconds(kernel, shape, ["plain", "polypack"]).values()
-        if ours - plain <= max(TOLERATED_SHARE * plain, TOLERATED_SECONDS):
-            return None
-        attempts.append((plain, ours))
-    return min(attempts, key=lambda times: times[1] / times[0])
+def loses(plain: float, other: float) -> bool:
+    return other - plain > max(TOLERATED_SHARE * plain, TOLERATED_SECONDS)
+
+
+def losses(bench: Bench, kernel: Kernel, shape: Shape) -> dict[str, tuple[float, float]]:
+    """For each comparison that lost in every attempt, the seconds of its two sides where it lost least."""
+    found: dict[str, tuple[float, float]] = {}
+    for attempt in range(ATTEMPTS):
+        seconds = list(bench.seconds(kernel, shape, PLACED).values())
+        plain, ours = seconds[: len(SHIFTS)], seconds[len(SHIFTS) :]
+        pairs = {
+            "as built": (plain[0], ours[0]),
+            "on average": (statistics.mean(plain), statistics.mean(ours)),
+            "plain, moved": (plain[0], plain[len(SHIFTS) // 2]),
+        }
+        found = {
+            name: min(pair, found.get(name, pair), key=lambda times: times[1] / times[0])
+            for name, pair in pairs.items()
+            if loses(*pair) and (attempt == 0 or name in found)
+        }
+        if not found:
+            break
+    return found
 
 
 def sweep_shapes(bench: Bench, kernels: list[Kernel], extents: list[int]) -> None:
-    print(f"| type | order | transposition | m | n | k | plain, ns | polypack | slower by |\n{'|---' * 9}|")
+    columns = "comparison | type | order | transposition | m | n | k | plain, ns | other | slower by"
+    print(f"| {columns} |\n{'|---' * 10}|")
     shapes = [(m, n, k) for m in extents for n in extents for k in extents]
-    slower = 0
+    slower: Counter[str] = Counter()
     for kernel, shape in itertools.product(kernels, shapes):
-        if times := slowdown(bench, kernel, shape):
-            plain, ours = times
-            cells = [kernel.type, kernel.order, kernel.transposition, *map(str, shape)]
-            cells += [f"{1e9 * plain:.0f}", f"{1e9 * ours:.0f}", f"{ours / plain - 1:.0%}"]
+        for name, (plain, other) in losses(bench, kernel, shape).items():
+            cells = [name, kernel.type, kernel.order, kernel.transposition, *map(str, shape)]
+            cells += [f"{1e9 * plain:.0f}", f"{1e9 * other:.0f}", f"{other / plain - 1:.0%}"]
             print(f"| {' | '.join(cells)} |", flush=True)
-            slower += 1
-    print(f"\n{slower} of {len(kernels) * len(shapes)} cases are slower than plain.")
+            slower[name] += 1
+    print(f"\nOf {len(kernels) * len(shapes)} cases, these are slower than plain: {dict(slower)}")
 
 
 def draw(rows: list[Row], path: Path) -> None:

@@ -271,6 +271,53 @@ class Kernel:
         upper = self.loop(j, [], reduce(d, j, k), d, "n")
         return self.loop(d, [], upper + self.loop(i, [], reduce(i, d, at), f"{d} + 1", "n"), "0", "n")
 
+    def swapping(self) -> str:
+        """A time loop whose two or three buffers change places."""
+        i, j, t = (self.fresh(stem) for stem in "ijt")
+        buffers = [self.fresh("g") for _ in range(self.pick(2, 2, 3))]
+        start = "".join(f"__auto_type {own} = &{name}[0];" for own, name in zip(buffers, "cab", strict=False))
+        past = f" / 2 + {self.at(buffers[2], f'{i} + 1', f'{j} + 1')} / 2" if len(buffers) == 3 else ""
+        step = f"{self.at(buffers[0], f'{i} + 1', f'{j} + 1')} = {self.neighbours(buffers[1], i, j)}{past};"
+        sweep = self.loop(i, [], self.loop(j, [], step, "0", "m"), "0", "n")
+        moves = "".join(
+            f"{to} = {source};" for to, source in zip(buffers, [*buffers[1:], "old"], strict=True)
+        )
+        steps = self.loop(
+            t, [], f"{sweep}\n__auto_type old = {buffers[0]}; {moves}", "0", self.pick("p", "7", "12")
+        )
+        return f"{start}\n{steps}\ntotal += {self.at(buffers[1], '1', '1')};"
+
+    def skipping(self) -> str:
+        """A product that skips the zeros of one operand. It has one at every other size."""
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+        factor = self.pick("", "alpha * ") + self.read(i, k)
+        step = f"{self.at('c', i, j)} += {self.combine('f', self.read(k, j), [i, j, k])} + 1;"
+        body = f"T f = {factor}; if (f != 0) {self.nest([j], step, [i, k])}"
+        zero = self.at(self.pick("a", "b"), *self.pick(("1", "2"), ("n / 2", "p / 2"), ("n", "p")))
+        return f"if (n % 2) {zero} = 0;\n{self.nest(self.pick([i, k], [k, i]), body)}"
+
+    def padded(self) -> str:
+        """A shifted copy or sum that tests for the edges of its image."""
+        i, j, shift = (self.fresh(stem) for stem in "ijs")
+        row, column = f"{i} - {shift}", f"{j} + {shift}"
+        inside = f"{row} >= 0 && {row} < n && {column} >= 0 && {column} < m"
+        step = self.pick(
+            f"if ({inside}) {self.at('c', row, column)} += {self.at('a', i, j)};",
+            f"{self.at('c', i, j)} = {inside} ? {self.at('a', row, column)} : 0;",
+        )
+        return f"int {shift} = p % 5 - 2;\n{self.nest([i, j], step)}"
+
+    def interleaved(self) -> str:
+        """A product of records with a few fields each, such as complex numbers."""
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+        fields, steps = self.pick(2, 2, 3, 4), ""
+        for field in self.random.sample(range(fields), self.pick(1, 2)):
+            right = self.at("b", k, f"{fields} * {j} + {self.random.randrange(fields)}")
+            value = self.combine(self.at("a", i, k), right, [i, j, k])
+            steps += f"{self.at('c', i, f'{fields} * {j} + {field}')} += {value};"
+        inner = self.loop(j, [], self.nest([k], steps), "0", f"m / {fields}")
+        return self.nest([i], inner)
+
     def declaration(self, name: str, qualifier: str) -> str:
         if self.storage == "rows":
             # Rows in order, backwards, or two at a time in one place, which the guard must notice.
@@ -286,6 +333,7 @@ class Kernel:
         kinds = [self.product] * 6 + [self.matrix_vector, self.factorization, self.stencil] * 2
         kinds += [self.recurrence, self.recurrence, self.elementwise, self.elementwise, self.window]
         kinds += [self.unrolled, self.running, self.sweeps, self.pipeline, self.pipeline, self.crout]
+        kinds += [self.swapping, self.swapping, self.skipping, self.skipping, self.padded, self.interleaved]
         body = "\n".join(self.pick(*kinds)() for _ in range(self.pick(1, 1, 1, 1, 2)))
         qualifier = "" if "c_" in body else self.pick("", "", "restrict ")
         arrays = [self.declaration(name, qualifier) for name in MATRICES]

@@ -28,6 +28,11 @@ TARGETS = [NATIVE, [], NATIVE, [*NATIVE, "-mprefer-vector-width=256"], ["-ffp-co
 FEATURES = {"vector tiles": r"(?:load|store) <\d+ x", "partial tiles": r"llvm\.masked\.|select <"}
 # The same for its remarks.
 REMARKS = {"skewed": "skewed", "fused": "fused", "contracted": "contracted", "threads": "among threads"}
+REMARKS |= {
+    "unrolled": "buffers it swaps",
+    "inspected": "tests for zero",
+    "tile fronts": "wavefront of tiles",
+}
 RECORDING = ["-foptimization-record-passes=polypack"]
 
 

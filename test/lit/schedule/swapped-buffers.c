@@ -18,12 +18,12 @@ KERNEL float *smooth(int steps, int n, float *now, float *next) {
   return now;
 }
 
-KERNEL void wave(int steps, int n, float (*past)[n], float (*now)[n], float (*next)[n]) {
+KERNEL void wave(int steps, int n, float (*past)[400], float (*now)[400], float (*next)[400]) {
   // REMARK: :[[@LINE+2]]:{{.*}} unrolled the loop 3 times
   // REMARK: skewed the loops inside the loop at line [[@LINE+1]]
   for (int t = 0; t < steps; t++) {
     for (int i = 1; i < n - 1; i++)
-      for (int j = 0; j < n; j++)
+      for (int j = 0; j < 400; j++)
         next[i][j] = (now[i - 1][j] + now[i + 1][j]) * 0.7f - past[i][j];
     void *oldest = past;
     past = now, now = next, next = oldest;
@@ -49,7 +49,7 @@ int main(void) {
   for (int extra = 0; extra < 3; extra++)
     CHECKED(last(smooth(SIZE(130 + extra), SIZE(400), PART(0), PART(1))));
   for (int extra = 0; extra < 3; extra++)
-    CHECKED(wave(SIZE(195 + extra), SIZE(400), PART(0), PART(1), PART(2)));
+    CHECKED(wave(SIZE(195 + extra), SIZE(600), PART(0), PART(1), PART(2)));
   CHECKED(smooth(SIZE(131), SIZE(400), PART(0), PART(0)));
   CHECKED(smooth(SIZE(0), SIZE(400), PART(0), PART(1)));
   CHECKED(mirror(SIZE(5), SIZE(400), PART(0), PART(1)));
