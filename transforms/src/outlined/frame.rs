@@ -204,7 +204,8 @@ impl<'r, 'c> Frame<'r, 'c> {
         if let Some((call, flag)) = square_root.zip(frame.domain_error) {
             report_domain_error(&mut emitter, call, flag)?;
         }
-        if frame.has_gathers {
+        // In a plain loop, the vectorizer would make more of them.
+        if frame.has_gathers && !frame.has_plain_loops {
             set_features(parent, function, rewrite.instruction_set, true);
         }
         frame.separate_memories(start);
