@@ -82,7 +82,7 @@ pub fn grant_versions(claims: &[Claim], options: &Options) -> Vec<Vec<Instructio
             left = left.saturating_sub(claim.instructions);
         }
     }
-    log::debug!("versions: {granted:?}, {:?}", claims.iter().map(|c| c.instructions).collect_vec());
+    log::debug!("versions: {granted:?}");
     granted.iter_mut().for_each(|sets| sets.sort());
     granted
 }

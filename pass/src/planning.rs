@@ -1,12 +1,11 @@
 //! Planning one region: from its statements to checked code, with the guard that leads to it.
 
-use crate::allowance::{Claim, grant_versions, instructions};
+use crate::caches;
 use crate::once::runs_once;
 use crate::pipelines::intermediates;
 use crate::shrinking::is_shrunk;
 use crate::streaming::may_stream;
-use crate::versions::{Version, checked_code, gains_on};
-use crate::{caches, contained};
+use crate::versions::{Version, checked_code};
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
@@ -40,8 +39,8 @@ pub enum Purpose {
 
 pub struct Planner<'p, 'c> {
     flow: &'p Flow<'c>,
-    options: &'p Options,
-    machine: Machine,
+    pub options: &'p Options,
+    pub machine: Machine,
     /// If set, a plan must contract the arrays of this pipeline.
     pipeline: Option<&'p Pipeline<'c>>,
 }
@@ -68,12 +67,12 @@ pub struct Planned<'c> {
     /// The instruction sets that it may have versions for. At first it has one, for the last.
     pub allowed: Vec<InstructionSet>,
     /// What the search was allowed to do, for the other versions to follow.
-    means: Means,
+    pub means: Means,
 }
 
 /// The parts of a [`Goal`] that differ from region to region.
 #[derive(Clone, Copy)]
-struct Means {
+pub struct Means {
     schedule: Mode,
     linearize: Mode,
     can_stream: bool,
@@ -222,7 +221,7 @@ impl<'p, 'c> Planner<'p, 'c> {
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
     }
 
-    fn goal<'g>(&self, means: Means, machine: &'g Machine) -> Goal<'g> {
+    pub fn goal<'g>(&self, means: Means, machine: &'g Machine) -> Goal<'g> {
         let (Means { schedule, linearize, can_stream, threads, runs_once }, options) =
             (means, self.options);
         let (hints, order) = (options.hints, options.order);
@@ -241,63 +240,13 @@ impl<'p, 'c> Planner<'p, 'c> {
         }
     }
 
-    /// Gives the regions of a function, which have been chosen, their versions for narrower vectors.
-    pub fn add_versions(&self, mut regions: Vec<(&Model<'c>, &mut Planned<'c>)>) {
-        let claims = regions.iter().map(|(_, planned)| Claim {
-            allowed: &planned.allowed,
-            instructions: instructions(&planned.code),
-            saved_cycles: planned.chosen.saved_cycles,
-        });
-        let granted = grant_versions(&claims.collect_vec(), self.options);
-        for ((model, planned), sets) in regions.iter_mut().zip(granted) {
-            if let Err(why) = contained(|| self.add_narrower(model, planned, &sets)) {
-                log::debug!("no narrower versions: {why}");
-            }
-        }
-    }
-
-    /// Leaves a region with the versions for `sets` that are worth having. If none is, the one that
-    /// it has stays.
-    fn add_narrower(
-        &self,
-        model: &Model,
-        planned: &mut Planned,
-        sets: &[InstructionSet],
-    ) -> Result<(), Refusal> {
-        let (mut versions, widest) = (Vec::<Version>::new(), planned.instruction_set);
-        for &set in sets.iter().filter(|&&set| set != widest) {
-            let (machine, budget) = (set.machine(&self.machine), Budget::new(self.options.budget));
-            let mut stricter = planned.guard.clone();
-            let mut follow = || {
-                let chosen = planned.chosen.follow(self.goal(planned.means, &machine), &budget)?;
-                let chosen = chosen.filter(|chosen| gains_on(versions.last(), set, chosen));
-                let Some(chosen) = chosen else { return Ok(None) };
-                let version = Version::checked(set, chosen, &budget)?;
-                self.admit(&version, model, &mut stricter).map(|()| Some(version))
-            };
-            match follow() {
-                Ok(version) => {
-                    planned.guard = stricter;
-                    versions.extend(version);
-                }
-                Err(fault @ Refusal::Internal(_)) => return Err(fault),
-                Err(why) => log::debug!("no version for {}: {why}", set.name()),
-            }
-        }
-        let keeps_widest =
-            sets.contains(&widest) && gains_on(versions.last(), widest, &planned.chosen);
-        let mut versions = versions.into_iter();
-        if let Some(mut other) = versions.next() {
-            std::mem::swap(&mut planned.instruction_set, &mut other.instruction_set);
-            std::mem::swap(&mut planned.chosen, &mut other.chosen);
-            std::mem::swap(&mut planned.code, &mut other.code);
-            planned.wider = versions.chain(keeps_widest.then_some(other)).collect();
-        }
-        Ok(())
-    }
-
     /// Adds to the guard what a version needs.
-    fn admit(&self, version: &Version, model: &Model, guard: &mut Guard) -> Result<(), Refusal> {
+    pub fn admit(
+        &self,
+        version: &Version,
+        model: &Model,
+        guard: &mut Guard,
+    ) -> Result<(), Refusal> {
         let Version { chosen, code, .. } = version;
         if (needs_heap(code) || model.needs_library())
             && errno_function(self.flow.analyses).is_none()

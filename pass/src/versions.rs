@@ -3,12 +3,17 @@
 //! The search runs once, for the widest vectors. Once a function's regions are chosen, the narrower
 //! plans follow its decisions. A wider version is kept only if it gains on the one before.
 
+use crate::allowance::{Claim, grant_versions, instructions};
+use crate::contained;
+use crate::planning::{Planned, Planner};
+use itertools::Itertools;
 use polypack_check::{Violation, check};
 use polypack_codegen::{Code, generate};
 use polypack_model::plan::Plan;
 use polypack_model::{Refusal, Scop};
 use polypack_plan::Chosen;
 use polypack_presburger::Budget;
+use polypack_recognize::Model;
 use polypack_transforms::InstructionSet;
 
 /// A wider version must promise to be this many times as fast as a narrower one.
@@ -37,6 +42,63 @@ impl Version {
     }
 }
 
+impl<'c> Planner<'_, 'c> {
+    /// Gives the regions of a function, which have been chosen, their versions for narrower vectors.
+    pub fn add_versions(&self, mut regions: Vec<(&Model<'c>, &mut Planned<'c>)>) {
+        let claims = regions.iter().map(|(_, planned)| Claim {
+            allowed: &planned.allowed,
+            instructions: instructions(&planned.code),
+            saved_cycles: planned.chosen.saved_cycles,
+        });
+        let granted = grant_versions(&claims.collect_vec(), self.options);
+        for ((model, planned), sets) in regions.iter_mut().zip(granted) {
+            if let Err(why) = contained(|| self.add_narrower(model, planned, &sets)) {
+                log::debug!("no narrower versions: {why}");
+            }
+        }
+    }
+
+    /// Leaves a region with the versions for `sets` that are worth having. If none is, the one that
+    /// it has stays.
+    fn add_narrower(
+        &self,
+        model: &Model,
+        planned: &mut Planned,
+        sets: &[InstructionSet],
+    ) -> Result<(), Refusal> {
+        let (mut versions, widest) = (Vec::<Version>::new(), planned.instruction_set);
+        for &set in sets.iter().filter(|&&set| set != widest) {
+            let (machine, budget) = (set.machine(&self.machine), Budget::new(self.options.budget));
+            let mut stricter = planned.guard.clone();
+            let mut follow = || {
+                let chosen = planned.chosen.follow(self.goal(planned.means, &machine), &budget)?;
+                let chosen = chosen.filter(|chosen| gains_on(versions.last(), set, chosen));
+                let Some(chosen) = chosen else { return Ok(None) };
+                let version = Version::checked(set, chosen, &budget)?;
+                self.admit(&version, model, &mut stricter).map(|()| Some(version))
+            };
+            match follow() {
+                Ok(version) => {
+                    planned.guard = stricter;
+                    versions.extend(version);
+                }
+                Err(fault @ Refusal::Internal(_)) => return Err(fault),
+                Err(why) => log::debug!("no version for {}: {why}", set.name()),
+            }
+        }
+        let keeps_widest =
+            sets.contains(&widest) && gains_on(versions.last(), widest, &planned.chosen);
+        let mut versions = versions.into_iter();
+        if let Some(mut other) = versions.next() {
+            std::mem::swap(&mut planned.instruction_set, &mut other.instruction_set);
+            std::mem::swap(&mut planned.chosen, &mut other.chosen);
+            std::mem::swap(&mut planned.code, &mut other.code);
+            planned.wider = versions.chain(keeps_widest.then_some(other)).collect();
+        }
+        Ok(())
+    }
+}
+
 pub fn checked_code(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<Code, Refusal> {
     check(scop, plan, budget).map_err(|violation| match violation {
         Violation::Undecided(error) => error.into(),
@@ -46,7 +108,7 @@ pub fn checked_code(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<Code, R
 }
 
 /// Whether a plan for `set` is worth having beside the next narrower version, if there is one.
-pub fn gains_on(narrower: Option<&Version>, set: InstructionSet, chosen: &Chosen) -> bool {
+fn gains_on(narrower: Option<&Version>, set: InstructionSet, chosen: &Chosen) -> bool {
     log::debug!("for {}: {:.3e} cycles", set.name(), chosen.cycles);
     // The prices are those of a core that splits 512 bits in two. Many do not, and there
     // code that is bound by its arithmetic gains in full.

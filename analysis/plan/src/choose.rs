@@ -16,10 +16,6 @@ use polypack_presburger::{Budget, Result};
 const GAIN_WITH_ZEROS: f64 = 2.0;
 /// Otherwise the second must be this many times as fast, to pay for looking at the data.
 const GAIN_OF_AN_INSPECTION: f64 = 1.5;
-/// Threads should do at least this share of the work.
-const LEAST_SHARED: f64 = 0.5;
-/// A plan for threads may take one thread this many times as long as the best plan for one.
-const MOST_LOSS_ALONE: f64 = 1.3;
 
 /// What a plan may do, and for which machine.
 #[derive(Clone, Copy)]
@@ -115,17 +111,8 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     if verdict.chosen.is_none() && (goal.schedule != Mode::Off || goal.linearize != Mode::Off) {
         verdict = schedule(&scop, &scop, goal, budget)?;
     }
-    let gain = |verdict: &Verdict| verdict.chosen.as_ref().map_or(1.0, |chosen| chosen.gain);
-    if (goal.schedule == Mode::Always
-        || goal.schedule == Mode::Auto && gain(&verdict) < GAIN_WITH_ZEROS)
-        && let Some((dense, inspection)) = speculate(&scop, goal.zero_tests, budget)?
-        && let Some(found) = budget.attempt(budget.left() / 2, |budget| {
-            schedule(&dense, &dense, Goal { wanted: Wanted::AfterInspection, ..goal }, budget)
-        })?
-        && found.chosen.is_some()
-        && (goal.schedule == Mode::Always || gain(&found) >= GAIN_OF_AN_INSPECTION * gain(&verdict))
-    {
-        verdict = Verdict { inspection: Some(inspection), ..found };
+    if let Some(dense) = without_zero_tests(&scop, &verdict, goal, budget)? {
+        verdict = dense;
     }
     if verdict.has_promising_part {
         return Ok(verdict);
@@ -145,44 +132,35 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     Ok(verdict)
 }
 
+/// A plan for data without zeros, if it is enough of a gain on the `general` one.
+fn without_zero_tests(
+    scop: &Scop,
+    general: &Verdict,
+    goal: Goal,
+    budget: &Budget,
+) -> Result<Option<Verdict>> {
+    let gain = |verdict: &Verdict| verdict.chosen.as_ref().map_or(1.0, |chosen| chosen.gain);
+    let is_forced = goal.schedule == Mode::Always;
+    if goal.schedule == Mode::Off || !is_forced && gain(general) >= GAIN_WITH_ZEROS {
+        return Ok(None);
+    }
+    let Some((dense, inspection)) = speculate(scop, goal.zero_tests, budget)? else {
+        return Ok(None);
+    };
+    let goal = Goal { wanted: Wanted::AfterInspection, ..goal };
+    let found =
+        budget.attempt(budget.left() / 2, |budget| schedule(&dense, &dense, goal, budget))?;
+    let pays = |found: &Verdict| {
+        found.chosen.is_some()
+            && (is_forced || gain(found) >= GAIN_OF_AN_INSPECTION * gain(general))
+    };
+    Ok(found.filter(pays).map(|found| Verdict { inspection: Some(inspection), ..found }))
+}
+
 impl Chosen {
     /// Whether the loops and arrays stay as they are.
     pub fn is_only_hints(&self) -> bool {
         self.decisions.is_empty() && self.packed.is_empty()
-    }
-
-    /// If threads are wanted and this plan has little for them, another that has more, and
-    /// that one thread runs almost as fast.
-    fn for_threads(&self, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
-        if goal.threads == Mode::Off
-            || goal.schedule == Mode::Off
-            || self.shared_work() >= LEAST_SHARED
-        {
-            return Ok(None);
-        }
-        let goal = match self.packed.is_empty() {
-            true => Goal { wanted: Wanted::TileFronts, precedent: Some(&self.decisions), ..goal },
-            false => Goal { wanted: Wanted::NoCopies, ..goal },
-        };
-        let Some(mut chosen) = schedule(&self.scop, &self.scop, goal, budget)?.chosen else {
-            return Ok(None);
-        };
-        if goal.precedent.is_some() {
-            chosen.pays = self.pays.clone();
-        }
-        chosen.complete(goal, budget)?;
-        log::debug!(
-            "for threads: {:.3e} cycles on one, {:?}",
-            chosen.cycles,
-            chosen.show_threads()
-        );
-        let is_fast =
-            goal.threads == Mode::Always || chosen.cycles <= MOST_LOSS_ALONE * self.cycles;
-        Ok((is_fast && chosen.shared_work() >= LEAST_SHARED).then_some(chosen))
-    }
-
-    fn shared_work(&self) -> f64 {
-        self.threads.as_ref().map_or(0.0, |threads| threads.share)
     }
 
     /// Adds what a schedule leaves open: hints and threads.

@@ -9,7 +9,8 @@
 //! The outermost loop is taken whose iterations do not meet, and that has enough of them with enough
 //! work in each run. Every element is still computed by one thread, in its own order.
 
-use crate::{Chosen, Wanted};
+use crate::schedule::schedule;
+use crate::{Chosen, Goal, Wanted};
 use itertools::Itertools;
 use polypack_counting::count;
 use polypack_locality::machine;
@@ -26,6 +27,10 @@ const LEAST_ITERATIONS: f64 = 12.0;
 const LEAST_TILES: f64 = 2.0;
 /// Work is divided if it takes at least so many times as long as the waiting that this adds.
 const LEAST_WORK: f64 = 8.0;
+/// Threads should do at least this share of the work.
+const LEAST_SHARED: f64 = 0.5;
+/// A plan for threads may take one thread this many times as long as the best plan for one.
+const MOST_LOSS_ALONE: f64 = 1.3;
 
 /// When the loops that a plan divides are worth threads.
 #[derive(Clone, Debug)]
@@ -58,6 +63,40 @@ struct Divider<'d> {
 }
 
 impl Chosen {
+    /// If threads are wanted and this plan has little for them, another that has more, and
+    /// that one thread runs almost as fast.
+    pub(crate) fn for_threads(&self, goal: Goal, budget: &Budget) -> Result<Option<Chosen>> {
+        if goal.threads == Mode::Off
+            || goal.schedule == Mode::Off
+            || self.shared_work() >= LEAST_SHARED
+        {
+            return Ok(None);
+        }
+        let goal = match self.packed.is_empty() {
+            true => Goal { wanted: Wanted::TileFronts, precedent: Some(&self.decisions), ..goal },
+            false => Goal { wanted: Wanted::NoCopies, ..goal },
+        };
+        let Some(mut chosen) = schedule(&self.scop, &self.scop, goal, budget)?.chosen else {
+            return Ok(None);
+        };
+        if goal.precedent.is_some() {
+            chosen.pays = self.pays.clone();
+        }
+        chosen.complete(goal, budget)?;
+        log::debug!(
+            "for threads: {:.3e} cycles on one, {:?}",
+            chosen.cycles,
+            chosen.show_threads()
+        );
+        let is_fast =
+            goal.threads == Mode::Always || chosen.cycles <= MOST_LOSS_ALONE * self.cycles;
+        Ok((is_fast && chosen.shared_work() >= LEAST_SHARED).then_some(chosen))
+    }
+
+    fn shared_work(&self) -> f64 {
+        self.threads.as_ref().map_or(0.0, |threads| threads.share)
+    }
+
     /// Divides loops among threads, and notes the sizes at which that pays, if there are any.
     pub(crate) fn divide(&mut self, mode: Mode, budget: &Budget) -> Result<()> {
         // Each thread would make its own copy of a whole array.

@@ -4,6 +4,11 @@
 // RUN: %clang -DREGIONS='PRODUCT(+=)' %{versions} '1 polypack.avx2 1 polypack.avx512 1 polypack.target'
 // RUN: %clang -DREGIONS='PRODUCT(+=) PRODUCT(-=) PRODUCT(*=) PRODUCT(+= 2 *) PRODUCT(-= 2 *)' %{versions} '5 polypack.avx2'
 // RUN: %clang -DREGIONS='PRODUCT(+=) PRODUCT(+=)' %{versions} '1 polypack.avx2 1 polypack.avx512\( 1 polypack.target\)\?'
+
+// The late passes that would find nothing in the new function are skipped for it, and only for it.
+// RUN: %clang -O2 -DREGIONS='PRODUCT(+=)' -Xclang -fdebug-pass-manager -c %s -o /dev/null 2>&1 | FileCheck %s
+// CHECK: Running pass: SLPVectorizerPass on products {{[(]}}
+// CHECK: Skipping pass: SLPVectorizerPass on products.polypack.avx2
 void between(void);
 
 #define PRODUCT(update)                                                                            \

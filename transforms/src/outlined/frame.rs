@@ -62,8 +62,6 @@ pub struct Frame<'r, 'c> {
     pub team: Option<Team<'c>>,
     /// Whether some store bypasses the caches.
     pub has_streamed: bool,
-    /// Whether the plan has vectors of its own.
-    pub has_vectors: bool,
     /// Whether some innermost loop is left for LLVM to vectorize or unroll.
     pub has_plain_loops: bool,
     /// Whether some access is a masked gather or scatter.
@@ -157,7 +155,6 @@ impl<'r, 'c> Frame<'r, 'c> {
             on_false: (job == Job::Inspect).then_some(failure),
             team: None,
             has_streamed: false,
-            has_vectors: rewrite.code.steps().any(Step::has_vectors),
             has_gathers: false,
             has_plain_loops: false,
             must_not_fuse: rewrite.instruction_set.adds_fusion(parent),

@@ -186,10 +186,6 @@ impl<'c> Frame<'_, 'c> {
         let must_stay_rolled = written.is_some_and(|branch| {
             branch.loop_properties().iter().any(|name| name == "llvm.loop.unroll.disable")
         });
-        // Beside tiles, plain loops are short or do little of the work, and one with rows has been
-        // unrolled. More copies of their bodies would cost only compile time.
-        let stays_small = is_innermost
-            && (self.has_vectors || steps(body).any(|step| matches!(step, Step::For(_))));
         // The vectorizer would split the multiply-adds of a sum that the program's own loop fuses.
         let may_be_split = is_innermost
             && style != Style::Parallel
@@ -197,7 +193,7 @@ impl<'c> Frame<'_, 'c> {
             && steps(body).any(|step| self.operations_of(step).contains(&"fmuladd"));
         if has_vectors || may_be_split || matches!(style, Style::Short | Style::Unrolled) {
             finish_loop(back_edge);
-        } else if must_stay_rolled || stays_small {
+        } else if must_stay_rolled {
             tag_loop(back_edge, "llvm.loop.unroll.disable");
         }
         self.has_plain_loops |= is_innermost && !has_vectors && style != Style::Short;
@@ -211,9 +207,7 @@ impl<'c> Frame<'_, 'c> {
         let only_moves = steps(body).all(|step| self.operations_of(step).is_empty());
         // The rows of an image that is clipped at its edges are often short.
         let is_clipped = matches!(each.first, Expr::Max(_));
-        if stays_small && !has_vectors
-            || is_innermost && style == Style::Parallel && (only_moves || is_clipped)
-        {
+        if is_innermost && style == Style::Parallel && (only_moves || is_clipped) {
             forbid_interleaving(back_edge);
         }
         if is_innermost && style == Style::Parallel {

@@ -4,13 +4,13 @@ mod arrange;
 mod axis;
 mod candidates;
 mod clipping;
-mod cold;
 mod coordinates;
 mod copying;
 pub(crate) mod draft;
 mod estimate;
 mod fronts;
 mod fusion;
+mod overhead;
 mod partial;
 mod pipeline;
 mod recurrence;
@@ -106,34 +106,23 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         return Ok(verdict);
     }
 
-    let rows = threshold::rows_to_test(scop, &drafts);
-    let (best, packed) = if matches!(goal.wanted, Wanted::NoCopies | Wanted::TileFronts) {
-        (planner.reordered(drafts.clone(), &as_written)?, Vec::new())
-    } else {
-        let best = planner.reordered(drafts.clone(), &as_written)?;
-        let copying =
-            planner.with_copies(drafts.clone(), &as_written, &best, &mut verdict.unpacked)?;
-        copying.unwrap_or((best, Vec::new()))
-    };
+    let (mut best, mut packed) = (planner.reordered(drafts.clone(), &as_written)?, Vec::new());
+    if !matches!(goal.wanted, Wanted::NoCopies | Wanted::TileFronts)
+        && let Some(copying) =
+            planner.with_copies(drafts.clone(), &as_written, &best, &mut verdict.unpacked)?
+    {
+        (best, packed) = copying;
+    }
     log::debug!("estimated {:.3e} cycles, against {original_cycles:.3e} as written", best.cycles);
     if best.decisions.is_empty() && packed.is_empty() {
         return Ok(verdict);
     }
 
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
-    let deepest = drafts.iter().map(|draft| &draft.levels).max_by_key(|levels| levels.len());
-    let inspected = deepest
-        .filter(|_| goal.wanted == Wanted::AfterInspection)
-        .and_then(|levels| levels.split_last());
+    let guard = planner.guard_cycles(&drafts);
     let gain = |shape: &Shape| {
-        let inspection = inspected.map_or(0.0, |(_, outer)| estimate::runs(outer, shape));
-        let row_tests = machine::ROW_TEST * rows.iter().map(|rows| rows.whole(shape)).sum::<f64>();
-        let guard = machine::GUARD
-            + machine::ALLOCATION
-            + row_tests
-            + inspection
-            + planner.cold_start(&best.tree, shape);
-        written_cycles(shape) / (estimate.cycles(shape) + guard)
+        let overhead = guard(shape) + planner.cold_start(&best.tree, shape);
+        written_cycles(shape) / (estimate.cycles(shape) + overhead)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();

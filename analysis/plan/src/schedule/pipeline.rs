@@ -3,10 +3,10 @@
 //! Such a plan is worth having only if it contracts them, so its candidates are all fused. They
 //! compete with the best that can be done while the arrays stay.
 
-use super::cold::typical_size;
 use super::draft::Draft;
 use super::estimate::{Estimate, runs};
 use super::fronts::Sweep;
+use super::overhead::typical_size;
 use super::search::FUSED_ROWS;
 use super::sizes::Shape;
 use super::{LEAST_GAIN, MOST_MARGIN, Planner};

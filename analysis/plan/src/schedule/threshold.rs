@@ -5,9 +5,9 @@
 
 use super::Planner;
 use super::draft::Draft;
-use super::sizes::{Shape, SizeId, Sizes, Trips};
+use super::sizes::{Shape, SizeId, Sizes};
 use itertools::Itertools;
-use polypack_model::{Expr, Memory, Scop, Test};
+use polypack_model::{Expr, Test};
 use polypack_presburger::kernel::Floors;
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -135,22 +135,4 @@ fn sizes_of_deepest(drafts: &[Draft]) -> impl Iterator<Item = Vec<SizeId>> {
     let deepest = drafts.iter().max_set_by_key(|draft| draft.levels.len());
     let sizes = |draft: &Draft| draft.levels.iter().flat_map(|level| level.trips.sizes()).collect();
     deepest.into_iter().map(sizes).unique()
-}
-
-/// For each array behind row pointers, about how many of its rows the guard must look at.
-pub fn rows_to_test(scop: &Scop, drafts: &[Draft]) -> Vec<Trips> {
-    let mut rows = Vec::new();
-    for draft in drafts {
-        for element in draft.touches(scop).into_iter().map(|touch| touch.element) {
-            if matches!(element.memory, Memory::Array(id) if scop.nest.arrays[id].indirections() > 0)
-            {
-                let level = (0..draft.levels.len())
-                    .rfind(|&at| element.subscripts[0].uses(draft.column(at)));
-                rows.extend(level.map(|level| (element.memory, draft.levels[level].trips)));
-            }
-        }
-    }
-    // A loop whose length is a size stands for the others.
-    let by_array = rows.into_iter().sorted_by_key(|(memory, trips)| (*memory, trips.is_fixed()));
-    by_array.dedup_by(|a, b| a.0 == b.0).map(|(_, trips)| trips).collect()
 }
