@@ -12,6 +12,11 @@
 using namespace llvm;
 using namespace polypack;
 
+#if LLVM_VERSION_MAJOR < 20
+// `any_cast` compares the addresses of these tags, so the plugin must not have one of its own.
+extern template struct LLVM_EXTERNAL_VISIBILITY llvm::Any::TypeId<const Function *>;
+#endif
+
 namespace {
 
 enum class Stage : uint32_t { Optimize, Unoptimized, Link, Explicit, Print, Start };

@@ -73,11 +73,14 @@ pub fn grant_versions(claims: &[Claim], options: &Options) -> Vec<Vec<Instructio
     let by_saving = (0..claims.len())
         .sorted_by(|&a, &b| claims[b].saved_cycles.total_cmp(&claims[a].saved_cycles));
     let mut granted = vec![Vec::new(); claims.len()];
-    let mut left = INSTRUCTIONS_IN_VERSIONS * factor(options);
+    let allowance = INSTRUCTIONS_IN_VERSIONS * factor(options);
+    let mut left = allowance;
     for (round, region) in (0..3).cartesian_product(by_saving) {
         let claim = &claims[region];
         let is_due = round == 0 || round == 1 && claims.len() == 1;
-        if granted[region].len() == round && (is_due || claim.instructions <= left) {
+        // Few processors lack AVX2, so where regions compete, a third version gets only the first half.
+        let reserve = if round == 2 && claims.len() > 1 { allowance / 2 } else { 0 };
+        if granted[region].len() == round && (is_due || claim.instructions + reserve <= left) {
             granted[region].extend(wishes(claim).get(round));
             left = left.saturating_sub(claim.instructions);
         }
