@@ -59,7 +59,7 @@ pub struct Claim<'c> {
 /// The instruction sets for each region, from the narrowest on.
 ///
 /// Each gets the one that most processors would run. Then the regions that save most get a second,
-/// and then a third, as far as the allowance goes. A lone region always gets two.
+/// and then a third, as far as the allowance goes.
 pub fn grant_versions(claims: &[Claim], options: &Options) -> Vec<Vec<InstructionSet>> {
     use InstructionSet::{Avx2, Avx512, Target};
     let wishes = |claim: &Claim| {
@@ -77,10 +77,9 @@ pub fn grant_versions(claims: &[Claim], options: &Options) -> Vec<Vec<Instructio
     let mut left = allowance;
     for (round, region) in (0..3).cartesian_product(by_saving) {
         let claim = &claims[region];
-        let is_due = round == 0 || round == 1 && claims.len() == 1;
         // Few processors lack AVX2, so where regions compete, a third version gets only the first half.
         let reserve = if round == 2 && claims.len() > 1 { allowance / 2 } else { 0 };
-        if granted[region].len() == round && (is_due || claim.instructions + reserve <= left) {
+        if granted[region].len() == round && (round == 0 || claim.instructions + reserve <= left) {
             granted[region].extend(wishes(claim).get(round));
             left = left.saturating_sub(claim.instructions);
         }

@@ -19,12 +19,15 @@ use polypack_transforms::{
     InstructionSet, Rewrite, can_use_threads, errno_function, has_streaming_stores, machine,
     needs_heap, vectorizes_ordered_sums,
 };
+use std::cell::Cell;
 
 /// The most extra memory that one region takes, in bytes.
 const MOST_BYTES: i64 = 1 << 30;
 
 /// A region around loops that have plans already gains less, and gets the budget divided by this.
 const RIVAL_SHARE: u64 = 4;
+/// The same for the regions after one that has run out, which are often as hopeless.
+const LATE_SHARE: u64 = 2;
 
 /// What a region is planned for.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,6 +46,8 @@ pub struct Planner<'p, 'c> {
     pub machine: Machine,
     /// If set, a plan must contract the arrays of this pipeline.
     pipeline: Option<&'p Pipeline<'c>>,
+    /// Whether some region of the function has spent its whole budget.
+    has_run_out: Cell<bool>,
 }
 
 /// What became of a region that could be modelled.
@@ -124,6 +129,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             options,
             machine: machine(flow.analyses, caches(flow.analyses, options)),
             pipeline: None,
+            has_run_out: Cell::new(false),
         }
     }
 
@@ -133,10 +139,18 @@ impl<'p, 'c> Planner<'p, 'c> {
 
     pub fn plan(&self, region: &Region, purpose: Purpose) -> Result<Attempt<'c>, Refusal> {
         let is_rival = matches!(purpose, Purpose::Fusion | Purpose::SharedCopy);
-        let operations = self.options.budget / if is_rival { RIVAL_SHARE } else { 1 };
+        let share = if is_rival {
+            RIVAL_SHARE
+        } else if self.has_run_out.get() {
+            LATE_SHARE
+        } else {
+            1
+        };
+        let operations = self.options.budget / share;
         let budget = Budget::new(operations);
         let plan = |loads| self.plan_within(region, loads, purpose, &budget);
         let attempt = Loads::first_that_holds(plan, |attempt| attempt.planned.is_some());
+        self.has_run_out.set(self.has_run_out.get() || !is_rival && budget.left() == 0);
         log::debug!("{} operations", operations - budget.left());
         attempt
     }
