@@ -30,6 +30,7 @@ TOLERATED_SHARE, TOLERATED_SECONDS, ATTEMPTS = 0.05, 5e-9, 3
 # The speed of a loop of a few iterations depends on where it lies in a line of the instruction cache, so
 # each build is also timed with its code moved by so many bytes.
 SHIFTS = [0, 16, 32, 48]
+SHORT_LOOP = 8
 PLACED = [f"{variant}+{shift}".removesuffix("+0") for variant in ["plain", "polypack"] for shift in SHIFTS]
 
 Shape = tuple[int, int, int]
@@ -144,13 +145,15 @@ def loses(plain: float, other: float) -> bool:
 def losses(bench: Bench, kernel: Kernel, shape: Shape) -> dict[str, tuple[float, float]]:
     """For each comparison that lost in every attempt, the seconds of its two sides where it lost least."""
     found: dict[str, tuple[float, float]] = {}
+    # Long loops do not care where they lie, and take long to time.
+    variants = PLACED if min(shape) <= SHORT_LOOP else ["plain", "polypack"]
     for attempt in range(ATTEMPTS):
-        seconds = list(bench.seconds(kernel, shape, PLACED).values())
-        plain, ours = seconds[: len(SHIFTS)], seconds[len(SHIFTS) :]
+        seconds = list(bench.seconds(kernel, shape, variants).values())
+        plain, ours = seconds[: len(variants) // 2], seconds[len(variants) // 2 :]
         pairs = {
             "as built": (plain[0], ours[0]),
             "on average": (statistics.mean(plain), statistics.mean(ours)),
-            "plain, moved": (plain[0], plain[len(SHIFTS) // 2]),
+            "plain, moved": (plain[0], plain[len(plain) // 2]),
         }
         found = {
             name: min(pair, found.get(name, pair), key=lambda times: times[1] / times[0])
