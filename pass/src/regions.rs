@@ -13,7 +13,7 @@ use polypack_model::{ArrayId, Mode, Options, Refusal};
 use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
 };
-use polypack_transforms::{Counters, DONE, rewrite};
+use polypack_transforms::{Counters, DONE, Fallback, rewrite};
 use std::cell::RefCell;
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
@@ -23,7 +23,7 @@ pub const MOST_SIBLINGS: usize = 8;
 const ALMOST: f64 = 0.98;
 
 /// What tidies up the guards.
-const CLEAN_UP: &str = "early-cse,instsimplify,simplifycfg";
+const CLEAN_UP: &str = "instsimplify,simplifycfg";
 
 pub struct Choice<'c> {
     pub region: Region,
@@ -56,22 +56,28 @@ pub fn rewrite_function(flow: &Flow, options: &Options) -> bool {
         remarks.extend(remarks::for_silent_nests(flow, &remarks, is_rewritten));
     }
     remarks::emit(analyses, &remarks);
-    carry_out(analyses, &chosen);
+    let fallbacks = carry_out(analyses, &chosen);
     if !chosen.is_empty() {
+        // This would drop the assumptions as known, so it comes first. It keeps every block.
+        analyses.run_passes("early-cse");
+        for fallback in fallbacks {
+            fallback.restate_conditions(analyses).expect("an assumption can be built");
+        }
         analyses.run_passes(CLEAN_UP);
     }
     !chosen.is_empty()
 }
 
 /// Rewrites some regions, which are in program order.
-pub fn carry_out<'c>(analyses: Analyses<'c>, chosen: &[Choice<'c>]) {
+pub fn carry_out<'c>(analyses: Analyses<'c>, chosen: &[Choice<'c>]) -> Vec<Fallback<'c>> {
     let mut counters = Counters::default();
     for choice in chosen {
         counters.add_outer(analyses, &choice.model).expect("counters can be built");
     }
-    for Choice { model, planned, .. } in chosen.iter().rev() {
-        rewrite(analyses, &planned.rewrites(model), &counters).expect("a plan can be built");
-    }
+    let carry_out = |Choice { model, planned, .. }: &Choice<'c>| {
+        rewrite(analyses, &planned.rewrites(model), &counters).expect("a plan can be built")
+    };
+    chosen.iter().rev().filter_map(carry_out).collect()
 }
 
 /// The regions to rewrite, in order, and if it `explains`, the remarks.

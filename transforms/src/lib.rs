@@ -25,7 +25,7 @@ pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
 pub use instruction_set::InstructionSet;
 pub use merged::with_merged_phis;
-pub use outlined::{Rewrite, can_use_threads, needs_heap, rewrite};
+pub use outlined::{Fallback, Rewrite, can_use_threads, needs_heap, rewrite};
 pub use reuse::annotate;
 pub use share::share_bodies;
 pub use shrink::{Private, SHRUNK, check_footprints, initial_value, shrink};

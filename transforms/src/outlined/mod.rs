@@ -14,6 +14,7 @@
 mod bypass;
 mod conditions;
 mod dispatch;
+mod entry_facts;
 mod frame;
 mod loops;
 mod memory;
@@ -24,6 +25,7 @@ mod team;
 use crate::guard::Guard;
 use crate::{Built, Counters, InstructionSet};
 use bypass::Bypass;
+pub use entry_facts::Fallback;
 pub use frame::needs_heap;
 use frame::{Argument, Frame, Job};
 use itertools::Itertools;
@@ -51,15 +53,17 @@ pub struct Rewrite<'r, 'c> {
 }
 
 /// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
-/// regions in one function, later ones must go first. Returns false, and changes nothing that
+/// regions in one function, later ones must go first. Returns `None`, and changes nothing that
 /// matters, if one of those has come to use a value that this plan lacks.
 pub fn rewrite<'c>(
     analyses: Analyses<'c>,
     versions: &[Rewrite<'_, 'c>],
     counters: &Counters<'c>,
-) -> Built<bool> {
+) -> Built<Option<Fallback<'c>>> {
     let rewrite @ Rewrite { model, computation, .. } = versions[0];
-    let Some(bypass) = Bypass::around(&model.outline, computation) else { return Ok(false) };
+    let Some(bypass) = Bypass::around(&model.outline, computation) else { return Ok(None) };
+    let start = bypass.entry.block().expect("it is an instruction");
+    let fallback = Fallback { guard: start, original: bypass.original };
     let mut guard = Guard::new(analyses, model, counters, bypass.entry, bypass.original)?;
     guard.admit(rewrite.guard)?;
 
@@ -108,7 +112,7 @@ pub fn rewrite<'c>(
         );
     }
     bypass.join(analyses, &results)?;
-    Ok(true)
+    Ok(Some(fallback))
 }
 
 /// Each argument with its value in the guard.

@@ -50,6 +50,10 @@ pub fn speculate(
     if tests.is_empty() {
         return Ok(None);
     }
+    // Nothing is stored. With targets of their own, the tests are seen to be free to run in any order.
+    for (number, test) in tests.iter_mut().enumerate() {
+        test.target.memory = Memory::Output(number.into());
+    }
     let scop = Scop { statements: tests.into(), ..scop.clone() };
     let nest = |(id, test): (_, &Statement)| {
         test.loops.iter().rfold(Node::Leaf(Part::whole(&scop, id)), |body, &source| {
