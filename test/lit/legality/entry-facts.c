@@ -1,13 +1,15 @@
-// The original loops keep what was known on the way to them, so LLVM treats them as it would have.
+// The original loops keep what was known on the way to them, so LLVM unrolls them as it would have.
 // REQUIRES: x86-64
-// RUN: %clang -O2 -S -emit-llvm %s -o - | FileCheck %s
-
-// CHECK-LABEL: define {{.*}} @totals(
-// CHECK-DAG:   [[KNOWN:%[0-9a-z.]+]] = icmp sgt i64 %{{[0-9a-z.]+}}, 0
-// CHECK-DAG:   call void @llvm.assume(i1 [[KNOWN]])
-// CHECK-DAG:   call {{.*}} @totals.polypack(
-void totals(long n, double *total, const double *a) {
-  for (long j = n; j >= 1; j--)
-    for (long i = 0; i < n; i++)
-      total[j] += a[i * n + j];
+// DEFINE: %{flags} = -O3 -march=znver4 -c %s -o %t.o -foptimization-record-file=%t.yaml -foptimization-record-passes=loop-unroll
+// DEFINE: %{unrolled} = grep -Eo 'Line: [0-9]+|Function: .*' %t.yaml | paste - - | grep 'totals$'
+// RUN: %plain %{flags} && %{unrolled} > %t.expected
+// RUN: %clang %{flags} && %{unrolled} | diff - %t.expected
+// RUN: llvm-nm %t.o | grep totals.polypack
+void totals(long n, long k, double *x, const double *a) {
+  for (long j = n; j >= 1; j--) {
+    double sum = x[j];
+    for (long i = j - 1; i >= (j - k > 1 ? j - k : 1); i--)
+      sum += a[j * (n + 1) + i] * x[i];
+    x[j] = sum;
+  }
 }
