@@ -7,8 +7,8 @@
 %polypack.team = type { ptr, ptr, i64, i64, i32, i32 }
 
 ; The cycles of the work so far that threads could have shared. Starting the runtime and its threads
-; takes some milliseconds, so that waits until the work is enough for two threads to repay it, even
-; on a processor that runs it in a third of the estimated cycles.
+; takes some milliseconds, so that waits until the work has taken twice as long, even on a processor
+; that runs it in a third of the estimated cycles.
 @polypack.team.cycles = linkonce_odr hidden global i64 0, align 8
 
 ; Returns what the work does. Within the program's own parallel region, it starts no threads.
@@ -17,7 +17,7 @@ define i1 @polypack.team.run(ptr %work, ptr %arguments, i64 %cycles) nounwind {
   %own = and i64 %cycles, u0xFFFFFFFFFF
   %earlier = atomicrmw add ptr @polypack.team.cycles, i64 %own monotonic
   %all = add i64 %earlier, %own
-  %has.earned = icmp uge i64 %all, 100000000
+  %has.earned = icmp uge i64 %all, 160000000
   br i1 %has.earned, label %ask, label %alone
 ask:
   %at.errno = call ptr @__errno_location()
