@@ -20,12 +20,22 @@ struct Effects {
 
 extern "C" {
 
+// Whether it calls the compiler's runtime for the product of two complex numbers in registers.
+bool polypack_multiplies_complex(Value *value) {
+  auto *call = dyn_cast<CallInst>(value);
+  Function *callee = call ? call->getCalledFunction() : nullptr;
+  return callee && callee->isDeclaration() && call->arg_size() == 4 &&
+         (callee->getName() == "__mulsc3" || callee->getName() == "__muldc3");
+}
+
 void polypack_effects(Instruction *instruction, Effects *effects) {
   auto *call = dyn_cast<CallBase>(instruction);
+  // That function only computes, but clang does not say so.
+  bool is_pure = polypack_multiplies_complex(instruction);
   *effects = {
-      instruction->mayReadFromMemory(),
-      instruction->mayWriteToMemory(),
-      !instruction->mayThrow() && instruction->willReturn(),
+      !is_pure && instruction->mayReadFromMemory(),
+      !is_pure && instruction->mayWriteToMemory(),
+      is_pure || (!instruction->mayThrow() && instruction->willReturn()),
       instruction->isVolatile() || instruction->isAtomic(),
       isSafeToSpeculativelyExecute(instruction),
       !instruction->getType()->isTokenTy() &&
@@ -86,6 +96,11 @@ Constant *polypack_initial_value(GlobalVariable *global, Type *type, uint64_t of
   const DataLayout &layout = global->getParent()->getDataLayout();
   APInt bytes(layout.getIndexTypeSizeInBits(global->getType()), offset);
   return ConstantFoldLoadFromConst(global->getInitializer(), type, bytes, layout);
+}
+
+// From LLVM 22 on, the values of the cases are no operands. The default is successor 0.
+Value *polypack_case_value(SwitchInst *branch, unsigned successor) {
+  return SwitchInst::CaseIt::fromSuccessorIndex(branch, successor)->getCaseValue();
 }
 
 Text polypack_constant_string(Value *value) {

@@ -114,6 +114,8 @@ unsafe extern "C" {
     pub fn polypack_loop_properties(branch: Value, names: &mut List);
     pub fn polypack_source_name(value: Value) -> Text<'static>;
     pub fn polypack_initial_value(global: Value, of: Type, offset: u64) -> Value;
+    pub fn polypack_multiplies_complex(value: Value) -> bool;
+    pub fn polypack_case_value(branch: Value, successor: u32) -> Value;
     pub fn polypack_constant_string(value: Value) -> Text<'static>;
 
     pub fn polypack_split_before(first: Value) -> Block;

@@ -190,10 +190,25 @@ impl<'c> Value<'c> {
         self.operands().into_iter().zip((0..).map_while(from)).collect()
     }
 
+    /// The cases of a `switch`, each with the block that it leads to. The default is not among them.
+    pub fn cases(self) -> Vec<(Value<'c>, Block<'c>)> {
+        assert!(self.is(LLVMIsASwitchInst));
+        // SAFETY: it is a live switch, and each successor but the first has a value.
+        let value = |index| unsafe { Value::new(ffi::polypack_case_value(self.0, index)) };
+        let targets = self.block().map(successors).unwrap_or_default().into_iter().zip(0..).skip(1);
+        targets.filter_map(|(target, index)| Some((value(index)?, target))).collect()
+    }
+
     /// The function that a call names directly.
     pub fn callee(self) -> Option<FunctionValue<'c>> {
         (self.is(LLVMIsACallInst) || self.is(LLVMIsAInvokeInst))
             .then(|| self.operands().pop()?.function())?
+    }
+
+    /// Whether it is a call of `__mulsc3` or `__muldc3`.
+    pub fn multiplies_complex(self) -> bool {
+        // SAFETY: the value is live.
+        unsafe { ffi::polypack_multiplies_complex(self.0) }
     }
 
     /// An integer comparison's predicate.

@@ -17,6 +17,7 @@ const INSTRUCTIONS_PER_GUARD: usize = 100;
 /// Forced rewrites and checks are for tests, where coverage matters more than compile time.
 const FORCED_FACTOR: usize = 4;
 
+#[derive(Clone)]
 pub struct CodeAllowance {
     left: usize,
 }

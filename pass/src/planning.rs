@@ -9,8 +9,10 @@ use crate::versions::{Version, checked_code};
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
-use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal, Scop};
-use polypack_plan::{Chosen, Goal, Guard, Inspection, Verdict, Wanted, choose, choose_pipeline};
+use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal};
+use polypack_plan::{
+    Chosen, Goal, Guard, Inspection, Subject, Verdict, Wanted, choose, choose_pipeline,
+};
 use polypack_presburger::Budget;
 use polypack_recognize::{
     Computation, Flow, Loads, Model, Pipeline, Region, model_statements, splittable_sum,
@@ -62,8 +64,8 @@ pub struct Attempt<'c> {
 pub struct Planned<'c> {
     pub computation: Computation<'c>,
     pub guard: Guard,
-    /// Statements whose values the guard must find true, and their code.
-    pub inspection: Option<(Scop, Code)>,
+    /// What the guard must find true of the data, and the code for that.
+    pub inspections: Vec<(Inspection, Code)>,
     /// The narrowest version, which is the one that remarks describe.
     pub instruction_set: InstructionSet,
     pub chosen: Chosen,
@@ -97,7 +99,7 @@ impl<'c> Planned<'c> {
             code,
             instruction_set,
             threads: threads.as_ref(),
-            inspection: self.inspection.as_ref(),
+            inspections: &self.inspections,
         };
         let wider = self.wider.iter();
         let wider = wider.map(|each| version(each.instruction_set, &each.chosen, &each.code));
@@ -112,10 +114,22 @@ impl<'c> Planned<'c> {
         let names = sets.iter().map(|set| set.name()).join(" and for ");
         let text = format!("emitted the loops for {names}, where the processor has it");
         let widened = (!sets.is_empty()).then_some(("Widened", text));
-        let text = "the new loops run only if the tests for zero find none, which is seen first";
-        let inspected = self.inspection.as_ref().map(|_| ("Inspected", text.into()));
+        let inspected = self.inspections.iter().map(|(inspection, _)| {
+            let condition = match inspection.subject {
+                Subject::NoZeros => "the tests for zero find none, which is seen first".into(),
+                Subject::Passing(share) => {
+                    format!(
+                        "at least {:.0}% of a sample of the tests around them pass",
+                        100.0 * share
+                    )
+                }
+                Subject::Magnitudes => {
+                    "no complex product can overflow, which is seen first".into()
+                }
+            };
+            ("Inspected", format!("the new loops run only if {condition}"))
+        });
         inspected
-            .into_iter()
             .chain(widened)
             .chain(self.chosen.show_threads().map(|text| ("Threaded", text)))
             .collect()
@@ -215,16 +229,20 @@ impl<'p, 'c> Planner<'p, 'c> {
         }
         let widest = Version::checked(allowed[allowed.len() - 1], chosen, budget)?;
         self.admit(&widest, &model, &mut guard)?;
-        let inspection = inspection.map(|Inspection { scop, plan }| {
-            let code = checked_code(&scop, &plan, budget)?;
-            guard.complete(&scop, |limit| code.fits(limit)).map(|()| (scop, code))
+        let tests = &computation.magnitude_tests;
+        let magnitudes = (!tests.is_empty())
+            .then(|| Inspection::of(&widest.chosen.scop, tests.clone(), Subject::Magnitudes));
+        // The others take the SCoP to be true, so this one comes first.
+        let inspections = magnitudes.into_iter().chain(inspection).map(|inspection| {
+            let code = checked_code(&inspection.scop, &inspection.plan, budget)?;
+            guard.complete(&inspection.scop, |limit| code.fits(limit)).map(|()| (inspection, code))
         });
-        let inspection = inspection.transpose()?;
+        let inspections = inspections.try_collect()?;
         let (Version { instruction_set, chosen, code }, wider) = (widest, Vec::new());
         let planned = Planned {
             computation,
             guard,
-            inspection,
+            inspections,
             instruction_set,
             chosen,
             code,

@@ -10,6 +10,7 @@ use crate::{contained, explain};
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, Value};
 use polypack_model::{ArrayId, Mode, Options, Refusal};
+use polypack_plan::has_skipped_kernel;
 use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
 };
@@ -21,6 +22,9 @@ pub const MOST_SIBLINGS: usize = 8;
 
 /// One copy is preferred to several if it saves this share of what they do.
 const ALMOST: f64 = 0.98;
+
+/// The nests inside a region take its place if they promise to gain this many times as much.
+const BETTER_INSIDE: f64 = 1.5;
 
 /// What tidies up the guards.
 const CLEAN_UP: &str = "instsimplify,simplifycfg";
@@ -269,13 +273,37 @@ impl<'c> Search<'_, 'c> {
 
     /// The region around a loop, or else the best regions within it.
     fn around(&self, header: usize) -> Outcome<'c> {
+        let unspent = self.for_loops.borrow().clone();
         let (whole, is_final) = self.attempt(&[header], Purpose::Any);
         if is_final {
-            return whole;
+            return self.inside_tests(header, &whole, unspent).unwrap_or(whole);
         }
         let mut parts = self.among(&self.flow.children(Some(header)));
         parts.remarks.splice(0..0, whole.remarks);
         parts
+    }
+
+    /// The regions within a loop, if they do much better than the `whole`. They can where a test on
+    /// data, such as `norm != 0`, stands around a nest: it is then outside them.
+    fn inside_tests(
+        &self,
+        header: usize,
+        whole: &Outcome<'c>,
+        unspent: CodeAllowance,
+    ) -> Option<Outcome<'c>> {
+        let chosen = &whole.chosen.first()?.planned.chosen;
+        if self.options.schedule() != Mode::Auto || !has_skipped_kernel(&chosen.scop) {
+            return None;
+        }
+        let spent = self.for_loops.replace(unspent);
+        let parts = self.among(&self.flow.children(Some(header)));
+        let plans = parts.chosen.iter().map(|choice| &choice.planned.chosen);
+        let main = plans.max_by(|a, b| a.saved_cycles.total_cmp(&b.saved_cycles));
+        if main.is_some_and(|main| main.gain >= BETTER_INSIDE * chosen.gain) {
+            return Some(parts);
+        }
+        self.for_loops.replace(spent);
+        None
     }
 
     /// The outcome for exactly this region, and whether smaller ones cannot do better.

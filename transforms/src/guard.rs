@@ -140,11 +140,10 @@ impl<'a, 'c> Guard<'a, 'c> {
                 self.emitter.builder.build_int_truncate_or_bit_cast(wide, narrow, "")?.into()
             }
             Source::Rows(table) => self.atom(*table)?,
-            Source::Entry { table, offset, witness } => {
+            Source::Entry { address, witness } => {
                 self.atom(*witness)?;
-                let (table, offset) =
-                    (self.atom(*table)?.into_pointer_value(), self.in_atoms(offset)?);
-                self.emitter.load_pointer(table, offset)?.into()
+                let address = address.basic().into_pointer_value();
+                self.emitter.load_pointer(address, self.emitter.constant(0))?.into()
             }
             Source::Local(..) | Source::Row { .. } | Source::Previous(_) => {
                 unreachable!("it has no value at the start")

@@ -39,6 +39,9 @@ pub const CALL: f64 = 20.0;
 pub const LOOP_ENTRY: f64 = 3.0;
 /// An iteration of a loop that tests its counter against the edges of an image.
 pub const TESTED_ITERATION: f64 = 2.0;
+/// A test on data around a statement in a tile. The program's own loop shares one branch among
+/// its statements, and its history is that of one row.
+pub const TEST_IN_TILE: f64 = 1.5;
 /// A chain of about so many iterations overlaps with the next run of its loop.
 pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// A guard with the call behind it, and `malloc` with `free`.

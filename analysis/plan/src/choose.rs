@@ -1,10 +1,10 @@
 //! From a SCoP to a plan: normalize, schedule, derive the storage, add the hints.
 
+use crate::Inspection;
 use crate::hints::add_hints;
-use crate::normalize::{
-    Inspection, Intermediate, make_temporary, normalize, privatize_arrays, speculate,
-};
+use crate::normalize::{Intermediate, make_temporary, normalize, privatize_arrays, speculate};
 use crate::schedule::{Candidate, pipeline, schedule, unchanged};
+use crate::skips::{sample, sunk_skips};
 use crate::storage::Packed;
 use crate::threads::Threads;
 use polypack_locality::machine::Machine;
@@ -129,7 +129,21 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
         None if (goal.hints, goal.threads) == (Mode::Off, Mode::Off) => {}
         None => verdict.chosen = as_written(&scop, goal, budget)?,
     }
-    Ok(verdict)
+    verdict.with_sample(goal, budget)
+}
+
+impl Verdict {
+    /// Adds the inspection that its plan needs if it pays only where tests on data mostly pass.
+    fn with_sample(mut self, goal: Goal, budget: &Budget) -> Result<Verdict> {
+        if let (Some(Chosen { scop, plan, gain, .. }), None) = (&self.chosen, &self.inspection) {
+            let tests = sunk_skips(scop, &plan.schedule, |part| part);
+            let gain = if goal.is_forced() { f64::INFINITY } else { *gain };
+            if !tests.is_empty() {
+                self.inspection = sample(scop, &tests, gain, budget)?;
+            }
+        }
+        Ok(self)
+    }
 }
 
 /// A plan for data without zeros, if it is enough of a gain on the `general` one.
@@ -139,7 +153,10 @@ fn without_zero_tests(
     goal: Goal,
     budget: &Budget,
 ) -> Result<Option<Verdict>> {
-    let gain = |verdict: &Verdict| verdict.chosen.as_ref().map_or(1.0, |chosen| chosen.gain);
+    // A plan for arrays beyond the caches gains nothing at ordinary sizes.
+    let is_used = |chosen: &&Chosen| chosen.pays.holds_at(&scop.nest.typical, &[]);
+    let gain =
+        |verdict: &Verdict| verdict.chosen.as_ref().filter(is_used).map_or(1.0, |each| each.gain);
     let is_forced = goal.schedule == Mode::Always;
     if goal.schedule == Mode::Off || !is_forced && gain(general) >= GAIN_WITH_ZEROS {
         return Ok(None);
@@ -187,7 +204,7 @@ pub fn choose_pipeline(
     let chosen = pipeline(&scop, &original, &temporaries, goal, budget)?;
     let contracted = intermediates.iter().map(|each| each.array).zip(temporaries).collect();
     let chosen = chosen.map(|chosen| Chosen { contracted, uncontracted: Some(original), ..chosen });
-    Ok(Verdict { chosen, ..Verdict::default() })
+    Verdict { chosen, ..Verdict::default() }.with_sample(goal, budget)
 }
 
 fn log_statements(scop: &Scop) -> Result<()> {

@@ -8,11 +8,13 @@
 mod choose;
 mod guard;
 mod hints;
+mod inspection;
 mod memory_tests;
 mod normalize;
 mod precedent;
 mod schedule;
 mod shrink;
+mod skips;
 mod storage;
 mod threads;
 mod words;
@@ -20,10 +22,12 @@ mod words;
 pub use choose::{Chosen, Goal, Verdict, Wanted, choose, choose_pipeline};
 pub use guard::Guard;
 pub use hints::{Limits, Reach, reach};
+pub use inspection::{Inspection, Subject};
 pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
-pub use normalize::{Inspection, Intermediate, make_temporary, normalize, privatize_arrays};
+pub use normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
 pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };
+pub use skips::has_skipped_kernel;
 pub use storage::{Packed, Packing};
 pub use threads::Threads;

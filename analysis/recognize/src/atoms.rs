@@ -34,9 +34,9 @@ pub enum Source<'c> {
     /// The pointer that lies `offset` bytes into a table. The offset is over the reader's columns,
     /// so this atom changes with the counters. No finished model depends on one.
     Row { table: usize, offset: Polynomial },
-    /// The same at a fixed offset, an expression in atoms. The guard may load it once it has found
-    /// the atom `witness`, which shows that the table still exists.
-    Entry { table: usize, offset: Expr, witness: usize },
+    /// The same at an address that was computed before the region. The guard may load it once it
+    /// has found the atom `witness`, which shows that the table still exists.
+    Entry { address: Value<'c>, witness: usize },
 }
 
 impl<'c> Source<'c> {
@@ -241,8 +241,14 @@ impl<'c> Reader<'_, 'c> {
                 if self.is_stored_beside(&this) {
                     return Err(Failure::NotAffine);
                 }
-                let steps = self.replay(load).ok_or(Failure::NotAffine)?;
-                self.atom_index(Source::Inside(load, steps))?
+                // Any load from that place shows that it exists, and another may be reached sooner.
+                let others = self.uses.iter().map(|each| each.instruction);
+                let others = others.filter(|&other| {
+                    other != load && other.opcode() == Some(Opcode::LLVMLoad) && same_place(other)
+                });
+                let replayed = |each| Some(Source::Inside(each, self.replay(each)?));
+                let source = [load].into_iter().chain(others).find_map(replayed);
+                self.atom_index(source.ok_or(Failure::NotAffine)?)?
             }
         };
         self.hoisted.push((load, index));

@@ -22,6 +22,10 @@ impl Truth {
         Truth { may_hold: Set::universe(dims), may_fail: Set::universe(dims), exact: false }
     }
 
+    fn constant(dims: usize, holds: bool) -> Truth {
+        Truth { may_hold: Set::universe(dims), ..Truth::nowhere(dims) }.negated_if(!holds)
+    }
+
     /// One to which cases are still to be added.
     fn nowhere(dims: usize) -> Truth {
         Truth { may_hold: Set::empty(dims), may_fail: Set::empty(dims), exact: true }
@@ -69,12 +73,7 @@ impl<'c> Reader<'_, 'c> {
 
     fn structure(&mut self, value: Value<'c>, scope: usize) -> Reading<Truth> {
         if let Some(constant) = value.constant() {
-            return Ok(Truth {
-                may_hold: Set::universe(self.dims()),
-                may_fail: Set::empty(self.dims()),
-                exact: true,
-            }
-            .negated_if(constant == 0));
+            return Ok(Truth::constant(self.dims(), constant != 0));
         }
         // Operands keep the values that they had for the condition, unless a loop has gone on since.
         let home = self.flow.home(value).ok_or(Failure::NotAffine)?;
@@ -85,6 +84,9 @@ impl<'c> Reader<'_, 'c> {
             |index: usize| value.operand(index).constant().map(|constant| constant != 0);
         match value.opcode().ok_or(Failure::NotAffine)? {
             Opcode::LLVMICmp => self.comparison(value, scope),
+            Opcode::LLVMFCmp if self.assume_not_nan(value) => {
+                Ok(Truth::constant(self.dims(), false))
+            }
             Opcode::LLVMFreeze => self.condition(value.operand(0), scope),
             Opcode::LLVMAnd => self.connective(value.operand(0), value.operand(1), false, scope),
             Opcode::LLVMOr => self.connective(value.operand(0), value.operand(1), true, scope),

@@ -119,6 +119,9 @@ impl<'c> Reader<'_, 'c> {
 
     fn edge(&mut self, from: usize, to: usize) -> Result<Domain> {
         let source = self.domain(from)?;
+        if source.set.pieces().is_empty() {
+            return Ok(Domain { exact: true, ..source });
+        }
         let targets = self.region.successors(self.flow, from);
         if targets.iter().all(|&target| target == to) {
             return Ok(source);
@@ -140,7 +143,7 @@ impl<'c> Reader<'_, 'c> {
     }
 
     /// When the branch that ends `block` takes its first successor.
-    fn branch_truth(&mut self, block: usize) -> Result<(Truth, Vec<Obligation>)> {
+    pub fn branch_truth(&mut self, block: usize) -> Result<(Truth, Vec<Obligation>)> {
         let truth = self
             .condition_of(block)
             .map(|condition| self.read(|reader| reader.condition(condition, block)))

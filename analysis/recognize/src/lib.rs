@@ -6,6 +6,7 @@
 
 mod atoms;
 mod checks;
+mod complex;
 mod conditions;
 mod domains;
 mod draft;

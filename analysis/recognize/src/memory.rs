@@ -2,7 +2,7 @@
 
 use crate::Flow;
 use crate::understood::{admit, is_marker, is_scope_marker, sets_only_errno};
-use polypack_bridge::{Analyses, ByType, Opcode, Value, instructions};
+use polypack_bridge::{Analyses, ByType, Opcode, TypeKind, Value, instructions};
 use polypack_model::Refusal;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -104,7 +104,7 @@ pub fn uses_by<'c>(
     if !effects.duplicable || !effects.continues && !is_library_math() {
         return Err(Refusal::Call { line: line() });
     }
-    if !effects.reads && !effects.writes {
+    if !effects.reads && !effects.writes || is_split_load(instruction) {
         return Ok(Vec::new());
     }
     Ok(match (instruction.opcode(), intrinsic(instruction).as_str()) {
@@ -126,6 +126,15 @@ pub fn uses_by<'c>(
         _ if !effects.writes => vec![using(None, Extent::Unknown, false)],
         _ => return Err(Refusal::Call { line: line() }),
     })
+}
+
+/// Whether it loads a vector whose lanes are unused, since each has got a load of its own.
+fn is_split_load(instruction: Value) -> bool {
+    let is_unused_lane =
+        |user: &Value| user.opcode() == Some(Opcode::LLVMExtractElement) && user.users().is_empty();
+    instruction.opcode() == Some(Opcode::LLVMLoad)
+        && instruction.type_of().kind() == TypeKind::LLVMVectorTypeKind
+        && instruction.users().iter().all(is_unused_lane)
 }
 
 /// For a call to `llvm.memset`, `llvm.memcpy` or `llvm.memmove`, the name without the prefix. For a

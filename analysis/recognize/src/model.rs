@@ -1,5 +1,6 @@
 //! The model of a region, with its ties to the IR.
 
+use crate::complex::nan_tests;
 use crate::locals::locals;
 use crate::locate::Located;
 use crate::memory::{Extent, Use, may_change, uses_in};
@@ -35,6 +36,8 @@ pub struct Model<'c> {
     pub hoisted: Vec<(Value<'c>, usize)>,
     /// One for each access.
     pub sites: IndexVec<AccessId, Site<'c>>,
+    /// It holds only if these loads, and values from before the region, are [moderate](crate::complex).
+    pub(crate) moderate: Vec<Value<'c>>,
     /// Every instruction that uses memory.
     pub accesses: Vec<Value<'c>>,
 }
@@ -95,7 +98,7 @@ pub fn model_region<'c>(
     loads: Loads,
     budget: &Budget,
 ) -> Result<Model<'c>, Refusal> {
-    Ok(read_region(flow, region, loads, false, budget)?.0)
+    Ok(read_region(flow, region, loads, None, budget)?.0)
 }
 
 /// The same, with the region's statements.
@@ -105,19 +108,33 @@ pub fn model_statements<'c>(
     loads: Loads,
     budget: &Budget,
 ) -> Result<(Model<'c>, Scop, Computation<'c>), Refusal> {
-    let (model, paths) = read_region(flow, region, loads, true, budget)?;
+    let mut tests = nan_tests(flow, region);
+    let (model, paths) = loop {
+        let (model, paths, assumed) = read_region(flow, region, loads, Some(&tests), budget)?;
+        let is_beyond_the_guard = |&&(_, operand): &&(Value, Value<'c>)| {
+            let is_inside = flow.home(operand).is_some_and(|home| region.blocks.contains(&home));
+            is_inside && model.inspectable(operand).is_none()
+        };
+        let refuted =
+            assumed.iter().filter(is_beyond_the_guard).map(|(test, _)| test).collect_vec();
+        if refuted.is_empty() {
+            break (model, paths);
+        }
+        tests.retain(|test| !refuted.contains(&test));
+    };
     let (scop, computation) = statements(flow, region, &model, &paths, budget)?;
     Ok((model, scop, computation))
 }
 
-/// The paths are empty unless they are asked for.
+/// For a rewrite, `nan_tests` are those that may be taken to fail. The last result pairs the ones
+/// that are with their operands. Without them the paths are empty too.
 fn read_region<'c>(
     flow: &Flow<'c>,
     region: &Region,
     loads: Loads,
-    wants_paths: bool,
+    nan_tests: Option<&[Value<'c>]>,
     budget: &Budget,
-) -> Result<(Model<'c>, Paths), Refusal> {
+) -> Result<(Model<'c>, Paths, Vec<(Value<'c>, Value<'c>)>), Refusal> {
     let mut uses = uses_in(flow, region.blocks.iter().copied())?;
     let locals = locals(flow, region)?;
     uses.retain(|each| !locals.iter().any(|local| local.markers.contains(&each.instruction)));
@@ -129,7 +146,8 @@ fn read_region<'c>(
         let mut reader = Reader::new(flow, region, &uses, loads, &locals, budget)?;
         reader.inductions.refuted.clone_from(&refuted);
         reader.unit_steps.assumed.clone_from(&steps);
-        let read = read_accesses(&mut reader, wants_paths);
+        reader.nan_tests.candidates = nan_tests.unwrap_or_default().to_vec();
+        let read = read_accesses(&mut reader, nan_tests.is_some());
         if let Some(phi) = reader.prove_inductions()? {
             refuted.push(phi);
         } else if steps.is_empty() && !reader.unit_steps.suspected.is_empty() {
@@ -187,7 +205,7 @@ fn read_region<'c>(
     find_neighbours(&reader, &mut nest, &located, &opaque);
 
     assumptions.keep_offsets_exact(&nest, budget)?;
-    let tables = table_loads(&reader, &located)?;
+    let tables = table_loads(&reader, &located, &nest)?;
     let unchanging = unchanging_arrays(&reader, &tables, &nest, &located, &opaque)?;
     for length in &reader.row_lengths {
         let access = sites.position(|site| site.instruction == length.end);
@@ -213,12 +231,13 @@ fn read_region<'c>(
             .collect(),
         outline: region.outline(flow),
         parameters,
+        moderate: reader.nan_tests.operands.iter().map(|(_, operand)| *operand).unique().collect(),
         hoisted: reader.hoisted,
         atoms: reader.atoms,
         sites,
         accesses,
     };
-    Ok((model, paths))
+    Ok((model, paths, reader.nan_tests.operands))
 }
 
 /// The uses of memory whose addresses are affine, the others, and the paths if they are wanted.
@@ -256,10 +275,11 @@ fn refuse_unknown_trips(reader: &Reader, opaque: &[Use]) -> Result<(), Refusal> 
 }
 
 /// The loads of row pointers that the model depends on. The guard reads the same entries, so each
-/// must be sure to exist.
+/// must be sure to exist: the program loads it whatever the data, there or elsewhere in the region.
 fn table_loads<'c>(
     reader: &Reader<'_, 'c>,
     located: &[&Located<'c>],
+    nest: &Nest,
 ) -> Result<Vec<Value<'c>>, Refusal> {
     let is_used = |&&(_, atom): &&(Value, usize)| {
         let Source::Row { table, .. } = reader.atoms[atom] else { return false };
@@ -268,11 +288,17 @@ fn table_loads<'c>(
     };
     let loads =
         reader.row_loads.iter().filter(is_used).map(|(load, _)| *load).unique().collect_vec();
-    let is_unsure = |found: &&&Located<'c>| !found.sure && loads.contains(&found.site.instruction);
-    match located.iter().find(is_unsure) {
-        Some(found) => Err(Refusal::UnsureRows { line: found.site.instruction.line() }),
-        None => Ok(loads),
+    for (found, (id, access)) in located.iter().zip(nest.accesses.iter_enumerated()) {
+        if !found.sure && loads.contains(&found.site.instruction) {
+            let (table, budget) = (access.array, reader.budget);
+            let sure = nest.accesses_to(table).into_iter().filter(|&each| nest.accesses[each].sure);
+            let existing = nest.footprint(table, sure, budget)?;
+            if !nest.footprint(table, [id], budget)?.is_subset(&existing, budget)? {
+                return Err(Refusal::UnsureRows { line: found.site.instruction.line() });
+            }
+        }
     }
+    Ok(loads)
 }
 
 /// A name for each atom. The rows of a table take its name.

@@ -4,6 +4,7 @@
 //! depth of loop, then room for the atoms, the values that are fixed while the region runs.
 
 use crate::atoms::Source;
+use crate::complex::NanTests;
 use crate::domains::Domain;
 use crate::inductions::Inductions;
 use crate::locals::Local;
@@ -75,6 +76,7 @@ pub struct Reader<'r, 'c> {
     pub row_lengths: Vec<RowLength<'c>>,
     pub inductions: Inductions<'c>,
     pub unit_steps: UnitSteps<'c>,
+    pub nan_tests: NanTests<'c>,
     pub context: ZPolytope,
     pub domains: HashMap<usize, Domain>,
     /// Loops without an affine bound, whose counters are not modelled.
@@ -124,6 +126,7 @@ impl<'r, 'c> Reader<'r, 'c> {
             row_lengths: Vec::new(),
             inductions: Inductions::default(),
             unit_steps: UnitSteps::default(),
+            nan_tests: NanTests::default(),
             context: ZPolytope::universe(depth + MOST_ATOMS),
             domains: HashMap::new(),
             unbounded: HashSet::new(),

@@ -2,10 +2,19 @@
 //!
 //! A load may be done early only if the region would do it too. So the branches that lead to it in
 //! the first iteration are evaluated first, by copies of their own instructions.
+//!
+//! ```text
+//! for i in 0..n:                           i = 0; require i + 1 < n
+//!   for j in 0..i: m->rows[i][j] = ...     i = 1; require 0 < i; load m->rows
+//! ```
+//!
+//! A triangular nest such as this one skips the load at first, so its second iteration is replayed.
 
 use crate::memory::may_change;
 use crate::reader::Reader;
-use polypack_bridge::{Opcode, Value, terminator};
+use itertools::Itertools;
+use polypack_bridge::{Opcode, Predicate, Value, instructions, terminator};
+use std::collections::HashMap;
 
 const MOST_STEPS: usize = 60;
 
@@ -13,7 +22,7 @@ const MOST_STEPS: usize = 60;
 pub enum Step<'c> {
     /// Run a copy of the instruction.
     Compute(Value<'c>),
-    /// The phi has this value in the first iteration.
+    /// The phi has this value in the iteration that is replayed.
     Start(Value<'c>, Value<'c>),
     /// Unless the condition has this value, take the original loops.
     Require(Value<'c>, bool),
@@ -24,6 +33,8 @@ struct Replay<'a, 'r, 'c> {
     steps: Vec<Step<'c>>,
     reached: Vec<usize>,
     visits: usize,
+    /// The loop that is in its second iteration, if one is.
+    advanced: Option<usize>,
 }
 
 impl<'c> Reader<'_, 'c> {
@@ -34,17 +45,90 @@ impl<'c> Reader<'_, 'c> {
         Some(replay.steps)
     }
 
-    /// The steps that do a load at the address, and on the condition, of its first iteration.
+    /// The steps that do a load at the address, and on the condition, of its first iteration. If
+    /// it plainly has none there, they are for the second iteration of its outermost loop.
     pub fn replay(&self, load: Value<'c>) -> Option<Vec<Step<'c>>> {
-        let mut replay = Replay::new(self);
-        replay.load(load)?;
-        Some(replay.steps)
+        let mut first = Replay::new(self);
+        first.load(load)?;
+        if !must_fail(&first.steps) {
+            return Some(first.steps);
+        }
+        let outermost = *self.region.loops_around(self.flow, self.flow.home(load)?).first()?;
+        let (mut steps, mut second) = Replay::new(self).advance(outermost)?;
+        second.load(load)?;
+        steps.extend(second.steps);
+        (!must_fail(&steps)).then_some(steps)
+    }
+}
+
+/// Whether the counters' first values alone break a requirement. A wrong answer costs only speed.
+fn must_fail(steps: &[Step]) -> bool {
+    let mut known = HashMap::new();
+    for step in steps {
+        let constant = |value: Value| value.constant().or_else(|| *known.get(&value)?);
+        let (value, result) = match *step {
+            Step::Start(phi, start) => (phi, constant(start)),
+            Step::Compute(value) => (value, fold(value, constant)),
+            Step::Require(test, holds) if constant(test) == Some((!holds).into()) => return true,
+            Step::Require(..) => continue,
+        };
+        known.insert(value, result);
+    }
+    false
+}
+
+/// The result of a simple instruction on small constants.
+fn fold<'c>(value: Value<'c>, constant: impl Fn(Value<'c>) -> Option<i64>) -> Option<i64> {
+    use {Opcode::*, Predicate::*};
+    let operands: Vec<i64> = value.operands().into_iter().map(constant).collect::<Option<_>>()?;
+    match (value.opcode()?, &operands[..]) {
+        (LLVMZExt | LLVMSExt | LLVMTrunc, &[only @ (0..)]) => Some(only),
+        (LLVMAdd, &[a, b]) => a.checked_add(b),
+        (LLVMICmp, &[a @ (0..), b @ (0..)]) => Some(i64::from(match value.predicate()? {
+            LLVMIntEQ => a == b,
+            LLVMIntNE => a != b,
+            LLVMIntSLT | LLVMIntULT => a < b,
+            LLVMIntSLE | LLVMIntULE => a <= b,
+            LLVMIntSGT | LLVMIntUGT => a > b,
+            LLVMIntSGE | LLVMIntUGE => a >= b,
+        })),
+        _ => None,
     }
 }
 
 impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
     fn new(reader: &'a Reader<'r, 'c>) -> Self {
-        Replay { reader, steps: Vec::new(), reached: vec![reader.region.start()], visits: 0 }
+        let reached = vec![reader.region.start()];
+        Replay { reader, steps: Vec::new(), reached, visits: 0, advanced: None }
+    }
+
+    /// The steps through the first iteration of a loop, and a replay that stands at the start of
+    /// the second. The iteration must have no way to end but the loop's last test.
+    fn advance(mut self, header: usize) -> Option<(Vec<Step<'c>>, Self)> {
+        let Reader { flow, region, .. } = self.reader;
+        let latch = flow.latches(header).exactly_one().ok()?;
+        let is_plain = region.side_exits.is_empty()
+            && self.reader.exits(header).eq([latch])
+            && flow.loop_of(latch) == Some(header);
+        let test = self.reader.condition_of(latch).filter(|_| is_plain)?;
+        self.reach(header)?;
+        self.value(test, latch, true)?;
+        self.steps.push(Step::Require(test, flow.nodes[latch].successors[0] == header));
+        let mut starts = Vec::new();
+        let phis = instructions(flow.blocks[header]);
+        for phi in phis.take_while(|each| each.opcode() == Some(Opcode::LLVMPHI)) {
+            let (next, _) = phi.incoming().into_iter().find(|way| way.1 == flow.blocks[latch])?;
+            let is_counter = next.opcode() == Some(Opcode::LLVMAdd)
+                && next.operand(0) == phi
+                && next.operand(1).constant().is_some();
+            if is_counter {
+                self.value(next, latch, true)?;
+                starts.push(Step::Start(phi, next));
+            }
+        }
+        let Replay { reader, steps, reached, .. } = self;
+        let reached = reached.into_iter().filter(|&block| block <= header).collect();
+        Some((steps, Replay { reader, steps: starts, reached, visits: 0, advanced: Some(header) }))
     }
 
     fn load(&mut self, load: Value<'c>) -> Option<()> {
@@ -80,13 +164,16 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
             _ if self.steps.iter().any(is_done) => {}
             Opcode::LLVMLoad if first_only => {
                 let this = uses.iter().find(|each| each.instruction == value)?;
+                let is_earlier = |position| position < this.position || self.advanced.is_some();
                 let mut earlier_stores =
-                    uses.iter().filter(|other| other.writes && other.position < this.position);
+                    uses.iter().filter(|other| other.writes && is_earlier(other.position));
                 (!earlier_stores.any(|store| may_change(flow.analyses, this, store)))
                     .then_some(())?;
                 self.load(value)?;
             }
-            Opcode::LLVMPHI if first_only && flow.is_header(block) => {
+            Opcode::LLVMPHI
+                if first_only && flow.is_header(block) && self.advanced != Some(block) =>
+            {
                 let from = self.way_in(block)?;
                 let (start, _) = value
                     .incoming()
@@ -139,7 +226,6 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
 
     /// The only block before this one that branches to it.
     fn way_in(&self, block: usize) -> Option<usize> {
-        use itertools::Itertools;
         self.reader.flow.nodes[block]
             .predecessors
             .iter()

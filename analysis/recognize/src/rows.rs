@@ -9,10 +9,10 @@
 //! the table does not change, and that the rows which are written overlap nothing.
 
 use crate::locate::Located;
-use crate::reader::{Failure, Reader, Reading};
+use crate::reader::{Alternative, Failure, Reader, Reading};
 use crate::scalars::Alternatives;
 use crate::{Loads, Source};
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 use polypack_bridge::{Opcode, Value};
 use polypack_counting::kernel::Polynomial;
 use polypack_model::row_distance;
@@ -69,7 +69,10 @@ impl<'c> Reader<'_, 'c> {
         let pointer = self.single(start, before)?;
         let first = match self.as_row(&pointer) {
             Some(place) => place,
-            None => self.fixed_row(start)?,
+            None => match self.fixed_row(start)? {
+                (table, offsets) if offsets.len() == 1 => (table, offsets[0].value.clone()),
+                _ => return Err(Failure::NotAffine),
+            },
         };
         if first != (table, (&previous.without(level)).into()) {
             return Err(Failure::NotAffine);
@@ -87,42 +90,53 @@ impl<'c> Reader<'_, 'c> {
         for &base in &bases {
             let Some(pointer) = self.atoms[base].value() else { continue };
             let adopt = |reader: &mut Self| {
-                let (table, offset) = reader.fixed_row(pointer)?;
+                let (table, mut distances) = reader.fixed_row(pointer)?;
+                for distance in &mut distances {
+                    distance.value = reader.distance_to_row(&distance.value)?;
+                }
                 let rows = bases.iter().find(|&&rows| reader.atoms[rows] == Source::Rows(table));
-                Ok((*rows.ok_or(Failure::NotAffine)?, reader.distance_to_row(&offset)?))
+                Ok((*rows.ok_or(Failure::NotAffine)?, distances))
             };
-            let Some(((rows, distance), obligations)) = self.read(adopt)? else { continue };
+            let Some(((rows, distances), obligations)) = self.read(adopt)? else { continue };
             self.oblige(obligations, &self.context.clone().into());
+            let in_row = |(offset, distance): (&Alternative, &Alternative)| Alternative {
+                when: offset.when.intersect(&distance.when),
+                value: offset.value.plus(&distance.value),
+            };
             for found in located.iter_mut().filter(|found| found.base == base) {
                 found.base = rows;
-                found
-                    .offsets
-                    .iter_mut()
-                    .for_each(|offset| offset.value = offset.value.plus(&distance));
+                found.offsets = iproduct!(&found.offsets, &distances).map(in_row).collect();
             }
         }
         Ok(())
     }
 
-    /// The place that a fixed pointer was loaded from. If that was before the region, the guard is
-    /// obliged to find it there still.
-    fn fixed_row(&mut self, load: Value<'c>) -> Reading<Place> {
+    /// The table that a fixed pointer was loaded from, and the offset in it. If that was before the
+    /// region, the guard is obliged to find it there still.
+    fn fixed_row(&mut self, load: Value<'c>) -> Reading<(usize, Alternatives)> {
         if load.opcode() != Some(Opcode::LLVMLoad) {
             return Err(Failure::NotAffine);
         }
         let pointer = self.invariant(load)?;
         let scope = self.flow.home(load).filter(|_| self.is_inside(load));
-        let address = self.single(load.operand(0), scope.unwrap_or(self.region.start()))?;
-        let (table, offset) = self.place_of(&address)?;
+        let address = load.operand(0);
+        let mut offsets = self.value(address, scope.unwrap_or(self.region.start()))?;
+        let mut tables = Vec::new();
+        for offset in &mut offsets {
+            let (table, within) = self.place_of(&offset.value)?;
+            offset.value = within;
+            tables.push(table);
+        }
+        let table = tables.into_iter().all_equal_value().map_err(|_| Failure::NotAffine)?;
         if scope.is_none() {
             let of_table = |(_, atom): &&(Value, usize)| matches!(self.atoms[*atom], Source::Row { table: its, .. } if its == table);
             let loads = self.row_loads.iter().filter(of_table).map(|(load, _)| *load).collect_vec();
             let witness = loads.into_iter().find_map(|load| self.first_value(load).ok());
-            let (witness, offset) = (witness.ok_or(Failure::NotAffine)?, self.in_atoms(&offset));
-            let entry = self.atom(Source::Entry { table, offset, witness })?;
+            let witness = witness.ok_or(Failure::NotAffine)?;
+            let entry = self.atom(Source::Entry { address, witness })?;
             self.assume_zero(&entry.minus(&pointer))?;
         }
-        Ok((table, offset))
+        Ok((table, offsets))
     }
 
     /// The distance between two pointers in one entry, as between the ends of a `std::vector`. It is

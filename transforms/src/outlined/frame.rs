@@ -1,6 +1,7 @@
 //! The new function: its arguments, its buffers, and what it does when it starts and ends.
 
 use super::Rewrite;
+use super::inspection::Tally;
 use super::team::Team;
 use crate::buffer::{ALIGNMENT, allocate, release};
 use crate::emit::Emitter;
@@ -13,6 +14,7 @@ use polypack_bridge::inkwell::values::{FunctionValue, PointerValue};
 use polypack_bridge::{Analyses, Value, build_like, locate, remove_attribute, separate};
 use polypack_codegen::{Allocation, Base, Code, Step};
 use polypack_model::{ArrayId, BufferId, Expr, InputId, Memory, OutputId, Term, ValueType};
+use polypack_plan::Subject;
 use polypack_recognize::Recipe;
 use std::collections::HashMap;
 
@@ -44,8 +46,8 @@ pub enum Argument {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Job {
     Compute,
-    /// Nothing is stored. The function returns false at the first statement whose value is false.
-    Inspect,
+    /// Nothing is stored. The function returns whether enough of the statements' values are true.
+    Inspect(Subject),
 }
 
 /// The state while the function is emitted. The place is in the [`Emitter`].
@@ -57,8 +59,8 @@ pub struct Frame<'r, 'c> {
     pub accesses: Vec<(Value<'c>, Base)>,
     /// If there are square roots: where to note that one had a negative operand.
     pub domain_error: Option<PointerValue<'c>>,
-    /// In an inspection, the block that returns false.
-    pub on_false: Option<polypack_bridge::Block<'c>>,
+    /// Set in an inspection.
+    pub tally: Option<Tally<'c>>,
     pub team: Option<Team<'c>>,
     /// Whether some store bypasses the caches.
     pub has_streamed: bool,
@@ -152,7 +154,10 @@ impl<'r, 'c> Frame<'r, 'c> {
             inputs: HashMap::new(),
             accesses: Vec::new(),
             domain_error: None,
-            on_false: (job == Job::Inspect).then_some(failure),
+            tally: match job {
+                Job::Compute => None,
+                Job::Inspect(subject) => Some(Tally::start(&emitter, subject, failure)?),
+            },
             team: None,
             has_streamed: false,
             has_gathers: false,
@@ -192,6 +197,7 @@ impl<'r, 'c> Frame<'r, 'c> {
             false => frame.steps(&mut emitter, &rewrite.code.body)?,
         }
 
+        frame.tally.iter().try_for_each(|tally| tally.finish(&mut emitter))?;
         if frame.has_streamed {
             super::streaming::fence(&emitter)?;
         }

@@ -16,6 +16,7 @@ mod conditions;
 mod dispatch;
 mod entry_facts;
 mod frame;
+mod inspection;
 mod loops;
 mod memory;
 mod statements;
@@ -33,7 +34,7 @@ use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, Value, instructions, locate};
 use polypack_codegen::{Code, Step};
 use polypack_model::{IndexVec, OutputId, Scop};
-use polypack_plan::Threads;
+use polypack_plan::{Inspection, Threads};
 use polypack_recognize::{Computation, Model};
 pub use team::can_use_threads;
 
@@ -49,7 +50,7 @@ pub struct Rewrite<'r, 'c> {
     /// Set if the code is for a team of threads.
     pub threads: Option<&'r Threads>,
     /// Statements whose values must be found true before the code may run, and their code.
-    pub inspection: Option<&'r (Scop, Code)>,
+    pub inspections: &'r [(Inspection, Code)],
 }
 
 /// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
@@ -68,11 +69,12 @@ pub fn rewrite<'c>(
     guard.admit(rewrite.guard)?;
 
     let outputs = output_slots(analyses, computation)?;
-    if let Some((scop, code)) = rewrite.inspection {
+    for (Inspection { scop, subject, .. }, code) in rewrite.inspections {
         let inspection = Rewrite { scop, code, instruction_set: InstructionSet::Target, ..rewrite };
         let arguments = evaluate(&mut guard, Argument::all(inspection), computation, &outputs)?;
         let name = frame::name_after(analyses.function, ".inspect");
-        let function = Frame::define(analyses, inspection, Job::Inspect, &name, &arguments)?;
+        let function =
+            Frame::define(analyses, inspection, Job::Inspect(*subject), &name, &arguments)?;
         let holds = call(&guard, function, &arguments, model)?;
         guard.require(holds.basic().into_int_value())?;
     }

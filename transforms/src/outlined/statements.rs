@@ -112,8 +112,8 @@ impl<'r, 'c> Frame<'r, 'c> {
         let mut assign = |this: &mut Self, emitter: &mut Emitter<'c>, active| {
             let value = this.term(emitter, &statement.value, &mut leaves, active)?;
             at_its_line(emitter);
-            if let Some(block) = this.on_false {
-                return emitter.require(value.value().basic().into_int_value(), block);
+            if let Some(tally) = this.tally {
+                return tally.count(emitter, value.value());
             }
             let mut targets = leaves.reads.next().into_iter().chain(&run.mirrors);
             targets.try_for_each(|target| {
@@ -290,6 +290,14 @@ impl<'r, 'c> Frame<'r, 'c> {
             Recipe::Multiply => on_integers!(|a, b| builder.build_int_mul(a, b, "")),
             Recipe::Equal => {
                 on_integers!(|a, b| builder.build_int_compare(IntPredicate::EQ, a, b, ""))
+            }
+            Recipe::IsAtMost(exponent) => {
+                let number = operands[0].basic().into_float_value();
+                let of = number.get_type();
+                let magnitude = emitter.intrinsic("llvm.fabs", &[of.into()], &[number.into()])?;
+                let [magnitude, bound] =
+                    [magnitude.basic().into_float_value(), of.const_float(2f64.powi(exponent))];
+                Ok(builder.build_float_compare(FloatPredicate::OLE, magnitude, bound, "")?.into())
             }
             Recipe::And => {
                 on_integers!(|a, b| builder.build_select(a, b, b.get_type().const_zero(), ""))

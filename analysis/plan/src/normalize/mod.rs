@@ -24,7 +24,7 @@ mod speculate;
 
 pub use intermediates::{Intermediate, make_temporary};
 pub use privatize::privatize_arrays;
-pub use speculate::{Inspection, speculate};
+pub use speculate::speculate;
 
 use itertools::Itertools;
 use polypack_model::{Effect, Element, Memory, PairSpace, Scop, Statement, TemporaryId, Term};
@@ -202,6 +202,6 @@ fn is_overwritten(
 }
 
 /// Whether an element's subscripts are affine in the variables of its statement, without floors.
-fn is_linear(statement: &Statement, element: &Element) -> bool {
+pub fn is_linear(statement: &Statement, element: &Element) -> bool {
     element.subscripts.iter().all(|form| form.coefficients().len() <= statement.domain.dims())
 }

@@ -11,19 +11,12 @@
 //! if it passes, the program takes every branch. It writes nothing, and stops at the first zero.
 
 use super::is_linear;
-use polypack_model::plan::{Execution, Loop, Node, Part, Plan};
+use crate::{Inspection, Subject};
 use polypack_model::{Effect, Element, Memory, OperationId, Scop, Statement, Term};
 use polypack_presburger::{Budget, Result};
 
 /// Only a nest of so many loops gains enough to pay for an inspection.
 const LEAST_DEPTH: usize = 3;
-
-/// Statements whose values must all be true, and their loops.
-#[derive(Clone)]
-pub struct Inspection {
-    pub scop: Scop,
-    pub plan: Plan,
-}
 
 /// The SCoP without those of its conditions that are `zero_tests`, if an inspection can decide any.
 pub fn speculate(
@@ -37,36 +30,10 @@ pub fn speculate(
             matches!(&statement.condition, Some(Term::Apply(root, _)) if zero_tests.contains(root));
         if is_zero_test && let Some(own) = inspected(scop, statement, budget)? {
             statement.condition = None;
-            for test in own {
-                if !tests
-                    .iter()
-                    .any(|known| (&known.domain, &known.value) == (&test.domain, &test.value))
-                {
-                    tests.push(test);
-                }
-            }
+            tests.extend(own);
         }
     }
-    if tests.is_empty() {
-        return Ok(None);
-    }
-    // Nothing is stored. With targets of their own, the tests are seen to be free to run in any order.
-    for (number, test) in tests.iter_mut().enumerate() {
-        test.target.memory = Memory::Output(number.into());
-    }
-    let scop = Scop { statements: tests.into(), ..scop.clone() };
-    let nest = |(id, test): (_, &Statement)| {
-        test.loops.iter().rfold(Node::Leaf(Part::whole(&scop, id)), |body, &source| {
-            Node::Loop(Loop {
-                execution: Execution::Serial,
-                source: Some(source),
-                body: vec![body],
-            })
-        })
-    };
-    let plan =
-        Plan { schedule: scop.statements.iter_enumerated().map(nest).collect(), ..Plan::default() };
-    Ok(Some((dense, Inspection { scop, plan })))
+    Ok((!tests.is_empty()).then(|| (dense, Inspection::of(scop, tests, Subject::NoZeros))))
 }
 
 /// A statement's condition as the value of statements without its innermost loop. `None` unless it

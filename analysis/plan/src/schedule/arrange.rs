@@ -99,8 +99,22 @@ impl Planner<'_> {
             _ => Execution::Serial,
         };
         members.iter_mut().zip(levels).for_each(|(draft, level)| draft.hoist(level, depth));
+        // LLVM seldom vectorizes the tests of a new loop, where each statement has its own branch.
+        if is_innermost && members.iter().any(|draft| self.has_test_along(draft, depth)) {
+            members.iter_mut().for_each(|draft| draft.levels[depth].is_vectorizable = false);
+        }
         let body = self.arrange(members, depth + 1)?;
         Ok(Node::Loop(Loop { execution, source: level.source, body }))
+    }
+
+    /// Whether a draft has a condition on data that changes with one of its levels.
+    fn has_test_along(&self, draft: &Draft, level: usize) -> bool {
+        let statement = draft.part.statement().map(|id| &self.scop.statements[id]);
+        let condition = statement.and_then(|statement| statement.condition.as_ref());
+        condition.is_some_and(|condition| {
+            let mut tested = draft.touches(self.scop).into_iter().take(condition.reads().count());
+            tested.any(|touch| draft.moves(&touch.element, level))
+        })
     }
 
     fn can_be_lanes(

@@ -5,11 +5,12 @@
 
 use super::Planner;
 use super::draft::Draft;
+use super::estimate::is_extended;
 use super::fronts::Sweep;
 use super::tile::{Cut, Tiling};
 use itertools::Itertools;
 use polypack_locality::machine;
-use polypack_model::{Element, LoopId, Memory};
+use polypack_model::{Element, LoopId, Memory, Mode};
 use polypack_presburger::Int;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -58,6 +59,13 @@ impl<'p> Planner<'p> {
         let kernel = self.kernel(drafts, depth);
         let innermost = kernel.draft.levels.len() - 1;
         let mut candidates = Vec::new();
+        if is_extended(kernel.widest()) && self.goal.schedule != Mode::Always {
+            let is_column_walk = kernel.strided(depth) < kernel.strided(innermost);
+            candidates.extend(
+                is_column_walk.then(|| Candidate::Tiling(self.interchange(drafts, &kernel))),
+            );
+            return candidates;
+        }
         if innermost == depth {
             if drafts.len() == 1 && self.is_clipped(kernel.draft, depth) {
                 candidates.push(Candidate::Clipping);
@@ -256,7 +264,8 @@ impl Kernel<'_, '_> {
             let vectors = if is_transposed && has_sum { streams } else { free / live };
             let vectors = vectors.clamp(1, most_vectors);
             let cuts = vec![(across, Cut::Lanes(vectors, lanes))];
-            return Some(Tiling { transposed_strip: (2 * lanes).max(16), ..self.tiling(cuts) });
+            let transposed_strip = self.transposed_strip(across, lanes);
+            return Some(Tiling { transposed_strip, ..self.tiling(cuts) });
         };
 
         // The most operations for each load, among the tiles that fit into the registers.
@@ -270,7 +279,25 @@ impl Kernel<'_, '_> {
         let reuse = |&(count, vectors): &(u32, u32)| 1000 * count * vectors / (count + vectors);
         let (count, vectors) = fitting.max_by_key(reuse).unwrap_or((1, 1));
         let cuts = vec![(across, Cut::Lanes(vectors, lanes)), (rows, Cut::Rows(count))];
-        Some(Tiling { transposed_strip: (2 * lanes).max(16), ..self.tiling(cuts) })
+        Some(Tiling { transposed_strip: self.transposed_strip(across, lanes), ..self.tiling(cuts) })
+    }
+
+    /// The iterations of a strip that is transposed. If they write neighbouring columns, such as
+    /// `j` and `j + 1`, there are fewer, so that the columns still make whole squares.
+    fn transposed_strip(&self, across: usize, lanes: u32) -> u32 {
+        let is_transposed =
+            |each: &&Element| self.draft.is_strided(self.planner.scop, each, across);
+        let pairs = self.writes.iter().filter(is_transposed).tuple_combinations();
+        let overhang = pairs.filter_map(|(first, second): (&Element, &Element)| {
+            let gap = first.subscripts.last()? - second.subscripts.last()?;
+            let is_neighbour = first.memory == second.memory && gap.is_constant();
+            gap.constant.abs().to_i64().filter(|&gap| is_neighbour && gap < i64::from(lanes))
+        });
+        let columns = (2 * lanes).max(16);
+        match overhang.max() {
+            Some(overhang @ 1..) => 2 * columns - overhang as u32,
+            _ => columns,
+        }
     }
 
     /// A tiling with one sum, in blocks. The rows of a tile stay in the first cache while they meet

@@ -22,6 +22,17 @@ const REMAINDER_PER_LANE: f64 = 0.25;
 /// The slots for an operation on a vector with spare lanes: it is masked, and merged with the old.
 const MASKED: f64 = 3.0;
 
+/// The same for each lane of a masked gather or scatter, which has a test and a branch.
+const MASKED_LANE: f64 = 2.5;
+
+/// The slots for a load or a store of the x87's `long double`.
+const EXTENDED_ACCESS: f64 = 8.0;
+
+/// Whether a value of so many bytes is the x87's `long double`, for which there are few registers.
+pub fn is_extended(bytes: u64) -> bool {
+    bytes == 10
+}
+
 /// A schedule, reduced to what its cost depends on.
 pub struct Estimate<'m> {
     machine: &'m Machine,
@@ -36,6 +47,8 @@ pub struct Profile {
     widest: u64,
     /// Whether LLVM could vectorize it, dependences aside.
     is_plain: bool,
+    /// If it has a condition on data, the levels that this moves with.
+    tested: Option<u64>,
     /// With how many statements, itself included, it shares its instructions.
     sharing: f64,
     /// Parts with one number have one domain.
@@ -65,6 +78,7 @@ enum Unit {
     Arithmetic,
     Divider,
     Call,
+    Branch,
     Load,
     Store,
 }
@@ -75,6 +89,7 @@ struct Load {
     arithmetic: f64,
     divides: f64,
     calls: f64,
+    tests: f64,
     loads: f64,
     stores: f64,
 }
@@ -168,7 +183,8 @@ impl<'m> Estimate<'m> {
         let can_be_vectorized = |part: &&Profile| {
             let is_scalar = |level: &Level| matches!(level.role, Role::Rows(_));
             part.is_plain
-                && part.domain == parts[0].domain
+                // A test of the counter around scalars becomes a select.
+                && (part.domain == parts[0].domain || part.streams.is_empty())
                 && part.levels[depth].is_vectorizable
                 && part.levels[depth + 1..].iter().all(is_scalar)
         };
@@ -219,7 +235,9 @@ impl Load {
             self.divides * machine::DIVIDE_INTERVAL,
             instructions / machine::INSTRUCTIONS_PER_CYCLE,
         ];
-        limits.into_iter().fold(0.0, f64::max) + self.calls * machine::CALL
+        limits.into_iter().fold(0.0, f64::max)
+            + self.calls * machine::CALL
+            + self.tests * machine::TEST_IN_TILE
     }
 }
 
@@ -263,15 +281,21 @@ impl Profile {
         let counters = draft.part.counters().iter();
         let counters =
             counters.map(|form| mask(&|level| form.uses(draft.column(level)))).collect_vec();
-        for term in statement.iter().flat_map(|statement| statement.terms()) {
-            add_operations(scop, term, &mut reads, &counters, &mut tasks);
-        }
+        let mut add = |term| add_operations(scop, term, &mut reads, &counters, &mut tasks);
+        let tested = statement.and_then(|each| each.condition.as_ref()).map(&mut add);
+        statement.map(|each| add(&each.value));
         // Behind a condition, the rows of a tile share nothing, and no element stays in a register.
-        if statement.is_some_and(|each| each.condition.is_some())
-            && draft.levels.iter().any(|level| level.role.is_in_tile())
-        {
+        if tested.is_some() && draft.levels.iter().any(|level| level.role.is_in_tile()) {
             let repeated = mask(&|level| !matches!(draft.levels[level].role, Role::Lanes(_)));
             tasks.iter_mut().for_each(|task| task.moves |= repeated);
+            let moves = mask(&|_| true);
+            tasks.push(Task {
+                unit: Unit::Branch,
+                moves,
+                strided: 0,
+                bytes: 1.0,
+                is_transposed: false,
+            });
         }
         let is_plain = instances.domain.floors.is_empty()
             && statement
@@ -283,6 +307,7 @@ impl Profile {
             widest: tasks.iter().map(|task| task.bytes as u64).max().unwrap_or(1),
             tasks,
             is_plain,
+            tested,
             sharing: 1.0,
             domain,
             levels: draft.levels,
@@ -304,7 +329,8 @@ impl Profile {
             let mut slots: f64 = (0..self.levels.len()).filter(counts).map(trips).product();
             match lanes {
                 Some((level, _)) if task.strided >> level & 1 == 1 && !task.is_transposed => {
-                    load.arithmetic += slots;
+                    let is_masked = self.tested.is_some_and(|moves| moves >> level & 1 == 1);
+                    load.arithmetic += slots * if is_masked { MASKED_LANE } else { 1.0 };
                 }
                 Some((level, lanes)) if moves(level) => {
                     slots *= (lanes * task.bytes / machine::SLOT_BYTES).max(1.0) / lanes;
@@ -314,6 +340,9 @@ impl Profile {
                 }
                 _ => slots /= self.sharing,
             }
+            if is_extended(task.bytes as u64) && matches!(task.unit, Unit::Load | Unit::Store) {
+                slots *= EXTENDED_ACCESS;
+            }
             if lanes.is_some_and(|(level, lanes)| self.levels[level].trips.whole(shape) < lanes) {
                 slots *= MASKED;
             }
@@ -321,6 +350,7 @@ impl Profile {
                 Unit::Arithmetic => &mut load.arithmetic,
                 Unit::Divider => &mut load.divides,
                 Unit::Call => &mut load.calls,
+                Unit::Branch => &mut load.tests,
                 Unit::Load => &mut load.loads,
                 Unit::Store => &mut load.stores,
             } += slots;

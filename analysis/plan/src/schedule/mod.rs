@@ -30,6 +30,7 @@ pub use fronts::Sweep;
 pub use pipeline::pipeline;
 pub use tile::{Cut, Tiling};
 
+use crate::skips::has_tested_kernel;
 use crate::storage::{Buffers, Packed, Storage};
 use crate::{Chosen, Goal, Verdict, Wanted};
 use arrange::by_loop;
@@ -46,6 +47,8 @@ use sizes::{Shape, Sizes};
 
 /// A change must promise to be this many times as fast as what it replaces; the estimate is rough.
 const LEAST_GAIN: f64 = 1.2;
+/// The same where the kernel branches on data. The estimate takes every branch to be taken.
+const LEAST_GAIN_WITH_TESTS: f64 = 2.0;
 /// The more a schedule gains on large shapes, the more of it is edges on small ones, where the estimate
 /// is roughest. It must then promise up to this many times the speed.
 const MOST_MARGIN: f64 = 2.5;
@@ -126,11 +129,14 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();
+    let is_rough = !best.decisions.is_empty() && has_tested_kernel(scop);
+    let least_gain = if is_rough { LEAST_GAIN_WITH_TESTS } else { LEAST_GAIN };
+    let typical_gain = gain(&planner.sizes.typical);
     let pays = if is_forced {
         Test::All(Vec::new())
-    } else if let typical_gain @ LEAST_GAIN.. = gain(&planner.sizes.typical) {
+    } else if typical_gain >= least_gain {
         let most = if best.decisions.is_empty() { LEAST_GAIN } else { MOST_MARGIN };
-        let margin = typical_gain.sqrt().clamp(LEAST_GAIN, most);
+        let margin = typical_gain.sqrt().clamp(least_gain, most);
         planner.where_it_wins(&drafts, gain, margin)
     } else {
         log::debug!("that is too little for the whole region");

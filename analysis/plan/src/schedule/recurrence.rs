@@ -22,6 +22,13 @@ pub fn classify(
     let member = |part: usize| group.binary_search(&part).ok();
     let variable = |at: usize| members[at].variable(members[at].next_level(depth).unwrap_or(0));
     let statement = |at: usize| members[at].part.statement().map(|id| &scop.statements[id]);
+    // LLVM makes selects of the branches around an integer sum, as in `if (x[j] < y) count++`.
+    let only_sums = |at: usize| statement(at).is_some_and(|each| passes_on_a_sum(scop, each));
+    let is_conditional_sum = (0..members.len()).filter_map(statement).any(|each| {
+        each.condition.is_some()
+            && matches!(each.value, Term::Apply(..))
+            && passes_on_a_sum(scop, each)
+    });
     let (mut is_parallel, mut is_vectorizable) = (true, true);
     // Each flow of a value: source, sink, the cycles through the sink, and whether it is carried.
     let mut flows = Vec::new();
@@ -33,7 +40,9 @@ pub fn classify(
         if let Some(touch) = edge.flows_into {
             flows.push((source, sink, latency_from(scop, statement, touch), is_carried));
         }
-        is_vectorizable &= !is_carried || source == sink && may_reorder(scop, statement, edge);
+        is_vectorizable &= !is_carried
+            || source == sink && may_reorder(scop, statement, edge)
+            || is_conditional_sum && [source, sink].iter().all(|&at| only_sums(at));
     }
     let recurrence = longest_cycle(members.len(), &flows);
     let has_tile = members.iter().any(|draft| draft.levels.len() > depth + 1);
@@ -63,6 +72,18 @@ fn may_reorder(scop: &Scop, statement: &Statement, edge: &Edge) -> bool {
         if scop.operations[*root].class == OperationClass::RelaxedFloat);
     let updates = statement.reads().any(|read| *read == statement.target);
     edge.commutes || is_relaxed && updates || edge.flows_into.is_none() && !updates
+}
+
+/// Whether a statement copies a value or adds an integer to it, under a test of other values.
+fn passes_on_a_sum(scop: &Scop, statement: &Statement) -> bool {
+    let is_fit = match &statement.value {
+        Term::Read(_) => true,
+        Term::Apply(root, _) => {
+            matches!(scop.operations[*root].class, OperationClass::Associative(_))
+        }
+        Term::Counter(_) | Term::Input(_) => false,
+    };
+    is_fit && statement.condition.iter().flat_map(Term::reads).all(|read| *read != statement.target)
 }
 
 /// The cycles from a statement's read number `touch` to its result.

@@ -8,9 +8,10 @@ use super::arrange::by_loop;
 use super::draft::{Draft, Tree, serial_loop};
 use super::estimate::Estimate;
 use super::fronts::Sweep;
-use super::strips::{STRIP, may_have_parts};
+use super::strips::may_have_parts;
 use super::{Candidate, LEAST_GAIN, Planner};
 use crate::Wanted;
+use crate::skips::{sample, sunk_skips};
 use itertools::Itertools;
 use polypack_model::{Element, LoopId, Mode};
 use polypack_presburger::Result;
@@ -142,24 +143,23 @@ impl Planner<'_> {
                 log::debug!("line {line} with {candidate:?}: a dependence forbids it");
                 continue;
             };
+            if self.may_lose_by_skips(&tree)? {
+                log::debug!("line {line} with {candidate:?}: it would run loops that a test skips");
+                continue;
+            }
             let choice = self.priced(tree, vec![(source, candidate.clone())], depth);
             log::debug!("line {line} with {candidate:?}: {:.3e} cycles", choice.cycles);
             if self.is_better(&choice, &best) {
                 best = choice;
             }
         }
-        let strips = Candidate::Strips(STRIP);
         if may_have_parts(&drafts, depth)
-            && self.goal.admits(source, &strips)
             && !self.is_near_the_limit(&best, depth)
             && !self.is_out_of_time()
-            && let Some(mut choice) = self.in_strips(&drafts, depth)?
+            && let Some(choice) = self.in_strips(&drafts, depth)?
+            && self.is_better(&choice, &best)
         {
-            log::debug!("line {line} in strips: {:.3e} cycles", choice.cycles);
-            choice.decisions.insert(0, (source, strips));
-            if self.is_better(&choice, &best) {
-                best = choice;
-            }
+            best = choice;
         }
         let has_inner_loop = drafts.iter().any(|draft| draft.levels.len() > depth + 1);
         if has_inner_loop && !self.is_near_the_limit(&best, depth) && !self.is_out_of_time() {
@@ -195,6 +195,15 @@ impl Planner<'_> {
         }
     }
 
+    /// Whether a schedule pays only if some tests mostly pass, and the guard cannot sample them.
+    fn may_lose_by_skips(&self, tree: &Tree) -> Result<bool> {
+        let tests = sunk_skips(self.scop, tree, |draft| &draft.part);
+        Ok(!tests.is_empty()
+            && self.goal.schedule != Mode::Always
+            && (self.goal.wanted == Wanted::AfterInspection
+                || sample(self.scop, &tests, LEAST_GAIN, self.budget)?.is_none()))
+    }
+
     /// The loops as they are get the benefit of the doubt, unless a change is forced.
     fn is_better(&self, new: &Choice, old: &Choice) -> bool {
         match old.decisions.is_empty() {
@@ -210,7 +219,7 @@ impl Planner<'_> {
             && !(self.goal.schedule == Mode::Always && choice.decisions.is_empty())
     }
 
-    fn is_out_of_time(&self) -> bool {
+    pub(super) fn is_out_of_time(&self) -> bool {
         self.budget.left() < self.reserve
     }
 }
@@ -231,6 +240,6 @@ impl Choice {
     }
 }
 
-fn source_of(drafts: &[Draft], depth: usize) -> LoopId {
+pub(super) fn source_of(drafts: &[Draft], depth: usize) -> LoopId {
     drafts[0].levels[depth].source.expect("a statement's levels stem from loops")
 }

@@ -10,20 +10,51 @@
 //! Each part then gets a schedule of its own. This makes a blocked factorization of a plain one, and
 //! lets a sequence of rotations be found first and applied afterwards.
 
-use super::Planner;
 use super::draft::{Draft, serial_loop};
-use super::search::Choice;
+use super::search::{Choice, source_of};
+use super::{Candidate, Planner};
 use itertools::Itertools;
 use polypack_presburger::Result;
 
 /// Long enough for a register tile, and short enough that little of each sum has to wait.
-pub const STRIP: u32 = 32;
+const SHORT: u32 = 32;
+/// Long enough that a strip of a row is a stream.
+const LONG: u32 = 256;
+/// Long strips are tried if short ones take this many times as long as their parts do alone.
+const WASTE: f64 = 1.25;
 
 impl Planner<'_> {
     /// `None` if the loop at `depth` does not fall into parts even so.
     pub(super) fn in_strips(&self, drafts: &[Draft], depth: usize) -> Result<Option<Choice>> {
+        let source = source_of(drafts, depth);
+        let mut best: Option<Choice> = None;
+        for length in [SHORT, LONG] {
+            let strips = Candidate::Strips(length);
+            if !self.goal.admits(source, &strips) {
+                continue;
+            }
+            let Some(body) = self.parts_of_strip(drafts, length, depth)? else { break };
+            let decisions = [vec![(source, strips)], body.decisions].concat();
+            let whole = self.priced(vec![serial_loop(body.tree, depth)], decisions, depth);
+            log::debug!("in strips of {length}: {:.3e} cycles", whole.cycles);
+            let is_wasteful = whole.cycles > WASTE * body.cycles;
+            best = Some(best.filter(|best| best.cycles <= whole.cycles).unwrap_or(whole));
+            if !is_wasteful || self.is_out_of_time() {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    /// The body of the loop over the strips, unless all its parts stay as they are.
+    fn parts_of_strip(
+        &self,
+        drafts: &[Draft],
+        length: u32,
+        depth: usize,
+    ) -> Result<Option<Choice>> {
         let mut drafts = drafts.to_vec();
-        drafts.iter_mut().for_each(|draft| draft.strip_mine(depth, STRIP, depth));
+        drafts.iter_mut().for_each(|draft| draft.strip_mine(depth, length, depth));
         let drafts = self.split_off_waiting(drafts, depth + 1)?;
         // What passes from one part to the next needs only a strip's worth of places.
         let components = self.graph(&drafts, depth + 1)?.components(&self.ties(&drafts, depth + 2));
@@ -36,9 +67,7 @@ impl Planner<'_> {
             let members = component.iter().map(|&member| drafts[member].clone()).collect_vec();
             body.append(self.best_loop(members, depth + 1)?);
         }
-        let has_changed = !body.decisions.is_empty();
-        Ok(has_changed
-            .then(|| self.priced(vec![serial_loop(body.tree, depth)], body.decisions, depth)))
+        Ok((!body.decisions.is_empty()).then_some(body))
     }
 }
 

@@ -10,11 +10,16 @@ use super::sizes::{Shape, rounded_up};
 use itertools::Itertools;
 use polypack_locality::machine::{self, Machine, Tier};
 use polypack_model::plan::{Node, leaves};
-use polypack_model::{BufferId, Element, Memory, Scop};
+use polypack_model::{ArrayId, BufferId, Element, Memory, Scop};
+
+/// The bytes of a pixel or a complex number. The fields of a larger struct are priced apart, so that
+/// each is seen to gain from a copy of its own.
+const SMALL_STRUCT: i64 = 16;
 
 /// How one access moves through memory.
 pub struct Stream {
-    memory: Memory,
+    /// For a field of a small struct, the first of the fields, which all share their lines.
+    array: ArrayId,
     buffer: Option<BufferId>,
     /// Whether it goes through a buffer from end to end, whatever its strides in the array.
     is_dense: bool,
@@ -35,18 +40,17 @@ impl Stream {
     ) -> Option<Stream> {
         let strides: Vec<f64> =
             (0..draft.levels.len()).map(|level| draft.stride(scop, element, level)).collect();
-        let (memory, bytes) = (element.memory, element.value_type.bytes as f64);
+        let bytes = element.value_type.bytes as f64;
         let moving = (0..strides.len()).filter(|&level| strides[level] > 0.0);
         let by_stride = moving.sorted_by(|&a, &b| strides[a].total_cmp(&strides[b])).collect();
         let is_dense = buffer.is_some() && draft.direction_of(element).is_none();
-        matches!(memory, Memory::Array(_)).then_some(Stream {
-            memory,
-            buffer,
-            is_dense,
-            strides,
-            by_stride,
-            bytes,
-        })
+        let Memory::Array(array) = element.memory else { return None };
+        let (arrays, own) = (&scop.nest.arrays, &scop.nest.arrays[array]);
+        let step = own.strides.last().and_then(|stride| stride.to_affine());
+        let is_small =
+            step.is_some_and(|step| step.is_constant() && step.constant <= SMALL_STRUCT.into());
+        let array = arrays.position(|other| is_small && other.base == own.base).unwrap_or(array);
+        Some(Stream { array, buffer, is_dense, strides, by_stride, bytes })
     }
 
     /// The lines that the levels from `depth` on touch.
@@ -123,7 +127,7 @@ impl Cache<'_> {
                 // Accesses that start out alike share their lines; the largest stands for them.
                 let is_alike = |other: &Stream| {
                     let outer = (depth + 1).min(stream.strides.len());
-                    (other.memory, other.buffer) == (stream.memory, stream.buffer)
+                    (other.array, other.buffer) == (stream.array, stream.buffer)
                         && (stream.is_dense
                             || depth == 0
                             || other.strides.get(..outer) == stream.strides.get(..outer))

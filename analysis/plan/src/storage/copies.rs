@@ -105,7 +105,29 @@ impl Storage<'_> {
             pieces.extend(footprint(&each.domain, &each.touch.element, known, self.budget)?);
         }
         let Some(dims) = pieces.first().map(ZPolytope::dims) else { return Ok(pieces) };
-        Ok(Set::of_pieces(dims, pieces).coalesce(self.budget)?.into_pieces())
+        let pieces = Set::of_pieces(dims, pieces).coalesce(self.budget)?.into_pieces();
+        if !(2..=MOST_PIECES).contains(&pieces.len()) {
+            return Ok(pieces);
+        }
+        // The runs of `a[j]` and `a[j + 1]` make one only where the scope has an iteration at all.
+        // Each piece implies that, but their envelope keeps it only if it is spelled out.
+        let mut whole: Option<ZPolytope> = None;
+        for piece in &pieces {
+            let mut piece = piece.clone();
+            let runs = piece.shadow(|column| column >= known, self.budget)?;
+            piece
+                .system
+                .inequalities
+                .extend(runs.into_iter().flat_map(|runs| runs.system.inequalities));
+            whole = match whole {
+                Some(earlier) => earlier.fuse(&piece, self.budget)?,
+                None => Some(piece),
+            };
+            if whole.is_none() {
+                break;
+            }
+        }
+        Ok(whole.map_or(pieces, |whole| vec![whole]))
     }
 
     /// For a single read, one polytope around its elements. It may hold a few more, since the

@@ -10,7 +10,7 @@
 
 use super::values::Slot;
 use super::{Builder, Phase, Place, Recipe};
-use polypack_bridge::terminator;
+use polypack_bridge::{Opcode, Value, terminator};
 use polypack_model::{Element, Term};
 
 impl<'c> Builder<'_, 'c> {
@@ -32,18 +32,46 @@ impl<'c> Builder<'_, 'c> {
             return self.reaches(ended);
         }
         let reached = self.reaches(from);
-        let [then, otherwise] = self.region.successors(self.flow, from)[..] else { return reached };
-        if then == otherwise {
+        let targets = self.region.successors(self.flow, from);
+        if targets.iter().all(|&target| target == to) {
             return reached;
         }
-        let tested = terminator(self.flow.blocks[from]).operand(0);
-        let holds = self.term(tested, headers);
-        let recipe = if then == to { Recipe::And } else { Recipe::AndNot };
-        if reached.is_none() && recipe == Recipe::And {
+        let branch = terminator(self.flow.blocks[from]);
+        let (holds, is_negated) = match branch.opcode() {
+            Some(Opcode::LLVMSwitch) => self.test_of_case(branch, to, targets[0], headers),
+            _ => (self.term(branch.operand(0), headers), targets[0] != to),
+        };
+        if reached.is_none() && !is_negated {
             return Some(holds);
         }
-        let reached = reached.unwrap_or_else(|| self.tables.input(self.tables.boolean(true)));
-        Some(self.tables.apply(recipe, tested.type_of(), vec![reached, holds]))
+        let yes = self.tables.boolean(true);
+        let reached = reached.unwrap_or_else(|| self.tables.input(yes));
+        let recipe = if is_negated { Recipe::AndNot } else { Recipe::And };
+        Some(self.tables.apply(recipe, yes.type_of(), vec![reached, holds]))
+    }
+
+    /// A test for whether a `switch` goes to the block `to`, and whether that is its negation.
+    ///
+    /// The default block is taken if no case that leads elsewhere matches. Any other block is taken
+    /// unless none of its own cases does.
+    fn test_of_case(
+        &mut self,
+        branch: Value<'c>,
+        to: usize,
+        default: usize,
+        headers: &[usize],
+    ) -> (Term, bool) {
+        let (tested, yes) = (self.term(branch.operand(0), headers), self.tables.boolean(true));
+        let mut none_matches = self.tables.input(yes);
+        for (value, target) in branch.cases() {
+            if (target == self.flow.blocks[to]) != (to == default) {
+                let operands = vec![tested.clone(), self.tables.input(value)];
+                let matches = self.tables.apply(Recipe::Equal, yes.type_of(), operands);
+                let operands = vec![none_matches, matches];
+                none_matches = self.tables.apply(Recipe::AndNot, yes.type_of(), operands);
+            }
+        }
+        (none_matches, to != default)
     }
 
     pub(super) fn define_flag(&mut self, block: usize, flag: Element) {

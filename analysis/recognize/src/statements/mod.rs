@@ -13,6 +13,7 @@
 //! them. Normalization then puts the pieces together again.
 
 mod branches;
+mod magnitudes;
 mod operations;
 mod paths;
 mod values;
@@ -122,6 +123,7 @@ pub(crate) fn statements<'c>(
             return Err(Refusal::TooLarge("statements"));
         }
     }
+    model.moderate.iter().try_for_each(|&operand| builder.add_magnitude_test(operand))?;
     let Builder { tables, statements, temporaries, .. } = builder;
     let statements = statements
         .into_iter()

@@ -4,8 +4,8 @@ use polypack_bridge::Opcode::*;
 use polypack_bridge::inkwell::FloatPredicate::{ONE, UNE};
 use polypack_bridge::{Analyses, Block, Type, TypeKind, Value};
 use polypack_model::{
-    Effect, IndexVec, InputId, Operation, OperationClass, OperationId, OutputId, Reduction, Term,
-    TypeId, ValueType,
+    Effect, IndexVec, InputId, Operation, OperationClass, OperationId, OutputId, Reduction,
+    Statement, Term, TypeId, ValueType,
 };
 
 /// Intrinsics that act on each lane of a vector as they do on a scalar, in the processor itself.
@@ -22,6 +22,8 @@ pub struct Computation<'c> {
     pub outputs: IndexVec<OutputId, (LiveOut<'c>, ValueType)>,
     /// For each origin of statements, an instruction with its place in the source.
     pub origins: Vec<Value<'c>>,
+    /// Statements whose values the guard must find true, or the SCoP is not the region's.
+    pub magnitude_tests: Vec<Statement>,
 }
 
 impl Computation<'_> {
@@ -49,6 +51,8 @@ pub enum Recipe<'c> {
     Multiply,
     /// Whether two integers are equal.
     Equal,
+    /// Whether a number's magnitude is at most this power of two.
+    IsAtMost(i32),
     /// A counter, cut to the width of the result.
     Truncate,
     /// `first ? second : false`, and `first ? !second : false`.

@@ -4,7 +4,7 @@ use crate::Entry;
 use crate::locate::Located;
 use crate::memory::{Extent, Use};
 use crate::reader::Reader;
-use polypack_bridge::{ByType, Opcode, instructions, terminator};
+use polypack_bridge::{ByType, Opcode, instructions};
 use polypack_model::{Nest, Refusal};
 use polypack_presburger::Result;
 use polypack_presburger::kernel::ZPolytope;
@@ -46,13 +46,6 @@ impl<'c> Reader<'_, 'c> {
         let mut paths = Paths { exit, ..Paths::default() };
         for &block in &region.blocks {
             let (domain, depth) = (self.domain(block)?, region.loops_around(flow, block).len());
-            let branch = terminator(flow.blocks[block]);
-            if branch.opcode() != Some(Opcode::LLVMBr) {
-                return Err(Refusal::NotUnderstood {
-                    what: "`switch`".into(),
-                    line: branch.line(),
-                });
-            }
             if flow.is_header(block) {
                 let line = flow.line(block);
                 if self.unbounded.contains(&block) {
@@ -83,7 +76,13 @@ impl<'c> Reader<'_, 'c> {
         for &from in flow.nodes[block].predecessors.iter().filter(|&&from| from < block) {
             let (pieces, is_exact) =
                 if region.blocks.contains(&from) || region.entry == Entry::After(from) {
-                    let way = self.way_into(from, block)?;
+                    let mut way = self.way_into(from, block)?;
+                    // A test such as `j < i && x[j] > 0` is evaluated whole. Its affine half would
+                    // only give the statements of one loop different domains.
+                    let is_beside = region.loops_around(flow, from).len() == depth;
+                    if !way.exact && is_beside && !self.branch_truth(from)?.0.exact {
+                        way.set = self.domain(from)?.set;
+                    }
                     (way.set.coalesce(self.budget)?.disjoint(self.budget)?.into_pieces(), way.exact)
                 } else if region.entry == Entry::Loop(block) {
                     (vec![self.context.clone()], true)

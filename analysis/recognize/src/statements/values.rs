@@ -133,7 +133,7 @@ impl<'c> Builder<'_, 'c> {
 
     /// Adds `target = ` a phi's value, for each edge into its block but a back edge.
     pub(super) fn merge(&mut self, phi: Value<'c>, block: usize, phase: Phase, target: &Element) {
-        for edge in &self.paths.edges[&block] {
+        for edge in self.paths.edges[&block].iter().filter(|(_, edge)| !edge.pieces.is_empty()) {
             let place = self.place_on(edge, block, phase, phi);
             let value = self.term(self.incoming(phi, edge.0), &place.headers);
             self.assign(&place, target.clone(), value);
