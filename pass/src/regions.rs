@@ -23,8 +23,9 @@ pub const MOST_SIBLINGS: usize = 8;
 /// One copy is preferred to several if it saves this share of what they do.
 const ALMOST: f64 = 0.98;
 
-/// The nests inside a region take its place if they promise to gain this many times as much.
-const BETTER_INSIDE: f64 = 1.5;
+/// The nests behind a test take the place of the region around it if they promise this share of its
+/// gain. Their statements have no condition, and come out faster than the estimate tells.
+const AS_GOOD_INSIDE: f64 = 0.8;
 
 /// What tidies up the guards.
 const CLEAN_UP: &str = "instsimplify,simplifycfg";
@@ -283,8 +284,8 @@ impl<'c> Search<'_, 'c> {
         parts
     }
 
-    /// The regions within a loop, if they do much better than the `whole`. They can where a test on
-    /// data, such as `norm != 0`, stands around a nest: it is then outside them.
+    /// The regions within a loop, if a test on data such as `norm != 0` stands around them, and they
+    /// do as well as the `whole`.
     fn inside_tests(
         &self,
         header: usize,
@@ -299,7 +300,7 @@ impl<'c> Search<'_, 'c> {
         let parts = self.among(&self.flow.children(Some(header)));
         let plans = parts.chosen.iter().map(|choice| &choice.planned.chosen);
         let main = plans.max_by(|a, b| a.saved_cycles.total_cmp(&b.saved_cycles));
-        if main.is_some_and(|main| main.gain >= BETTER_INSIDE * chosen.gain) {
+        if main.is_some_and(|main| main.gain >= AS_GOOD_INSIDE * chosen.gain) {
             return Some(parts);
         }
         self.for_loops.replace(spent);

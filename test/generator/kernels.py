@@ -102,6 +102,7 @@ class Kernel:
         middle = "0.5" if self.is_real else "(T)-1 / 2"
         tests = [f"{first} != {second} + 1", f"{first} + {second} < n", f"{first} > 2", f"{first} % 2"]
         tests += [f"{self.read(first, second)} > {middle}"] * 2
+        tests += [f"{tests[-1]} {self.pick('&&', '||')} {first} < {second}"]
         return f"if ({self.pick(*tests)}) {statement}" if self.chance(0.15) else statement
 
     def product(self) -> str:
@@ -318,6 +319,52 @@ class Kernel:
         inner = self.loop(j, [], self.nest([k], steps), "0", f"m / {fields}")
         return self.nest([i], inner)
 
+    def complex_product(self) -> str:
+        """A product of the language's own complex numbers. At every third size an operand is huge."""
+        if not self.is_real:
+            return self.interleaved()
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+
+        def cell(matrix: str, row: str, column: str) -> str:
+            return f"((_Complex T *){matrix}_)[{row} * (ld / 2) + {column}]"
+
+        left = self.pick("", "", "~", "*(_Complex T *)x * ") + cell("a", i, k)
+        value = f"{left} * {self.pick(cell('b', k, j), cell('b', j, k))}"
+        target = cell("c", i, j)
+
+        def half(counter: str, body: str) -> str:
+            return self.loop(counter, [], body, "0", f"{self.pick(*SIZES)} / 2")
+
+        end = self.pick("s", f"s * {target}", f"{target} * {cell('b', '0', '0')} + s")
+        body = self.pick(
+            half(j, f"_Complex T s = 0; {half(k, f's += {value};')} {target} = {end};"),
+            half(k, half(j, f"{target} += {value};")),
+        )
+        return f"if (n % 3 == 0) ((T *)a_)[1] = 1e12;\n{half(i, body)}"
+
+    def switching(self) -> str:
+        """A product with a `switch` in its sum or after it, on a size, a counter or the data."""
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+
+        def switch(counter: str, value: str) -> str:
+            tested = self.pick("p % 5", f"{counter} % 5", f"(unsigned)({self.read(i, counter)} * 5) % 5")
+            arms = [f"s += {value}; break;", f"s = s / 2 + x[{i}];", "break;", f"y[{j}] = s; break;"]
+            labels = ["case 0:", "case 1: case 3:", "case 2:", "default:"]
+            self.random.shuffle(labels)
+            cases = " ".join(f"{label} {self.pick(*arms)}" for label in labels[: self.pick(3, 4)])
+            return f"switch ({tested}) {{ {cases} }}"
+
+        value = self.combine(self.read(i, k), self.read(k, j), [i, j, k])
+        inner = self.nest([k], self.pick(switch(k, value), f"s += {value};"), [i, j])
+        return self.nest([i, j], f"T s = 0;\n{inner}\n{switch(j, '1')}\n{self.at('c', i, j)} = s;")
+
+    def masked(self) -> str:
+        """Sums that a test on data skips as a whole."""
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+        test = f"{self.read(i, self.pick(i, j))} > {self.pick('0.1', '0.9', '2') if self.is_real else '99'}"
+        inner = self.nest([k], f"s += {self.combine(self.read(i, k), self.read(k, j), [i, j, k])};", [i, j])
+        return self.nest([i, j], f"if ({test}) {{ T s = 0;\n{inner}\n{self.at('c', i, j)} = s; }}")
+
     def declaration(self, name: str, qualifier: str) -> str:
         if self.storage == "rows":
             # Rows in order, backwards, or two at a time in one place, which the guard must notice.
@@ -334,6 +381,7 @@ class Kernel:
         kinds += [self.recurrence, self.recurrence, self.elementwise, self.elementwise, self.window]
         kinds += [self.unrolled, self.running, self.sweeps, self.pipeline, self.pipeline, self.crout]
         kinds += [self.swapping, self.swapping, self.skipping, self.skipping, self.padded, self.interleaved]
+        kinds += [self.complex_product, self.complex_product, self.switching, self.switching, self.masked]
         body = "\n".join(self.pick(*kinds)() for _ in range(self.pick(1, 1, 1, 1, 2)))
         qualifier = "" if "c_" in body else self.pick("", "", "restrict ")
         arrays = [self.declaration(name, qualifier) for name in MATRICES]

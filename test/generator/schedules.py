@@ -31,6 +31,8 @@ REMARKS = {"skewed": "skewed", "fused": "fused", "contracted": "contracted", "th
 REMARKS |= {
     "unrolled": "buffers it swaps",
     "inspected": "tests for zero",
+    "sampled": "a sample of the tests",
+    "complex": "complex product",
     "tile fronts": "wavefront of tiles",
 }
 RECORDING = ["-foptimization-record-passes=polypack"]

@@ -14,6 +14,7 @@ mod print;
 mod ranks;
 mod scan;
 mod size;
+mod squares;
 mod streams;
 mod versions;
 

@@ -7,10 +7,11 @@
 use crate::addresses::{Placed, allocation};
 use crate::bounds::Context;
 use crate::ranks::rank;
+use crate::squares::transposition;
 use crate::versions::{fast_case, is_in_tile};
 use crate::{Code, For, Lanes, Steady, Step, Style};
 use itertools::Itertools;
-use polypack_model::plan::{Execution, Hint, Loop, Node, Part, Plan, leaves};
+use polypack_model::plan::{Execution, Loop, Node, Part, Plan, leaves};
 use polypack_model::{BufferId, Effect, Expr, Scop, Test};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Result};
@@ -316,42 +317,4 @@ fn guarded(test: Test, step: Step) -> Vec<Step> {
         Test::All(tests) if tests.is_empty() => vec![step],
         test => vec![Step::If { test, then: vec![step], otherwise: Vec::new() }],
     }
-}
-
-/// The same as one step, if the loop at `depth` copies a whole square that is contiguous along the
-/// lanes on one side and along this loop on the other.
-fn transposition(each: &For, depth: usize) -> Option<Step> {
-    let [Step::Run(run)] = &each.body[..] else { return None };
-    let (crate::Action::Copy(value_type), Some(Lanes { count, active: None })) =
-        (&run.action, &run.lanes)
-    else {
-        return None;
-    };
-    let is_square = each.first == 0.into() && each.last == (i64::from(*count) - 1).into();
-    let element = Expr::bytes(value_type.bytes);
-    let by_rows = |address: &crate::Address| {
-        let mut down = crate::Address { step: address.offset.slope(depth)?, ..address.clone() };
-        if let Some(row) = &mut down.row {
-            row.step = row.offset.slope(depth)?;
-        }
-        Some(down)
-    };
-    let is_dense = |address: &crate::Address| address.step == element && !address.changes_row();
-    let (from, to) = (&run.addresses[0], &run.addresses[1]);
-    let (from, to) = match (by_rows(from)?, by_rows(to)?) {
-        (across, along) if is_dense(&across) && is_dense(to) => (from.clone(), along),
-        (along, across) if is_dense(&across) && is_dense(from) => (along, to.clone()),
-        _ => return None,
-    };
-    (is_square && each.style != Style::Threads && each.steady.is_none() && run.mirrors.is_empty())
-        .then_some(Step::Transpose {
-            value_type: *value_type,
-            side: *count,
-            from,
-            to,
-            bytes_ahead: run.hints.iter().find_map(|hint| match hint {
-                Hint::Rows { bytes_ahead } => Some(*bytes_ahead),
-                _ => None,
-            }),
-        })
 }

@@ -40,6 +40,16 @@ KERNEL void masked(int n, double **c, double **b, const double *mask) {
           c[j][i] += b[j][k];
 }
 
+// Row k is loaded under a test, but the loop over i is sure to load it too.
+KERNEL void closure(int n, double **d) {
+  // REMARK-NOT: :[[@LINE+1]]:{{.*}} which row pointers
+  for (int k = 0; k < n; k++)
+    for (int i = 0; i < n; i++)
+      for (int j = 0; j < n; j++)
+        if (d[i][k] < 0.6 && d[k][j] * d[i][k] < d[i][j])
+          d[i][j] = d[k][j] * d[i][k];
+}
+
 static __attribute__((optnone, noinline)) double **rows(int table, int part, int step, int pitch) {
   for (int i = 0; i < N; i++)
     tables[table][i] = (double *)PART(part) + (pitch ? i * step % N * pitch : i * (i + 1) / 2);
@@ -68,5 +78,6 @@ int main(void) {
   CHECKED(relax(n, rows(0, 0, 50, N)));
   // CHECK-NEXT: lower_product: rewritten
   CHECKED(lower_product(n, rows(0, 0, 1, 0), rows(1, 1, 1, N)));
+  CHECKED(closure(n, rows(0, 0, 3, N)));
   CHECKED(masked(n, NULL, NULL, PART(2)));
 }

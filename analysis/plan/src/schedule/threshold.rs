@@ -12,9 +12,9 @@ use polypack_presburger::kernel::Floors;
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-const LADDER: [f64; 20] = [
-    1., 2., 3., 4., 6., 8., 12., 16., 24., 32., 48., 64., 128., 256., 512., 1024., 1536., 2048.,
-    3072., 4096.,
+const LADDER: [f64; 21] = [
+    1., 2., 3., 4., 6., 8., 12., 16., 24., 32., 48., 64., 128., 256., 384., 512., 1024., 1536.,
+    2048., 3072., 4096.,
 ];
 /// While one size is small, the others are asked to be this many steps above the common threshold.
 const STEPS_UP: usize = 3;

@@ -130,8 +130,11 @@ impl Tiler<'_, '_> {
         let across = drafts.iter().filter_map(|draft| self.loop_to_transpose(draft, depth));
         for source in across.unique().collect_vec() {
             for draft in &mut drafts {
-                if let Some(level) = draft.level_of(source, depth) {
-                    draft.strip_mine(level, self.tiling.transposed_strip, level);
+                // A loop that is in strips already is not cut again for one iteration more.
+                let length = self.tiling.transposed_strip;
+                let is_long = |&level: &usize| draft.levels[level].trips.span != Some(length + 1);
+                if let Some(level) = draft.level_of(source, depth).filter(is_long) {
+                    draft.strip_mine(level, length, level);
                 }
             }
         }
