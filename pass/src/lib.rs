@@ -26,6 +26,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 polypack_bridge::export_plugin!(Polypack);
 
+/// The engines allocate many small things, which is slow in the heap that LLVM has fragmented. Only
+/// the plugin's own allocations go here.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// What tidies up after a rewrite, so that the vectorizer meets the loops that it expects.
 /// `instcombine`, `indvars` and `gvn` are left out: their time grows with the square of a function's guards.
 const CLEAN_UP: &str = "early-cse,instsimplify,simplifycfg,loop-mssa(licm<allowspeculation>),\
