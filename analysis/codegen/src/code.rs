@@ -112,7 +112,7 @@ pub struct Lanes {
     pub active: Option<(Expr, Expr)>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Address {
     pub base: Base,
     /// In bytes.
@@ -124,7 +124,7 @@ pub struct Address {
 }
 
 /// An entry of a table of row pointers. Both are in bytes, and mean what they do in an [`Address`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct RowEntry {
     pub offset: Expr,
     pub step: Expr,

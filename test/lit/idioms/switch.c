@@ -28,7 +28,7 @@ KERNEL void layer(int n, unsigned *restrict y, const unsigned *w, const unsigned
     }
 }
 
-// The region that lets the nests share a copy starts with the `switch`.
+// A region around both nests would start with the `switch`. Each is one of its own instead.
 KERNEL void variants(int n, int kind, unsigned *restrict y, const unsigned *w) {
   switch (kind) {
   case 1:

@@ -16,13 +16,14 @@ use crate::Built;
 use crate::emit::Emitter;
 use itertools::Itertools;
 use polypack_bridge::freeze;
+use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::IntValue;
-use polypack_codegen::{Action, Address, Base, For, Step, steps};
-use polypack_model::{Term, ValueType};
+use polypack_codegen::{Action, Address, Base, For, Run, Step, steps};
+use polypack_model::{Effect, Term, ValueType};
 
 impl<'c> Frame<'_, 'c> {
     /// A value without which the loop does nothing, if there is a simple one.
-    pub fn shared_condition(
+    fn shared_flag(
         &mut self,
         emitter: &mut Emitter<'c>,
         each: &For,
@@ -45,6 +46,58 @@ impl<'c> Frame<'_, 'c> {
             }
             Lanewise::Varying(_) => Ok(None),
         }
+    }
+
+    /// A statement whose condition, in a loop's first iteration, decides whether the loop does
+    /// anything. All its statements have that condition, and it reads the same elements throughout.
+    fn deciding_statement<'s>(&self, each: &'s For, depth: usize) -> Option<&'s Run> {
+        let statements = &self.rewrite.scop.statements;
+        let test = |step: &'s Step| {
+            let Step::Run(run @ Run { action: Action::Statement(id, _), lanes: None, .. }) = step
+            else {
+                return None;
+            };
+            let condition = statements[*id].condition.as_ref()?;
+            Some((run, condition, &run.addresses[..condition.reads().count()]))
+        };
+        let tests: Vec<_> = each.body.iter().map(test).collect::<Option<_>>()?;
+        let &(first, condition, addresses) = tests.first().filter(|_| each.steady.is_none())?;
+        let is_fixed = |address: &Address| {
+            let rows = address.row.iter().map(|row| &row.offset);
+            rows.chain([&address.offset]).all(|offset| offset.slope(depth) == Some(0.into()))
+        };
+        let is_shared = tests.iter().all(|&(_, own, at)| own == condition && at == addresses)
+            && addresses.iter().all(is_fixed)
+            && condition.subterms().all(|term| !matches!(term, Term::Counter(_)))
+            && condition
+                .operations()
+                .all(|id| self.rewrite.scop.operations[id].effect <= Effect::MayTrap);
+        is_shared.then_some(first)
+    }
+
+    /// Emits `body`, which is a loop, so that it is skipped if a test shows that it would do nothing.
+    pub fn unless_idle(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        each: &For,
+        mut body: impl FnMut(&mut Self, &mut Emitter<'c>) -> Built<()>,
+    ) -> Built<()> {
+        if let Some(holds) = self.shared_flag(emitter, each)? {
+            return emitter.when(holds, |emitter| body(self, emitter)).map(drop);
+        }
+        let Some(run) = self.deciding_statement(each, emitter.counters.len()) else {
+            return body(self, emitter);
+        };
+        // The elements that the condition reads need not exist unless the loop runs.
+        let (first, last) = (emitter.integer(&each.first)?, emitter.integer(&each.last)?);
+        let runs = emitter.compare(IntPredicate::SLE, first, last)?;
+        let tested = |emitter: &mut Emitter<'c>| {
+            emitter.counters.push(first);
+            let holds = self.scalar_condition(emitter, run)?;
+            emitter.counters.pop();
+            emitter.when(holds, |emitter| body(self, emitter)).map(drop)
+        };
+        emitter.when(runs, tested).map(drop)
     }
 
     /// For a statement whose condition is the first place of a buffer, that place.

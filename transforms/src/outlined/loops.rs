@@ -28,12 +28,9 @@ impl<'c> Frame<'_, 'c> {
                 Step::Alone(body) => self.emit_alone(emitter, body)?,
                 // Threads must not test memory that one of them may be writing.
                 Step::For(each) if each.has_threads() => self.emit_for(emitter, each)?,
-                Step::For(each) => match self.shared_condition(emitter, each)? {
-                    Some(holds) => {
-                        emitter.when(holds, |emitter| self.emit_for(emitter, each))?;
-                    }
-                    None => self.emit_for(emitter, each)?,
-                },
+                Step::For(each) => {
+                    self.unless_idle(emitter, each, |this, emitter| this.emit_for(emitter, each))?
+                }
                 Step::If { test, then, otherwise } => {
                     let holds = emitter.test(test)?;
                     match holds.get_zero_extended_constant() {

@@ -138,6 +138,19 @@ impl<'r, 'c> Frame<'r, 'c> {
         emitter.when(any, |emitter| assign(self, emitter, active)).map(drop)
     }
 
+    /// The value of the condition of a statement that has one, and runs without lanes.
+    pub fn scalar_condition(
+        &mut self,
+        emitter: &mut Emitter<'c>,
+        run: &Run,
+    ) -> Built<IntValue<'c>> {
+        let Action::Statement(id, counters) = &run.action else { unreachable!("a copy has none") };
+        let condition = self.rewrite.scop.statements[*id].condition.as_ref().expect("it has one");
+        let mut leaves = Leaves { reads: run.addresses.iter(), counters };
+        let holds = self.term(emitter, condition, &mut leaves, Active { count: 1, mask: None })?;
+        Ok(holds.value().basic().into_int_value())
+    }
+
     fn term(
         &mut self,
         emitter: &mut Emitter<'c>,

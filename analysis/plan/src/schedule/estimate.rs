@@ -11,7 +11,8 @@ use super::unrolled::lanes_of_unrolled;
 use itertools::Itertools;
 use polypack_locality::machine::{self, Machine};
 use polypack_model::plan::{Execution, Node, leaves, leaves_mut};
-use polypack_model::{BufferId, Effect, Element, OperationClass, Preparation, Scop, Term};
+use polypack_model::{BufferId, Effect, Element, Memory, OperationClass, Preparation, Scop, Term};
+use polypack_presburger::Int;
 use std::iter::Peekable;
 
 /// The share of the shorter of computing and waiting for memory that the other does not hide.
@@ -164,7 +165,12 @@ impl<'m> Estimate<'m> {
         };
         let (entries, iterations) = (most(depth), most(depth + 1));
         let trips = iterations / entries;
-        chains += level.recurrence * iterations * trips / (trips + machine::OVERLAPPED_ITERATIONS);
+        // Strips that follow each other directly are still one chain.
+        let is_own_strip = |outer: &&Level| outer.source == level.source && level.source.is_some();
+        let strips = parts[0].levels[..depth].iter().rev().take_while(is_own_strip).count();
+        let length = iterations / most(depth - strips);
+        chains +=
+            level.recurrence * iterations * length / (length + machine::OVERLAPPED_ITERATIONS);
         let scalar = load.cycles(iterations).max(chains);
         let best = match self.lanes_for_llvm(&parts, depth) {
             Some(lanes) if trips >= lanes => {
@@ -249,10 +255,20 @@ impl Profile {
             levels.clone().filter(|&at| has(at)).map(|at| 1u64 << at).sum()
         };
         let statement = draft.part.statement().map(|id| &scop.statements[id]);
+        // A buffer keeps the gaps of `a[2 * j]`, so its lanes are not contiguous, nor in a register.
+        let has_gaps = |element: &Element| {
+            let steps = draft.lanes_level().map(|level| draft.motion(element, level));
+            matches!(element.memory, Memory::Array(_))
+                && steps.into_iter().flatten().any(|step| step.abs() > Int::ONE)
+        };
         let access = |unit, element: &Element, is_buffered: bool| Task {
             unit,
-            moves: mask(&|level| draft.moves(element, level)),
-            strided: mask(&|level| !is_buffered && draft.is_strided(scop, element, level)),
+            moves: mask(&|level| {
+                draft.moves(element, level) || unit == Unit::Store && has_gaps(element)
+            }),
+            strided: mask(&|level| {
+                (!is_buffered || has_gaps(element)) && draft.is_strided(scop, element, level)
+            }),
             bytes: element.value_type.bytes as f64,
             is_transposed: statement.is_none()
                 && levels.clone().any(|level| {

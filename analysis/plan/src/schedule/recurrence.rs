@@ -41,6 +41,8 @@ pub fn classify(
             flows.push((source, sink, latency_from(scop, statement, touch), is_carried));
         }
         is_vectorizable &= !is_carried
+            // A vector still reads, or writes, before a later iteration overwrites the element.
+            || source <= sink && edge.flows_into.is_none()
             || source == sink && may_reorder(scop, statement, edge)
             || is_conditional_sum && [source, sink].iter().all(|&at| only_sums(at));
     }
@@ -71,7 +73,7 @@ fn may_reorder(scop: &Scop, statement: &Statement, edge: &Edge) -> bool {
     let is_relaxed = matches!(&statement.value, Term::Apply(root, _)
         if scop.operations[*root].class == OperationClass::RelaxedFloat);
     let updates = statement.reads().any(|read| *read == statement.target);
-    edge.commutes || is_relaxed && updates || edge.flows_into.is_none() && !updates
+    edge.commutes || is_relaxed && updates
 }
 
 /// Whether a statement copies a value or adds an integer to it, under a test of other values.

@@ -1,10 +1,10 @@
 //! The iterations in which each block of a region runs, and in which each edge is taken.
 
-use crate::Entry;
 use crate::locate::Located;
 use crate::memory::{Extent, Use};
 use crate::reader::Reader;
-use polypack_bridge::{ByType, Opcode, instructions};
+use crate::{Entry, Flow};
+use polypack_bridge::{ByType, Opcode, instructions, terminator};
 use polypack_model::{Nest, Refusal};
 use polypack_presburger::Result;
 use polypack_presburger::kernel::ZPolytope;
@@ -44,8 +44,10 @@ impl<'c> Reader<'_, 'c> {
         let (flow, region) = (self.flow, self.region);
         let exit = region.exit;
         let mut paths = Paths { exit, ..Paths::default() };
+        refuse_loops_in_cases(flow, region.start())?;
         for &block in &region.blocks {
             let (domain, depth) = (self.domain(block)?, region.loops_around(flow, block).len());
+            refuse_loops_in_cases(flow, block)?;
             if flow.is_header(block) {
                 let line = flow.line(block);
                 if self.unbounded.contains(&block) {
@@ -121,6 +123,18 @@ impl<'c> Reader<'_, 'c> {
         }
         Ok(())
     }
+}
+
+/// Refuses a block that ends in a `switch` with a loop in one of its cases. Each such loop does better
+/// as a region of its own, where its statements have no condition.
+fn refuse_loops_in_cases(flow: &Flow, block: usize) -> Result<(), Refusal> {
+    let branch = terminator(flow.blocks[block]);
+    let mut cases = block + 1..flow.nodes[block].post_dominator.unwrap_or(flow.blocks.len());
+    if branch.opcode() == Some(Opcode::LLVMSwitch) && cases.any(|each| flow.is_header(each)) {
+        let what = "`switch` around loops".into();
+        return Err(Refusal::NotUnderstood { what, line: branch.line() });
+    }
+    Ok(())
 }
 
 impl Paths {
