@@ -91,6 +91,7 @@ bench:
 	clang-$(firstword $(WANTED)) -O2 -march=native bench/calibrate.c -lm -o $(BUILD)/calibrate
 	$(BUILD)/calibrate analysis/locality/src/machine.rs
 	bench/programs.py --llvm $(firstword $(WANTED))
+	bench/generated.py --llvm $(firstword $(WANTED))
 	bench/threads.py --llvm $(firstword $(WANTED))
 	bench/memory.py --llvm $(firstword $(WANTED))
 	bench/blas.py --llvm $(firstword $(WANTED)) --chart docs/blas.svg

@@ -21,7 +21,7 @@ mod versions;
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_model::{Caches, Check, Mode, Options, Refusal};
 use polypack_recognize::Flow;
-use polypack_transforms::{is_target, with_merged_phis};
+use polypack_transforms::{is_target, with_plain_values};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 polypack_bridge::export_plugin!(Polypack);
@@ -91,7 +91,7 @@ impl Pass for Polypack {
                     changed |= rotations::unroll_time_loops(analyses, &options);
                 }
                 let run = || run_on_function(analyses, invocation.stage, &exemptions, &options);
-                changed |= with_merged_phis(analyses, run);
+                changed |= with_plain_values(analyses, run);
             }
         }
         if changed {

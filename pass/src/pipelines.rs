@@ -12,7 +12,7 @@ use polypack_bridge::{Analyses, RemarkKind, Value, split_before, undo_split};
 use polypack_model::{ArrayId, Memory, Mode, Options, Refusal, Scop};
 use polypack_plan::Intermediate;
 use polypack_recognize::{Computation, Flow, Model, Object, Pipeline, Storage};
-use polypack_transforms::{DONE, sink_allocation, with_merged_phis};
+use polypack_transforms::{DONE, sink_allocation, with_plain_values};
 
 /// An array of fewer bytes stays in the second cache as it is, unless rewrites are forced.
 const LEAST_BYTES: u64 = 1 << 18;
@@ -40,7 +40,7 @@ pub fn rewrite_function(analyses: Analyses, options: &Options) -> bool {
         };
         let cuts = pipeline.cuts(&flow);
         changed |= with_cuts(analyses, &cuts, || {
-            with_merged_phis(analyses, || rewrite(&Flow::of(analyses), &pipeline, options))
+            with_plain_values(analyses, || rewrite(&Flow::of(analyses), &pipeline, options))
         });
     }
     changed

@@ -16,7 +16,7 @@ use crate::remarks::loop_place;
 use polypack_bridge::{Analyses, RemarkKind};
 use polypack_model::{Mode, Options};
 use polypack_recognize::{Flow, rotation_period};
-use polypack_transforms::{DONE, with_merged_phis};
+use polypack_transforms::{DONE, with_plain_values};
 
 /// What makes the pointers invariant, once each phi feeds only itself.
 const CLEAN_UP: &str =
@@ -33,7 +33,7 @@ pub fn unroll_time_loops(analyses: Analyses, options: &Options) -> bool {
     for number in (0..rotating_loops(&Flow::of(analyses)).len().min(MOST_TRIALS)).rev() {
         let wavefronts = |function: Analyses| {
             let mut count = 0;
-            with_merged_phis(function, || {
+            with_plain_values(function, || {
                 let chosen = plan_function(&Flow::of(function), options, false).chosen;
                 count = chosen.iter().filter(|each| each.planned.chosen.is_tiled_in_time()).count();
                 false

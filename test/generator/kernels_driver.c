@@ -21,17 +21,6 @@ static char *fenced(void) {
   return start + PAGE;
 }
 
-static void fill(char *start, size_t count, const struct entry *entry, uint64_t state) {
-  for (size_t i = 0; i < count; i++) {
-    state = state * 6364136223846793005u + 1442695040888963407u;
-    uint64_t bits = state ^ state >> 31;
-    double real = (state >> 40) / 16777216.0 + 0.001;
-    float narrow = real;
-    const void *value = !entry->is_real ? (void *)&bits : entry->element_bytes == 4 ? (void *)&narrow : &real;
-    memcpy(start + i * entry->element_bytes, value, entry->element_bytes);
-  }
-}
-
 static int agree(const struct entry *entry, const int *shape, int round) {
   static char *rooms[2][ARRAYS];
   int ld = 0;

@@ -38,8 +38,15 @@ REMARKS |= {
 RECORDING = ["-foptimization-record-passes=polypack"]
 
 
-def source(seeds: range) -> str:
-    return '#include "kernels.h"\n' + "".join(Kernel(seed).text() for seed in seeds)
+def source(seeds: range, build: str) -> str:
+    """The kernels for one build, `ours` or `plain`. The plain one has the table of both."""
+    text = f'#define KERNEL(seed) {build}##seed\n#include "kernels.h"\n'
+    text += "".join(Kernel(seed).text() for seed in seeds)
+    if build == "plain":
+        text += "".join(f"kernel ours{seed};\n" for seed in seeds)
+        table = "\n".join(Kernel(seed).entry() for seed in seeds)
+        text += f"const struct entry entries[] = {{\n{table}\n{{0}}}};\n"
+    return text
 
 
 def build_for(batch: int, versions: list[str]) -> Build:
@@ -63,13 +70,8 @@ def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[s
     ours, plain, reference = (stem.with_suffix(suffix) for suffix in (".c", ".plain.c", ".plain.o"))
     record = stem.with_suffix(".yaml")
     build = replace(build, flags=(*build.flags, *RECORDING, f"-foptimization-record-file={record}"))
-    declarations = "".join(f"kernel ours{seed};\n" for seed in seeds)
-    table = "\n".join(Kernel(seed).entry() for seed in seeds)
-    ours.write_text(f"#define KERNEL(seed) ours##seed\n{source(seeds)}")
-    plain.write_text(
-        f"#define KERNEL(seed) plain##seed\n{source(seeds)}{declarations}"
-        f"const struct entry entries[] = {{\n{table}\n{{0}}}};\n"
-    )
+    ours.write_text(source(seeds, "ours"))
+    plain.write_text(source(seeds, "plain"))
     counts: Counter[str] = Counter()
     try:
         same_arithmetic = [flag for flag in build.flags if flag.startswith(("-I", "-m", "-ffp"))]
@@ -100,11 +102,11 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--llvm", nargs="+", default=["19", "22"])
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--show", action="store_true", help="print the kernels instead")
+    parser.add_argument("--show", nargs="?", const="ours", choices=["ours", "plain"], help="only print them")
     args = parser.parse_args()
     seeds = range(args.first, args.first + args.programs)
     if args.show:
-        print(f"#define KERNEL(seed) ours##seed\n{source(seeds)}")
+        print(source(seeds, args.show))
         return 0
     counts: Counter[str] = Counter()
     faults = 0

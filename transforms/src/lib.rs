@@ -24,7 +24,7 @@ pub use buffer::errno_function;
 pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
 pub use instruction_set::InstructionSet;
-pub use merged::with_merged_phis;
+pub use merged::with_plain_values;
 pub use outlined::{Fallback, Rewrite, can_use_threads, needs_heap, rewrite};
 pub use reuse::annotate;
 pub use share::share_bodies;

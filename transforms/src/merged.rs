@@ -25,7 +25,7 @@ use polypack_bridge::{
 };
 
 /// Runs `rewrite`, which says whether it has changed the function, with such values replaced.
-pub fn with_merged_phis(analyses: Analyses, rewrite: impl FnOnce() -> bool) -> bool {
+pub fn with_plain_values(analyses: Analyses, rewrite: impl FnOnce() -> bool) -> bool {
     let phis = analyses.function.get_basic_block_iter().flat_map(|block| {
         instructions(block).take_while(|each| each.opcode() == Some(Opcode::LLVMPHI))
     });
