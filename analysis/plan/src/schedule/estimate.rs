@@ -112,8 +112,17 @@ impl<'m> Estimate<'m> {
     pub fn as_written(scop: &Scop, machine: &'m Machine, tree: &Tree) -> Estimate<'m> {
         let mut estimate = Estimate::of(scop, machine, tree, 0);
         let lanes = lanes_of_unrolled(scop, machine);
-        for (profile, draft) in leaves_mut(&mut estimate.tree).into_iter().zip(leaves(tree)) {
+        // A test that only outer loops take part in, such as `i != k`, stands outside the last one.
+        let inner_bounds = |draft: &Draft| {
+            let (column, system) =
+                (draft.part.domain.dims().saturating_sub(1), &draft.part.domain.system);
+            system.half_spaces().into_iter().filter(|form| form.uses(column)).collect_vec()
+        };
+        let bounds = leaves(tree).into_iter().map(inner_bounds).collect_vec();
+        let parts = leaves_mut(&mut estimate.tree).into_iter().zip(leaves(tree));
+        for ((profile, draft), own) in parts.zip(&bounds) {
             profile.sharing = draft.part.statement().map_or(1.0, |id| lanes[id]);
+            profile.domain = bounds.iter().position(|known| known == own).unwrap_or(0);
         }
         estimate
     }
