@@ -23,8 +23,15 @@ const MOST_VISITS: usize = 200;
 pub struct NanTests<'c> {
     /// Those that it may.
     pub candidates: Vec<Value<'c>>,
-    /// Each that it does, with an operand that must be moderate for that.
-    pub operands: Vec<(Value<'c>, Value<'c>)>,
+    /// What those that it does rest on.
+    pub premises: Vec<Premise<'c>>,
+}
+
+/// A test for NaN fails only if an operand is moderate: a load, or a value from before the region.
+#[derive(Clone, Copy)]
+pub struct Premise<'c> {
+    pub test: Value<'c>,
+    pub operand: Value<'c>,
 }
 
 /// For a floating-point value, the powers of two that bound a moderate one and any finite one. A
@@ -64,9 +71,11 @@ impl<'c> Reader<'_, 'c> {
     pub fn assume_not_nan(&mut self, test: Value<'c>) -> bool {
         let mut operands = Vec::new();
         let fails = self.tested_exponent(test, &mut operands, &mut 0).is_some();
-        self.nan_tests
-            .operands
-            .extend(operands.into_iter().filter(|_| fails).map(|each| (test, each)));
+        if fails {
+            self.nan_tests
+                .premises
+                .extend(operands.into_iter().map(|operand| Premise { test, operand }));
+        }
         fails
     }
 
@@ -116,6 +125,16 @@ impl<'c> Reader<'_, 'c> {
 }
 
 impl<'c> Model<'c> {
+    /// The tests for NaN that it takes to fail, but whose operands the guard cannot inspect.
+    pub(crate) fn unfounded_tests(&self) -> Vec<Value<'c>> {
+        let is_inside =
+            |value: Value<'c>| value.block().is_some_and(|own| self.outline.blocks.contains(&own));
+        let is_unfounded = |each: &&Premise<'c>| {
+            is_inside(each.operand) && self.inspectable(each.operand).is_none()
+        };
+        self.premises.iter().filter(is_unfounded).map(|each| each.test).collect()
+    }
+
     /// The access of a load, if the guard can inspect its elements, and sooner than the loops run:
     /// they exist, do not change, and are each used many times.
     pub(crate) fn inspectable(&self, load: Value<'c>) -> Option<AccessId> {

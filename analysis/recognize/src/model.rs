@@ -1,6 +1,6 @@
 //! The model of a region, with its ties to the IR.
 
-use crate::complex::nan_tests;
+use crate::complex::{Premise, nan_tests};
 use crate::locals::locals;
 use crate::locate::Located;
 use crate::memory::{Extent, Use, may_change, uses_in};
@@ -36,8 +36,8 @@ pub struct Model<'c> {
     pub hoisted: Vec<(Value<'c>, usize)>,
     /// One for each access.
     pub sites: IndexVec<AccessId, Site<'c>>,
-    /// It holds only if these loads, and values from before the region, are [moderate](crate::complex).
-    pub(crate) moderate: Vec<Value<'c>>,
+    /// What must be true of the data for its complex products to take no detour.
+    pub(crate) premises: Vec<Premise<'c>>,
     /// Every instruction that uses memory.
     pub accesses: Vec<Value<'c>>,
 }
@@ -110,31 +110,25 @@ pub fn model_statements<'c>(
 ) -> Result<(Model<'c>, Scop, Computation<'c>), Refusal> {
     let mut tests = nan_tests(flow, region);
     let (model, paths) = loop {
-        let (model, paths, assumed) = read_region(flow, region, loads, Some(&tests), budget)?;
-        let is_beyond_the_guard = |&&(_, operand): &&(Value, Value<'c>)| {
-            let is_inside = flow.home(operand).is_some_and(|home| region.blocks.contains(&home));
-            is_inside && model.inspectable(operand).is_none()
-        };
-        let refuted =
-            assumed.iter().filter(is_beyond_the_guard).map(|(test, _)| test).collect_vec();
+        let (model, paths) = read_region(flow, region, loads, Some(&tests), budget)?;
+        let refuted = model.unfounded_tests();
         if refuted.is_empty() {
             break (model, paths);
         }
-        tests.retain(|test| !refuted.contains(&test));
+        tests.retain(|test| !refuted.contains(test));
     };
     let (scop, computation) = statements(flow, region, &model, &paths, budget)?;
     Ok((model, scop, computation))
 }
 
-/// For a rewrite, `nan_tests` are those that may be taken to fail. The last result pairs the ones
-/// that are with their operands. Without them the paths are empty too.
+/// Only a rewrite has `nan_tests`, those that may be taken to fail. Otherwise the paths are empty too.
 fn read_region<'c>(
     flow: &Flow<'c>,
     region: &Region,
     loads: Loads,
     nan_tests: Option<&[Value<'c>]>,
     budget: &Budget,
-) -> Result<(Model<'c>, Paths, Vec<(Value<'c>, Value<'c>)>), Refusal> {
+) -> Result<(Model<'c>, Paths), Refusal> {
     let mut uses = uses_in(flow, region.blocks.iter().copied())?;
     let locals = locals(flow, region)?;
     uses.retain(|each| !locals.iter().any(|local| local.markers.contains(&each.instruction)));
@@ -231,13 +225,13 @@ fn read_region<'c>(
             .collect(),
         outline: region.outline(flow),
         parameters,
-        moderate: reader.nan_tests.operands.iter().map(|(_, operand)| *operand).unique().collect(),
+        premises: reader.nan_tests.premises,
         hoisted: reader.hoisted,
         atoms: reader.atoms,
         sites,
         accesses,
     };
-    Ok((model, paths, reader.nan_tests.operands))
+    Ok((model, paths))
 }
 
 /// The uses of memory whose addresses are affine, the others, and the paths if they are wanted.

@@ -123,7 +123,9 @@ pub(crate) fn statements<'c>(
             return Err(Refusal::TooLarge("statements"));
         }
     }
-    model.moderate.iter().try_for_each(|&operand| builder.add_magnitude_test(operand))?;
+    for operand in model.premises.iter().map(|each| each.operand).unique() {
+        builder.add_magnitude_test(operand)?;
+    }
     let Builder { tables, statements, temporaries, .. } = builder;
     let statements = statements
         .into_iter()
