@@ -11,7 +11,10 @@ use super::unrolled::lanes_of_unrolled;
 use itertools::Itertools;
 use polypack_locality::machine::{self, Machine};
 use polypack_model::plan::{Execution, Node, leaves, leaves_mut};
-use polypack_model::{BufferId, Effect, Element, Memory, OperationClass, Preparation, Scop, Term};
+use polypack_model::{
+    BufferId, Effect, Element, Memory, Operation, OperationClass, Preparation, Scop, Statement,
+    Term,
+};
 use polypack_presburger::Int;
 use std::iter::Peekable;
 
@@ -122,6 +125,11 @@ impl<'m> Estimate<'m> {
         let parts = leaves_mut(&mut estimate.tree).into_iter().zip(leaves(tree));
         for ((profile, draft), own) in parts.zip(&bounds) {
             profile.sharing = draft.part.statement().map_or(1.0, |id| lanes[id]);
+            profile.is_plain |= draft.part.domain.floors.is_empty()
+                && draft
+                    .part
+                    .statement()
+                    .is_some_and(|id| only_looks_up(scop, &scop.statements[id]));
             profile.domain = bounds.iter().position(|known| known == own).unwrap_or(0);
         }
         estimate
@@ -206,6 +214,15 @@ impl<'m> Estimate<'m> {
         let widest = parts.iter().map(|part| part.widest).max()?;
         parts.iter().all(can_be_vectorized).then(|| self.machine.lanes(widest).map(f64::from))?
     }
+}
+
+/// Whether all that keeps a statement from our vectors is a lookup in a table. LLVM makes a gather of
+/// that, or takes it out of the loop.
+fn only_looks_up(scop: &Scop, statement: &Statement) -> bool {
+    let is_lookup = |operation: &Operation| matches!(&*operation.name, "load" | "getelementptr");
+    scop.effect(statement) <= Effect::MayTrap
+        && scop.operations_in(statement).any(is_lookup)
+        && scop.operations_in(statement).all(|each| each.has_vector_form || is_lookup(each))
 }
 
 /// Adds the work of the parts under `node`, and the recurrences of the lanes that run in order.
