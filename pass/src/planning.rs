@@ -229,6 +229,9 @@ impl<'p, 'c> Planner<'p, 'c> {
         }
         let widest = Version::checked(allowed[allowed.len() - 1], chosen, budget)?;
         self.admit(&widest, &model, &mut guard)?;
+        for test in &guard.assumptions.tests {
+            log::trace!("the guard requires {}", model.nest.show_test(test));
+        }
         let tests = &computation.magnitude_tests;
         let magnitudes = (!tests.is_empty())
             .then(|| Inspection::of(&widest.chosen.scop, tests.clone(), Subject::Magnitudes));

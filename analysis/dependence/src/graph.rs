@@ -12,6 +12,7 @@ use polypack_model::{PairSpace, Scop, StatementId};
 use polypack_presburger::kernel::{Affine, Simplex, ZPolytope};
 use polypack_presburger::{Budget, Int, Result};
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::collections::hash_map::{Entry, HashMap};
 use std::rc::Rc;
 
@@ -140,10 +141,13 @@ impl<'b> Graph<'b> {
     }
 
     /// The strongly connected components, in an order in which they can run one after the other,
-    /// and otherwise in the order of the parts. The pairs in `ties` are kept together.
+    /// and otherwise in the order of the parts. The pairs in `ties` are kept together, if the second
+    /// depends on the first.
     pub fn components(&self, ties: &[(usize, usize)]) -> Vec<Vec<usize>> {
         let mut arcs = self.binding().map(|edge| (edge.source, edge.sink)).collect_vec();
-        arcs.extend(ties.iter().flat_map(|&(a, b)| [(a, b), (b, a)]));
+        let linked: HashSet<_> = self.edges.iter().map(|edge| (edge.source, edge.sink)).collect();
+        let ties = ties.iter().filter(|pair| linked.contains(pair));
+        arcs.extend(ties.flat_map(|&(a, b)| [(a, b), (b, a)]));
         let mut graph = DiGraph::<(), (), usize>::default();
         let nodes = (0..self.size).map(|_| graph.add_node(())).collect_vec();
         graph.extend_with_edges(arcs.iter().map(|&(from, to)| (nodes[from], nodes[to])));

@@ -52,11 +52,15 @@ impl Shape {
             .filter(|&&row| row > element_bytes)
             .map(|&row| Polynomial::constant(i128::from(row)))
             .collect_vec();
-        while let Some(guess) = next_stride(&remainders, parameters, element_bytes) {
+        while let Some(guess) = next_stride(&remainders, &shape.strides, parameters, element_bytes)
+        {
             if shape.strides.len() == MOST_DIMENSIONS {
                 return Err(Refusal::TooLarge("strides in one address"));
             }
-            let stride = if guess.degree() == 0 { rows.pop().unwrap_or(guess) } else { guess };
+            let stride = match guess.degree() {
+                0 => rows.pop().unwrap_or(guess),
+                _ => without_diagonal(guess, &remainders, cases, typical, budget)?,
+            };
             let mut quotients = Vec::new();
             for (left, case) in remainders.iter_mut().zip(cases) {
                 let (mut quotient, remainder) = divide(left, &stride, parameters, budget)?;
@@ -98,9 +102,11 @@ impl Shape {
     }
 }
 
-/// The largest stride left, or `None` if all that is left is one offset common to all.
+/// The largest stride left below the `outer` ones, or `None` if all that is left is one offset common
+/// to all.
 fn next_stride(
     remainders: &[Polynomial],
+    outer: &[Polynomial],
     parameters: usize,
     element_bytes: u64,
 ) -> Option<Polynomial> {
@@ -129,10 +135,13 @@ fn next_stride(
     let largest = steps.iter().filter(|step| leading_term(step).0 == leading).collect_vec();
     if !leading.is_empty() && (has_counters || leading.len() > 1) {
         let row = if has_counters { parametric_row(&largest) } else { None };
-        let row = row.unwrap_or_else(|| Polynomial::new(vec![(leading, Int::ONE)], Int::ONE));
-        // A row holds whole elements, so an offset just short of it is in the row before.
+        // A row holds whole elements or pixels, so an offset just short of it is in the row before.
+        let in_rows = remainders.iter().flat_map(Polynomial::terms);
+        let in_rows = in_rows.filter(|term| leading.iter().all(|factor| term.0.contains(factor)));
+        let pixel = gcd_of(in_rows.map(|term| &term.1)).lcm(&i128::from(element_bytes).into());
         let terms = largest.iter().flat_map(|step| step.terms());
-        let unit = gcd_of(terms.map(|term| &term.1)).gcd(&Int::from(i128::from(element_bytes)));
+        let unit = gcd_of(terms.map(|term| &term.1)).gcd(&pixel);
+        let row = row.unwrap_or_else(|| Polynomial::new(vec![(leading, Int::ONE)], Int::ONE));
         let is_whole = |step: &&Polynomial| {
             leading_term(step).1.is_multiple_of(&(&unit * &leading_term(&row).1))
         };
@@ -142,7 +151,43 @@ fn next_stride(
     let unit = gcd_of(terms.filter(|term| term.0.len() <= 1).map(|term| &term.1));
     let smallest = Int::from(i128::from(element_bytes)).max(unit.clone());
     let row = if has_counters { constant_row(&largest, &smallest) } else { None };
-    Some(Polynomial::constant(row.unwrap_or(unit)))
+    // In `a[n * i + 32 * block + j]`, the last block of a row is cut short, so blocks are no dimension.
+    let fills_rows = |row: &Int| {
+        let parametric = outer.iter().filter(|stride| stride.degree() > 0);
+        parametric.flat_map(Polynomial::terms).all(|term| term.1.is_multiple_of(row))
+    };
+    Some(Polynomial::constant(row.filter(fills_rows).unwrap_or(unit)))
+}
+
+/// A guessed stride such as `8n + 8` without its constant, if that makes the rows no wider. The
+/// columns `k > i` of a triangle, counted from the diagonal, then become those of the matrix again.
+fn without_diagonal(
+    guess: Polynomial,
+    remainders: &[Polynomial],
+    cases: &[&Case],
+    typical: &[Int],
+    budget: &Budget,
+) -> Result<Polynomial> {
+    let terms = guess.terms().iter().filter(|(monomial, _)| !monomial.is_empty());
+    let straight = Polynomial::new(terms.cloned().collect(), Int::ONE);
+    if straight == guess {
+        return Ok(guess);
+    }
+    let width = |stride: &Polynomial| -> Result<Option<Int>> {
+        let mut ends = Vec::new();
+        for (left, case) in remainders.iter().zip(cases) {
+            let (_, column) = divide(left, stride, typical.len(), budget)?;
+            for sign in [Int::ONE, -Int::ONE] {
+                let signed = column.scaled(&sign, &Int::ONE);
+                ends.extend(least(&signed, &case.domain, typical, budget)?.map(|end| end * sign));
+            }
+        }
+        Ok(ends.into_iter().minmax().into_option().map(|(low, high)| high - low))
+    };
+    let fits = width(&straight)?
+        .zip(width(&guess)?)
+        .is_some_and(|(own, slanted)| own <= slanted && own < straight.evaluate(typical).floor());
+    Ok(if fits { straight } else { guess })
 }
 
 /// The row among steps that share their leading monomial: the one with the fewest terms, and then
@@ -231,6 +276,17 @@ fn dips_below_zero(
     {
         return Ok(false);
     }
+    let least = least(remainder, domain, typical, budget)?;
+    Ok(least.is_some_and(|least| (-&row..Int::ZERO).contains(&least)))
+}
+
+/// The least value of an offset at the typical parameters, if it has one.
+fn least(
+    offset: &Polynomial,
+    domain: &ZPolytope,
+    typical: &[Int],
+    budget: &Budget,
+) -> Result<Option<Int>> {
     let mut images = Affine::columns(0..domain.floors.width());
     let mut system = domain.system.clone();
     for (column, value) in typical.iter().enumerate() {
@@ -238,12 +294,11 @@ fn dips_below_zero(
         images[column] = Affine::constant(value.clone());
     }
     let mut simplex = system.simplex(&domain.floors, budget)?;
-    let Some(form) = remainder.compose(&images, budget)?.to_affine() else { return Ok(false) };
+    let Some(form) = offset.compose(&images, budget)?.to_affine() else { return Ok(None) };
     // A case may be empty at the typical parameters. Its fixed offset must still come out as the
     // other cases' do, or the difference would be taken for one more stride, again and again.
-    let least = match simplex.is_empty() {
+    Ok(match simplex.is_empty() {
         true => form.is_constant().then(|| form.constant.clone()),
         false => simplex.minimum(&form)?.map(|least| least.ceil()),
-    };
-    Ok(least.is_some_and(|least| (-&row..Int::ZERO).contains(&least)))
+    })
 }

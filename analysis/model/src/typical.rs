@@ -14,6 +14,10 @@ const LARGEST_STEP: i64 = 4096;
 /// A leading dimension is twice the size and this much, so that rows stay apart when subscripts
 /// have small offsets.
 const ROW_SLACK: i64 = 8;
+/// In a nest this deep, a size that bounds one loop and shortens another, as in `u < k` and
+/// `i <= n - k`, is taken for the side of a window.
+const DEPTH_WITH_WINDOWS: usize = 5;
+const WINDOW: i64 = 5;
 
 /// A point of `context` at which the loops of `domains` run about `size` times.
 ///
@@ -30,6 +34,7 @@ pub fn typical_point(
         domain.system.inequalities.iter().filter(|form| form.uses_any(parameters..domain.dims()))
     });
     let bounds = bounds.collect_vec();
+    let depth = domains.iter().map(|domain| domain.dims() - parameters).max().unwrap_or(0);
     let mut fixed = context.clone();
     let deepest_first = domains.iter().sorted_by_key(|domain| std::cmp::Reverse(domain.dims()));
     for domain in deepest_first.take(MOST_DOMAINS) {
@@ -39,7 +44,7 @@ pub fn typical_point(
     for parameter in 0..parameters {
         let variable = Affine::column(parameter);
         let mut simplex = fixed.system.simplex(&fixed.floors, budget)?;
-        let mut value = Int::from(wanted_value(parameter, &bounds, size));
+        let mut value = Int::from(wanted_value(parameter, &bounds, size, depth));
         if let Some(least) = simplex.minimum(&variable)? {
             value = value.max(least.ceil());
         }
@@ -79,8 +84,8 @@ fn entry_conditions(
     ZPolytope::new(parameters, conditions)
 }
 
-/// The value for a parameter, by the part that it plays in the loop `bounds`.
-fn wanted_value(parameter: usize, bounds: &[&Affine], size: i64) -> i64 {
+/// The value for a parameter, by the part that it plays in the `bounds` of a nest of `depth` loops.
+fn wanted_value(parameter: usize, bounds: &[&Affine], size: i64, depth: usize) -> i64 {
     let occurs_with = |sign| bounds.iter().any(|form| form.coefficient(parameter).sign() == sign);
     let (lengthens, shortens) = (occurs_with(1), occurs_with(-1));
     // Under `8i < bytes`, the parameter must be 8 times as large to give as many iterations.
@@ -93,6 +98,7 @@ fn wanted_value(parameter: usize, bounds: &[&Affine], size: i64) -> i64 {
         .filter_map(step);
     match (lengthens, shortens) {
         (true, false) => size * steps.max().unwrap_or(1).clamp(1, LARGEST_STEP),
+        (true, true) if depth >= DEPTH_WITH_WINDOWS => WINDOW,
         (true, true) => size / 2,
         (false, true) => 0,
         (false, false) => 2 * size + ROW_SLACK,

@@ -246,8 +246,13 @@ impl<'c> Reader<'_, 'c> {
                 let others = others.filter(|&other| {
                     other != load && other.opcode() == Some(Opcode::LLVMLoad) && same_place(other)
                 });
-                let replayed = |each| Some(Source::Inside(each, self.replay(each)?));
-                let source = [load].into_iter().chain(others).find_map(replayed);
+                let replayed = |each| Some((each, self.replay(each)?));
+                let tests = |(_, steps): &(Value, Vec<Step>)| {
+                    steps.iter().filter(|step| matches!(step, Step::Require(..))).count()
+                };
+                let surest =
+                    [load].into_iter().chain(others).filter_map(replayed).min_by_key(tests);
+                let source = surest.map(|(load, steps)| Source::Inside(load, steps));
                 self.atom_index(source.ok_or(Failure::NotAffine)?)?
             }
         };

@@ -155,7 +155,7 @@ impl<'c> Reader<'_, 'c> {
         // All predicates are brought to `small < large` or `small = large`, perhaps negated.
         let (mut small, mut large) =
             (self.value(operands[0], scope)?, self.value(operands[1], scope)?);
-        small.iter().chain(&large).for_each(|side| self.suspect_unit_steps(&side.value));
+        small.iter().chain(&large).for_each(|side| self.suspect_unit_steps(&side.value, scope));
         if matches!(predicate, LLVMIntSGT | LLVMIntUGT | LLVMIntSLE | LLVMIntULE) {
             std::mem::swap(&mut small, &mut large);
         }
@@ -170,8 +170,12 @@ impl<'c> Reader<'_, 'c> {
             }
             let gap = self
                 .fold(vec![large, small], |_, large, small| Ok(vec![(None, large.minus(small))]))?;
+            let is_single = gap.len() == 1;
             for gap in if sides_first { gap } else { self.exact(gap, bits, true)? } {
                 let form = self.affine(&gap.value, bits)?;
+                if is_pointer && is_equality && is_single && self.assume_not_empty(&form) {
+                    return Ok(Truth::constant(self.dims(), predicate == LLVMIntNE));
+                }
                 let holds = if is_equality {
                     System::of_equalities(vec![form])
                 } else {
@@ -227,7 +231,7 @@ impl<'c> Reader<'_, 'c> {
         let mut forms = Vec::new();
         for value in values {
             let value = self.single(value, scope)?;
-            self.suspect_unit_steps(&value);
+            self.suspect_unit_steps(&value, scope);
             let exact = self.exact(self.everywhere(value), bits, true)?.remove(0);
             forms.push(self.affine(&exact.value, bits)?);
         }

@@ -66,6 +66,7 @@ impl<'c> Reader<'_, 'c> {
                 self.context = narrower.unwrap_or_else(|| self.context.clone());
             }
             self.atoms.truncate(known);
+            self.lengths.retain(|each| each.count.columns().all(|at| at < self.depth + known));
         }
         Ok(())
     }
@@ -220,6 +221,7 @@ impl<'c> Reader<'_, 'c> {
             if is_bounded(&piece, level, budget)? { bounded.push(piece) } else { never.push(piece) }
         }
         let set = Set::of_pieces(dims, bounded).coalesce(budget)?;
+        self.has_lost_pieces |= set.pieces().len() > MOST_PIECES;
         if set.pieces().len() > MOST_PIECES || !never.is_empty() && after.is_empty(budget)? {
             // Nothing in the loop may use its counter now, so one iteration stands for all.
             self.unbounded.insert(header);

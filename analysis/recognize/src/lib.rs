@@ -13,6 +13,7 @@ mod draft;
 mod flow;
 mod fused_sums;
 mod inductions;
+mod lengths;
 mod locals;
 mod locate;
 mod memory;

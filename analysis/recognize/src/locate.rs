@@ -57,7 +57,10 @@ impl<'c> Reader<'_, 'c> {
                     found.sure &= domain.exact;
                     located.push(found);
                 }
-                None => opaque.push(*each),
+                None => {
+                    log::debug!("not affine:{}", each.instruction.instruction());
+                    opaque.push(*each);
+                }
             }
         }
         self.adopt_fixed_rows(&mut located)?;

@@ -135,17 +135,23 @@ fn read_region<'c>(
     if uses.len() > MOST_USES {
         return Err(Refusal::TooLarge("accesses"));
     }
-    let (mut refuted, mut steps) = (Vec::new(), Vec::new());
+    let (mut refuted, mut steps, mut may_assume_steps) = (Vec::new(), Vec::new(), true);
+    let mut joins_extrema = false;
     let (reader, (located, opaque, mut paths)) = loop {
         let mut reader = Reader::new(flow, region, &uses, loads, &locals, budget)?;
         reader.inductions.refuted.clone_from(&refuted);
         reader.unit_steps.assumed.clone_from(&steps);
+        reader.joins_extrema = joins_extrema;
         reader.nan_tests.candidates = nan_tests.unwrap_or_default().to_vec();
         let read = read_accesses(&mut reader, nan_tests.is_some());
         if let Some(phi) = reader.prove_inductions()? {
             refuted.push(phi);
-        } else if steps.is_empty() && !reader.unit_steps.suspected.is_empty() {
-            steps = reader.unit_steps.suspected;
+        } else if may_assume_steps && !reader.unit_steps.suspected.is_empty() {
+            (steps, may_assume_steps) = (reader.unit_steps.suspected, false);
+        } else if reader.are_unit_steps_implausible()? {
+            steps.clear();
+        } else if reader.has_lost_pieces && reader.has_split_extrema {
+            joins_extrema = true;
         } else {
             reader.assume_unit_steps();
             break (reader, read?);

@@ -7,6 +7,7 @@ use crate::atoms::Source;
 use crate::complex::NanTests;
 use crate::domains::Domain;
 use crate::inductions::Inductions;
+use crate::lengths::Length;
 use crate::locals::Local;
 use crate::memory::Use;
 use crate::rows::RowLength;
@@ -74,6 +75,12 @@ pub struct Reader<'r, 'c> {
     /// Each load that stands for an entry of a table of row pointers, with that atom.
     pub row_loads: Vec<(Value<'c>, usize)>,
     pub row_lengths: Vec<RowLength<'c>>,
+    pub lengths: Vec<Length>,
+    /// Whether a minimum or maximum of fixed values is one atom, rather than a case for each.
+    pub joins_extrema: bool,
+    /// Whether some such value has been read as cases, and whether some domain has had too many.
+    pub has_split_extrema: bool,
+    pub has_lost_pieces: bool,
     pub inductions: Inductions<'c>,
     pub unit_steps: UnitSteps<'c>,
     pub nan_tests: NanTests<'c>,
@@ -124,6 +131,10 @@ impl<'r, 'c> Reader<'r, 'c> {
             hoisted: Vec::new(),
             row_loads: Vec::new(),
             row_lengths: Vec::new(),
+            lengths: Vec::new(),
+            joins_extrema: false,
+            has_split_extrema: false,
+            has_lost_pieces: false,
             inductions: Inductions::default(),
             unit_steps: UnitSteps::default(),
             nan_tests: NanTests::default(),

@@ -17,6 +17,8 @@ use polypack_bridge::{Opcode, Predicate, Value, instructions, terminator};
 use std::collections::HashMap;
 
 const MOST_STEPS: usize = 60;
+/// A first value such as `n - 1` is followed back through so many instructions.
+const FOLDED_DEPTH: usize = 4;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Step<'c> {
@@ -46,54 +48,77 @@ impl<'c> Reader<'_, 'c> {
     }
 
     /// The steps that do a load at the address, and on the condition, of its first iteration. If
-    /// it plainly has none there, they are for the second iteration of its outermost loop.
+    /// it plainly has none there, they are for the second iteration of a loop around it.
     pub fn replay(&self, load: Value<'c>) -> Option<Vec<Step<'c>>> {
         let mut first = Replay::new(self);
         first.load(load)?;
         if !must_fail(&first.steps) {
             return Some(first.steps);
         }
-        let outermost = *self.region.loops_around(self.flow, self.flow.home(load)?).first()?;
-        let (mut steps, mut second) = Replay::new(self).advance(outermost)?;
-        second.load(load)?;
-        steps.extend(second.steps);
-        (!must_fail(&steps)).then_some(steps)
+        self.region.loops_around(self.flow, self.flow.home(load)?).iter().find_map(|&header| {
+            let (mut steps, mut second) = Replay::new(self).advance(header)?;
+            second.load(load)?;
+            steps.extend(second.steps);
+            (!must_fail(&steps)).then_some(steps)
+        })
     }
 }
 
-/// Whether the counters' first values alone break a requirement. A wrong answer costs only speed.
-fn must_fail(steps: &[Step]) -> bool {
+/// A constant, plus a value that is not known if there is one.
+type Sum<'c> = (Option<Value<'c>>, i64);
+
+/// Whether the counters' first values alone break a requirement, as in `i + 1 < n` with `i = n - 1`.
+/// A wrong answer costs only speed, so casts are taken to change nothing.
+fn must_fail<'c>(steps: &[Step<'c>]) -> bool {
     let mut known = HashMap::new();
     for step in steps {
-        let constant = |value: Value| value.constant().or_else(|| *known.get(&value)?);
-        let (value, result) = match *step {
-            Step::Start(phi, start) => (phi, constant(start)),
-            Step::Compute(value) => (value, fold(value, constant)),
-            Step::Require(test, holds) if constant(test) == Some((!holds).into()) => return true,
+        match *step {
+            Step::Start(phi, start) => known.insert(phi, sum_of(start, &known)),
+            Step::Compute(value) => known.insert(value, fold(value, &known, FOLDED_DEPTH)),
+            Step::Require(test, holds) if sum_of(test, &known) == (None, (!holds).into()) => {
+                return true;
+            }
             Step::Require(..) => continue,
         };
-        known.insert(value, result);
     }
     false
 }
 
-/// The result of a simple instruction on small constants.
-fn fold<'c>(value: Value<'c>, constant: impl Fn(Value<'c>) -> Option<i64>) -> Option<i64> {
+fn sum_of<'c>(value: Value<'c>, known: &HashMap<Value<'c>, Sum<'c>>) -> Sum<'c> {
+    known.get(&value).copied().unwrap_or_else(|| fold(value, known, FOLDED_DEPTH))
+}
+
+/// The result of a simple instruction, looking through `depth` operands that are not `known`.
+fn fold<'c>(value: Value<'c>, known: &HashMap<Value<'c>, Sum<'c>>, depth: usize) -> Sum<'c> {
     use {Opcode::*, Predicate::*};
-    let operands: Vec<i64> = value.operands().into_iter().map(constant).collect::<Option<_>>()?;
-    match (value.opcode()?, &operands[..]) {
-        (LLVMZExt | LLVMSExt | LLVMTrunc, &[only @ (0..)]) => Some(only),
-        (LLVMAdd, &[a, b]) => a.checked_add(b),
-        (LLVMICmp, &[a @ (0..), b @ (0..)]) => Some(i64::from(match value.predicate()? {
-            LLVMIntEQ => a == b,
-            LLVMIntNE => a != b,
-            LLVMIntSLT | LLVMIntULT => a < b,
-            LLVMIntSLE | LLVMIntULE => a <= b,
-            LLVMIntSGT | LLVMIntUGT => a > b,
-            LLVMIntSGE | LLVMIntUGE => a >= b,
-        })),
+    let operand = |index| {
+        let (operand, less) = (value.operand(index), depth.checked_sub(1)?);
+        Some(known.get(&operand).copied().unwrap_or_else(|| fold(operand, known, less)))
+    };
+    let folded = || match value.opcode()? {
+        LLVMZExt | LLVMSExt | LLVMTrunc => operand(0),
+        LLVMAdd => match (operand(0)?, operand(1)?) {
+            ((unknown, a), (None, b)) | ((None, a), (unknown, b)) => {
+                Some((unknown, a.checked_add(b)?))
+            }
+            _ => None,
+        },
+        LLVMICmp => {
+            let ((unknown, a), (other, b)) = (operand(0)?, operand(1)?);
+            let holds = match value.predicate()? {
+                LLVMIntEQ => a == b,
+                LLVMIntNE => a != b,
+                LLVMIntSLT | LLVMIntULT => a < b,
+                LLVMIntSLE | LLVMIntULE => a <= b,
+                LLVMIntSGT | LLVMIntUGT => a > b,
+                LLVMIntSGE | LLVMIntUGE => a >= b,
+            };
+            (unknown == other && (unknown.is_some() || a.min(b) >= 0))
+                .then_some((None, holds.into()))
+        }
         _ => None,
-    }
+    };
+    value.constant().map(|constant| (None, constant)).or_else(folded).unwrap_or((Some(value), 0))
 }
 
 impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
@@ -208,9 +233,12 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
         {
             return self.reach(twin);
         }
-        let from = self
-            .way_in(block)
-            .filter(|&from| flow.nodes[block].loops.starts_with(&flow.nodes[from].loops))?;
+        // Where ways meet, the earliest is taken. It skips a loop that is empty at first, if it is.
+        let ways = flow.nodes[block].predecessors.iter().copied().filter(|&from| from < block);
+        let from = ways.min().filter(|&from| {
+            from >= self.reader.region.start()
+                && flow.nodes[block].loops.starts_with(&flow.nodes[from].loops)
+        })?;
         self.reach(from)?;
         let branch = terminator(flow.blocks[from]);
         match (branch.opcode()?, &flow.nodes[from].successors[..]) {
@@ -221,7 +249,13 @@ impl<'a, 'r, 'c> Replay<'a, 'r, 'c> {
             }
             _ => return None,
         }
-        Some(())
+        let is_sure = || match self.steps.split_last() {
+            Some((&Step::Require(test, holds), earlier)) => {
+                must_fail(&[earlier, &[Step::Require(test, !holds)]].concat())
+            }
+            _ => false,
+        };
+        (self.way_in(block).is_some() || is_sure()).then_some(())
     }
 
     /// The only block before this one that branches to it.

@@ -143,13 +143,16 @@ impl<'c> Reader<'_, 'c> {
     /// taken to be the same in all rows, and the guard checks that.
     pub fn row_length(&mut self, distance: &Polynomial) -> Reading<Polynomial> {
         let [first, second] = distance.terms() else { return Err(Failure::NotAffine) };
-        let [start, end] = if first.1.is_positive() { [second, first] } else { [first, second] };
         let row = |(monomial, _): &(_, Int)| {
             let alone = Polynomial::new(vec![(Clone::clone(monomial), Int::ONE)], Int::ONE);
             let is_its = |(_, atom): &&(Value, usize)| self.atom_value(*atom) == alone;
             let loads = self.row_loads.iter().filter(is_its).map(|(load, _)| *load).collect_vec();
             Some((self.as_row(&alone)?, loads)).filter(|(_, loads)| !loads.is_empty())
         };
+        // The end is stored after the start, whichever of them is subtracted.
+        let offset = |term| Some(row(term)?.0.1.to_affine()?.constant);
+        let [start, end] =
+            if offset(first) < offset(second) { [first, second] } else { [second, first] };
         let (((table, from), starts), ((its, to), ends)) =
             row(start).zip(row(end)).ok_or(Failure::NotAffine)?;
         let gap = to.minus(&from).to_affine().filter(Affine::is_constant);

@@ -7,8 +7,9 @@
 use crate::reader::{Alternative, Failure, Obligation, Reader, Reading, restricted};
 use crate::{LoopSite, Source};
 use itertools::{Itertools, iproduct};
-use polypack_bridge::{Opcode, Scev, ScevFacts, ScevKind, Value, terminator};
+use polypack_bridge::{Block, Opcode, Predicate, Scev, ScevFacts, ScevKind, Value, terminator};
 use polypack_counting::kernel::Polynomial;
+use polypack_model::Expr;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Int, Set};
 
@@ -89,12 +90,31 @@ impl<'c> Reader<'_, 'c> {
                     Ok(vec![(None, start.plus(&reader.product(step, &counter, bits)?))])
                 })
             }
+            // LLVM writes this for the trips of a loop that it cannot prove to run.
+            UnsignedMax
+                if matches!(&operands[..], [one, count] if one.len() == 1 && count.len() == 1
+                    && one[0].value == Polynomial::constant(1) && self.is_fixed(count)) =>
+            {
+                let count = self.exact(operands.remove(1), bits, false)?;
+                self.assume_positive(count[0].value.clone());
+                Ok(count)
+            }
             SignedMax | SignedMin | UnsignedMax | UnsignedMin => {
                 let signed = matches!(facts.kind, SignedMax | SignedMin);
-                let operands = operands
+                let operands: Vec<_> = operands
                     .into_iter()
                     .map(|operand| self.exact(operand, bits, signed))
                     .try_collect()?;
+                if operands.iter().all(|each| each.len() == 1 && self.is_fixed(each)) {
+                    if self.joins_extrema {
+                        let all = operands.iter().map(|each| self.in_atoms(&each[0].value));
+                        let is_max = matches!(facts.kind, SignedMax | UnsignedMax);
+                        let extremum = if is_max { Expr::max(all) } else { Expr::min(all) };
+                        let atom = self.atom(Source::Derived(extremum, 64))?;
+                        return Ok(self.everywhere(atom));
+                    }
+                    self.has_split_extrema = true;
+                }
                 self.fold(operands, |reader, a, b| {
                     let (a, b) = (reader.affine(a, bits)?, reader.affine(b, bits)?);
                     let second_wins = if matches!(facts.kind, SignedMax | UnsignedMax) {
@@ -194,7 +214,14 @@ impl<'c> Reader<'_, 'c> {
         }
         if !hard.is_zero() {
             // Two 32-bit pointers can be 2^31 apart, so their distance is kept in 64 bits.
-            let atom = self.derive(&hard, if hard.degree() > 1 { bits } else { 64 })?;
+            let opposite = hard.scaled(&-Int::ONE, &Int::ONE);
+            let atom = match hard.degree() {
+                2.. => self.derive(&hard, bits)?,
+                _ if self.atoms.contains(&Source::Derived(self.in_atoms(&opposite), 64)) => {
+                    self.derive(&opposite, 64)?.scaled(&-Int::ONE, &Int::ONE)
+                }
+                _ => self.derive(&hard, 64)?,
+            };
             easy = easy.plus(&atom);
             // The atom wraps where the product would not, so the two agree only within range.
             if addresses.is_zero() && hard.degree() > 1 {
@@ -325,15 +352,18 @@ impl<'c> Reader<'_, 'c> {
             LLVMAShr | LLVMSDiv | LLVMSRem => {
                 let constant = value.operand(1).constant();
                 let dividend = self.value(value.operand(0), scope)?;
+                let is_length = opcode != LLVMSRem && self.is_distance(&dividend);
                 let dividend = self.exact(dividend, bits, true)?;
-                if opcode == LLVMAShr {
-                    return self.divide(
-                        dividend,
-                        constant.filter(|shift| (0..62).contains(shift)).map(|shift| 1 << shift),
-                        bits,
-                    );
+                let power =
+                    constant.filter(|shift| (0..62).contains(shift)).map(|shift| 1 << shift);
+                let divisor = if opcode == LLVMAShr { power } else { constant };
+                let divisor = divisor.filter(|&divisor| divisor > 0).ok_or(Failure::NotAffine)?;
+                if is_length {
+                    return self.number_of_elements(&dividend[0].value, divisor);
                 }
-                let divisor = constant.filter(|&divisor| divisor > 0).ok_or(Failure::NotAffine)?;
+                if opcode == LLVMAShr {
+                    return self.divide(dividend, Some(divisor), bits);
+                }
                 self.fold(
                     vec![dividend, self.everywhere(Polynomial::zero())],
                     |reader, dividend, _| {
@@ -459,12 +489,39 @@ impl<'c> Reader<'_, 'c> {
             .collect())
     }
 
+    /// Whether `phi` is a loop's, and gets `value` for the next iteration.
+    fn is_fed_by(&self, phi: Value<'c>, value: Value<'c>) -> bool {
+        self.is_inside(phi) && self.inputs_of(phi).is_ok_and(|[_, (_, next)]| next == value)
+    }
+
+    /// The value that the test at the end of `from` has found equal to `value`, on the way to `phi`.
+    fn equal_on_edge(
+        &self,
+        value: Value<'c>,
+        from: Block<'c>,
+        phi: Value<'c>,
+    ) -> Option<Value<'c>> {
+        let from = self.flow.number(from)?;
+        let test =
+            self.condition_of(from).filter(|test| test.opcode() == Some(Opcode::LLVMICmp))?;
+        let holds = self.flow.nodes[from].successors[0] == self.flow.home(phi)?;
+        let equal = if holds { Predicate::LLVMIntEQ } else { Predicate::LLVMIntNE };
+        let side = test.operands().into_iter().position(|side| side == value)?;
+        (test.predicate()? == equal).then(|| test.operand(1 - side))
+    }
+
     /// A phi that only passes on loads of one address, as when a bound is read again after stores.
     fn reloaded(&mut self, phi: Value<'c>) -> Reading<Polynomial> {
         let (mut phis, mut loads, mut visited) = (vec![phi], Vec::new(), 0);
         while let Some(&next) = phis.get(visited).filter(|_| visited < 16) {
             visited += 1;
-            for incoming in next.operands() {
+            for (incoming, from) in next.incoming() {
+                // Where a vector is found empty, LLVM passes on its start in place of its end.
+                let is_its_own = |other: &Value<'c>| {
+                    other.opcode() == Some(Opcode::LLVMPHI) && self.is_fed_by(*other, next)
+                };
+                let equal = self.equal_on_edge(incoming, from, next);
+                let incoming = equal.filter(is_its_own).unwrap_or(incoming);
                 match incoming.opcode() {
                     Some(Opcode::LLVMPHI) if self.is_inside(incoming) => {
                         phis.extend((!phis.contains(&incoming)).then_some(incoming))

@@ -7,14 +7,15 @@
 //! ```
 //!
 //! The condition on the left is no set of iterations, since it multiplies a counter by a parameter.
-//! A step is most often one, and the guard sends every other to the original loops. A sum such as
-//! `i * n + j` is not meant: beside a plain counter, the factor is the length of a row.
+//! A step is most often one, and the guard sends every other to the original loops. Two things look
+//! alike and are not meant. In an exit test on `i * n + j`, the factor is the length of a row. And in
+//! a loop that its author has blocked, it is the length of a block.
 
 use crate::Source;
 use crate::reader::{Obligation, Reader};
 use polypack_counting::kernel::Polynomial;
-use polypack_presburger::Int;
 use polypack_presburger::kernel::Affine;
+use polypack_presburger::{Int, Result};
 
 #[derive(Default)]
 pub struct UnitSteps<'c> {
@@ -25,10 +26,19 @@ pub struct UnitSteps<'c> {
 }
 
 impl Reader<'_, '_> {
-    /// Notes the steps in one side of a comparison, if each of its counters has one.
-    pub fn suspect_unit_steps(&mut self, side: &Polynomial) {
-        let varying = self.varying();
-        let moves = |monomial: &&[u32]| monomial.iter().any(|&column| varying[column as usize]);
+    /// Notes the steps in one side of a comparison that block `scope` makes. In an exit test, each
+    /// counter must have one. Elsewhere a window's counter may stand beside them, as in
+    /// `x * stride + k`.
+    pub fn suspect_unit_steps(&mut self, side: &Polynomial, scope: usize) {
+        let (varying, flow) = (self.varying(), self.flow);
+        let leaves = |header| {
+            flow.nodes[scope].successors.iter().any(|next| !flow.body(header).contains(next))
+        };
+        let is_exit_test = flow.loop_of(scope).is_none_or(leaves);
+        let moves = |monomial: &&[u32]| {
+            monomial.iter().any(|&column| varying[column as usize])
+                && (is_exit_test || monomial.len() > 1)
+        };
         let step_of = |monomial: &[u32]| match *monomial {
             [counter, step] if (counter as usize) < self.depth => self
                 .source_of(step as usize)
@@ -39,6 +49,25 @@ impl Reader<'_, '_> {
         let moving = side.terms().iter().map(|(monomial, _)| &monomial[..]).filter(moves);
         let steps: Option<Vec<_>> = moving.map(step_of).collect();
         self.unit_steps.suspected.extend(steps.unwrap_or_default());
+    }
+
+    /// Whether the assumed steps leave some loop a single iteration, as the length of a block would.
+    pub fn are_unit_steps_implausible(&self) -> Result<bool> {
+        if self.unit_steps.assumed.is_empty() {
+            return Ok(false);
+        }
+        for header in self.region.headers(self.flow) {
+            let level = self.region.loops_around(self.flow, header).len() - 1;
+            let repeats = self.at_least_zero([Affine::column(level) - 1]).into();
+            if let Some(domain) = self.domains.get(&header)
+                && !self.unbounded.contains(&header)
+                && !domain.set.is_empty(self.budget)?
+                && domain.set.intersect(&repeats, self.budget)?.is_empty(self.budget)?
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Obliges the guard to find that each assumed step is one.

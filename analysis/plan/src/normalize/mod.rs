@@ -21,13 +21,17 @@ mod intermediates;
 mod privatize;
 mod reload;
 mod speculate;
+mod totals;
 
 pub use intermediates::{Intermediate, make_temporary};
 pub use privatize::privatize_arrays;
 pub use speculate::speculate;
+pub use totals::is_total;
 
 use itertools::Itertools;
-use polypack_model::{Effect, Element, Memory, PairSpace, Scop, Statement, TemporaryId, Term};
+use polypack_model::{
+    Effect, Element, Memory, PairSpace, Scop, Statement, Temporary, TemporaryId, Term,
+};
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Result, Set};
 use std::collections::{HashMap, HashSet};
@@ -51,6 +55,7 @@ pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
     }
     log::debug!("normalized {before} statements to {}", scop.statements.len());
     assume_that_loops_run(scop, budget)?;
+    totals::copy_operands_of_totals(scop);
     crossing::split_at_crossings(scop, budget)
 }
 
@@ -73,6 +78,8 @@ fn assume_that_loops_run(scop: &mut Scop, budget: &Budget) -> Result<()> {
         let shadow = domain.shadow(|column| column >= parameters, budget)?;
         let conditions = shadow.into_iter().flat_map(|shadow| shadow.system.inequalities);
         assumed.extend(conditions.filter(is_least_size));
+        let is_typical = |form: &Affine| !form.evaluate(&scop.nest.typical).is_negative();
+        assumed.extend(second_iterations(domain, parameters).filter(is_typical));
     }
     let assumed = ZPolytope::new(parameters, System::of_inequalities(assumed));
     let Some(context) = scop.nest.context.intersect(&assumed).inhabited(budget)? else {
@@ -87,6 +94,18 @@ fn assume_that_loops_run(scop: &mut Scop, budget: &Budget) -> Result<()> {
     let narrow = |statement: &Statement| Some(statement.on(narrowed[&statement.domain].clone()?));
     scop.statements = scop.statements.iter().filter_map(narrow).collect();
     Ok(())
+}
+
+/// For the piece `1 <= i < high - low` of a loop that tests at its end, that it is not empty.
+fn second_iterations(domain: &ZPolytope, parameters: usize) -> impl Iterator<Item = Affine> {
+    let bounds = &domain.system.inequalities;
+    bounds.iter().filter_map(move |bound| {
+        let counter = bound.last_column().filter(|at| (parameters..domain.dims()).contains(at))?;
+        let is_upper = *bound.coefficient(counter) == (-1).into();
+        let starts_at_one = bounds.contains(&(Affine::column(counter) - 1));
+        (is_upper && starts_at_one && !bound.uses_any(parameters..counter))
+            .then(|| bound.without(counter) - 1)
+    })
 }
 
 /// Joins the pieces of a statement where they make one polytope. A loop that tests at its end has a
@@ -143,6 +162,18 @@ fn remove_dead_statements(scop: &mut Scop) {
         }
     }
     scop.statements = scop.statements.iter().filter(|each| is_live(each, &live)).cloned().collect();
+}
+
+/// A statement that copies `element` to a new temporary, wherever the unconditional `like` runs.
+fn copy_of(scop: &mut Scop, like: &Statement, element: &Element) -> Statement {
+    let name = format!("old_{}", scop.name_of(element.memory));
+    let own = scop.temporaries.push(Temporary { name, is_single_assignment: true });
+    let target = Element {
+        memory: Memory::Temporary(own),
+        subscripts: Affine::columns(scop.parameters()..like.domain.dims()),
+        value_type: element.value_type,
+    };
+    Statement { target, value: Term::Read(element.clone()), ..like.clone() }
 }
 
 /// The places in the list of the statements that write a temporary, and of those that read it.

@@ -11,7 +11,7 @@
 //! dependences. The proof is by induction: the scalar equals the element before the first
 //! iteration, and each iteration ends by copying the element of the next.
 
-use super::{end_of_earlier, is_linear, is_overwritten, loop_body, users_of};
+use super::{copy_of, end_of_earlier, is_linear, is_overwritten, loop_body, users_of};
 use polypack_model::{Element, Memory, Scop, Statement, TemporaryId, Term, can_differ, is_within};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Result};
@@ -19,39 +19,91 @@ use polypack_presburger::{Budget, Result};
 /// Replaces one such scalar, if there is one.
 pub fn reload_one(scop: &mut Scop, budget: &Budget) -> Result<bool> {
     for (latch, statement) in scop.statements.iter().enumerate() {
-        if let (Memory::Temporary(scalar), Term::Read(element)) =
-            (statement.target.memory, &statement.value)
-            && matches!(element.memory, Memory::Array(_))
-            && statement.loops.len() == statement.target.subscripts.len() + 1
+        if let Memory::Temporary(scalar) = statement.target.memory
+            && statement.loops.len() > statement.target.subscripts.len()
             && statement.condition.is_none()
+            && let Some((since, element)) = element_copied(scop, latch)
+            && is_carried_by_one_loop(scop, latch, element)
             && is_linear(statement, element)
-            && let Some(carried) = carried_element(scop, scalar, latch, element, budget)?
+            && let Some(carried) = carried_element(scop, scalar, [since, latch], element, budget)?
         {
-            let memory = Memory::Temporary(scalar);
-            scop.statements.retain(|statement| statement.target.memory != memory);
-            for statement in &mut scop.statements {
-                statement.map_reads(&mut |read| {
-                    Term::Read(if read.memory == memory { &carried } else { read }.clone())
-                });
-            }
+            replace(scop, latch, carried);
             return Ok(true);
         }
     }
     Ok(false)
 }
 
+/// What a scalar equals at the start of each iteration.
+struct Carried {
+    element: Element,
+    /// The places of the statements that read the scalar once the element has been overwritten.
+    late_readers: Vec<usize>,
+}
+
+/// The array element whose value the statement at `latch` copies, and the place from which on it has
+/// that value. Either the statement reads it, or the same value has just been stored to it.
+fn element_copied(scop: &Scop, latch: usize) -> Option<(usize, &Element)> {
+    let (statements, copy) = (&scop.statements.raw, &scop.statements.raw[latch]);
+    let Term::Read(source) = &copy.value else { return None };
+    let is_its_store = |store: &Statement| {
+        matches!(store.target.memory, Memory::Array(_))
+            && store.condition.is_none()
+            && (&store.loops, &store.domain, &store.value)
+                == (&copy.loops, &copy.domain, &copy.value)
+    };
+    match source.memory {
+        Memory::Array(_) => Some((latch, source)),
+        Memory::Temporary(id) if scop.temporaries[id].is_single_assignment => {
+            let store = statements[..latch].iter().rposition(is_its_store)?;
+            Some((store + 1, &statements[store].target))
+        }
+        _ => None,
+    }
+}
+
+/// Removes the scalar that the statement at `latch` writes. The late readers get a copy of the
+/// element, which is made first in each iteration.
+fn replace(scop: &mut Scop, latch: usize, Carried { element, late_readers }: Carried) {
+    let copy = scop.statements.raw[latch].clone();
+    let scalar = copy.target.memory;
+    let early = (!late_readers.is_empty()).then(|| copy_of(scop, &copy, &element));
+    for (at, statement) in scop.statements.iter_mut().enumerate() {
+        let early = early.as_ref().filter(|_| late_readers.contains(&at));
+        let source = early.map_or(&element, |early| &early.target);
+        statement.map_reads(&mut |read| {
+            Term::Read(if read.memory == scalar { source } else { read }.clone())
+        });
+    }
+    let start = loop_body(scop, latch, copy.target.subscripts.len()).start;
+    scop.statements.raw.splice(start..start, early);
+    scop.statements.retain(|statement| statement.target.memory != scalar);
+}
+
+/// Whether the statement at `latch` sets its scalar in one loop, or in a perfect nest that acts as
+/// one because `element` stays the same throughout.
+fn is_carried_by_one_loop(scop: &Scop, latch: usize, element: &Element) -> bool {
+    let (statements, copy) = (&scop.statements.raw, &scop.statements.raw[latch]);
+    let depth = copy.target.subscripts.len();
+    let is_fixed = |form: &Affine| form.coefficients().len() <= scop.parameters() + depth;
+    copy.loops.len() == depth + 1
+        || element.subscripts.iter().all(is_fixed)
+            && statements[loop_body(scop, latch, depth)].iter().all(|each| each.loops == copy.loops)
+}
+
 /// The element that `scalar` equals wherever it is read, given that the statement at `latch` sets
-/// it to `next` in each iteration.
+/// it, in each iteration, to what `next` holds from the statement at `since` on.
 fn carried_element(
     scop: &Scop,
     scalar: TemporaryId,
-    latch: usize,
+    [since, latch]: [usize; 2],
     next: &Element,
     budget: &Budget,
-) -> Result<Option<Element>> {
+) -> Result<Option<Carried>> {
     let statements = &scop.statements.raw;
     let domain = &statements[latch].domain;
-    let (depth, counter) = (statements[latch].loops.len() - 1, domain.dims() - 1);
+    let (depth, counter) = (statements[latch].target.subscripts.len(), domain.dims() - 1);
+    let all_loops = statements[latch].loops.len();
     let with_counter = |value: Affine| [Affine::columns(0..counter), vec![value]].concat();
     let one_back = with_counter(Affine::column(counter) - 1);
     let current = next.compose(&one_back);
@@ -64,7 +116,7 @@ fn carried_element(
     later.system.inequalities.push(Affine::column(counter) - 1);
     let has_predecessor = ZPolytope::mapped(&domain.floors, &domain.system, counter + 1, one_back);
     if !is_within(&later, &has_predecessor, budget)?
-        || is_overwritten(scop, (&statements[latch], next), latch..body.end, depth + 1, budget)?
+        || is_overwritten(scop, (&statements[latch], next), since..body.end, all_loops, budget)?
     {
         return Ok(None);
     }
@@ -79,18 +131,22 @@ fn carried_element(
             return Ok(None);
         }
     }
+    let mut late_readers = Vec::new();
     for &reader in &readers {
         let (since, shared) = match reader {
-            _ if (body.start..latch).contains(&reader) => (body.start, depth + 1),
+            _ if (body.start..latch).contains(&reader) => (body.start, all_loops),
             _ if reader >= body.end && current == *next => (body.end, depth),
             _ => return Ok(None),
         };
         let between = since..end_of_earlier(scop, reader, shared);
         if is_overwritten(scop, (&statements[reader], &current), between, shared, budget)? {
-            return Ok(None);
+            if reader >= body.end {
+                return Ok(None);
+            }
+            late_readers.push(reader);
         }
     }
-    Ok(Some(current))
+    Ok(Some(Carried { element: current, late_readers }))
 }
 
 /// Whether the value that the statement at `place` writes is in `element` when the statement at

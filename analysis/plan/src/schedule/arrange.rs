@@ -16,8 +16,8 @@ use super::draft::{Draft, Role, Tree, serial_loop};
 use super::recurrence;
 use itertools::Itertools;
 use polypack_dependence::Graph;
-use polypack_model::Memory;
 use polypack_model::plan::{Execution, Loop, Node};
+use polypack_model::{Memory, Touch};
 use polypack_presburger::Result;
 
 impl Planner<'_> {
@@ -141,28 +141,30 @@ impl Planner<'_> {
         Ok(true)
     }
 
-    /// The pairs of drafts that must stay in one loop, because otherwise a temporary that passes
-    /// between them would need a place for each iteration of that loop.
+    /// The pairs of a temporary's writer and another of its users that must stay in one loop if a value
+    /// passes between them. Otherwise it would need a place for each iteration of that loop.
     pub(super) fn ties(&self, drafts: &[Draft], depth: usize) -> Vec<(usize, usize)> {
         let mut uses = Vec::new();
         for (index, draft) in drafts.iter().enumerate() {
-            let temporaries = draft.touches(self.scop).into_iter().map(|touch| touch.element);
-            for element in temporaries.filter(|each| matches!(each.memory, Memory::Temporary(_))) {
+            let touches = draft.touches(self.scop).into_iter();
+            for Touch { element, writes, .. } in touches {
                 let is_long =
                     |&at: &usize| draft.levels[at].role == Role::Plain && draft.moves(&element, at);
-                let level = (depth..draft.levels.len()).find(is_long);
-                uses.extend(
-                    level.map(|level| ((element.memory, draft.levels[level].source), index)),
-                );
+                if matches!(element.memory, Memory::Temporary(_))
+                    && let Some(level) = (depth..draft.levels.len()).find(is_long)
+                {
+                    // The pieces of a statement that was split are tied only to like pieces.
+                    let shared = (element.memory, draft.levels[level].source, draft.variant);
+                    uses.push((shared, index, writes));
+                }
             }
         }
-        // The pieces of a statement that was split need no common loop unless a value passes.
-        let passes = |first: usize, second: usize| drafts[first].variant == drafts[second].variant;
-        let users = uses.into_iter().sorted().chunk_by(|(shared, _)| *shared);
-        let pairs = users.into_iter().flat_map(|(_, users)| {
-            users.map(|(_, index)| index).dedup().collect_vec().into_iter().tuple_combinations()
+        uses.sort_unstable();
+        let pairs = uses.chunk_by(|a, b| a.0 == b.0).flat_map(|users| {
+            let writers = users.iter().filter(|(.., writes)| *writes);
+            writers.cartesian_product(users).map(|(writer, user)| (writer.1, user.1))
         });
-        pairs.filter(|&(first, second)| passes(first, second)).collect()
+        pairs.filter(|(writer, user)| writer != user).collect()
     }
 }
 

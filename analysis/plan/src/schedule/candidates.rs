@@ -29,7 +29,7 @@ pub enum Candidate {
 }
 
 /// Independent chains that keep the floating-point units busy: latency times throughput.
-const CHAINS: u32 = (machine::FLOAT_LATENCY * machine::ARITHMETIC_PER_CYCLE) as u32 + 1;
+pub(super) const CHAINS: u32 = (machine::FLOAT_LATENCY * machine::ARITHMETIC_PER_CYCLE) as u32 + 1;
 /// The time steps of a wavefront. More save little memory traffic, and crowd the cache.
 const TIME_STEPS: u32 = 4;
 /// A sunk loop whose temporaries need a place for each iteration runs in strips of this many bytes,
@@ -38,6 +38,7 @@ const STRIP_BYTES: [u64; 2] = [4096, 1024];
 /// No tile has more rows than the loads of one can keep in the ways of a cache set.
 const MOST_ROWS: u32 = 8;
 const MOST_VECTORS: u32 = 4;
+const SHORT_LOOP: f64 = 8.0;
 /// Where lanes are apart in memory, each costs code, and a square of them much more.
 pub const MOST_STRIDED_LANES: u32 = 16;
 /// Registers that a tile leaves for a broadcast value and an intermediate result.
@@ -80,7 +81,8 @@ impl<'p> Planner<'p> {
 
         // What follows the kernel, such as a search for the least of its sums, should get lanes too.
         let by_contiguity = (depth..=innermost).rev().sorted_by_key(|&level| {
-            (kernel.strided(level), self.reduces(drafts, kernel.source(level)))
+            let reduces = self.reduces(drafts, kernel.source(level));
+            (kernel.is_short(level), kernel.strided(level), reduces)
         });
         let independent = by_contiguity
             .clone()
@@ -108,6 +110,15 @@ impl<'p> Planner<'p> {
             if !kernel.is_sum(innermost) {
                 candidates.push(Candidate::Wavefront(rows));
             }
+            // Running sums that are stored wait for the stores, and more rows only add streams.
+            let is_scan = kernel.is_sum(innermost)
+                && kernel.writes.iter().any(|each| {
+                    matches!(each.memory, Memory::Array(_))
+                        && kernel.draft.moves(each, innermost)
+                        && kernel.draft.moves(each, depth)
+                        && !kernel.reads.contains(each)
+                });
+            let rows = if is_scan { rows.min(CHAINS / 2) } else { rows };
             candidates.push(Candidate::Tiling(kernel.tiling(vec![(depth, Cut::Rows(rows))])));
         } else if kernel.is_sum(depth) {
             candidates.push(Candidate::Wavefront(TIME_STEPS));
@@ -183,6 +194,12 @@ impl Kernel<'_, '_> {
     /// The accesses that would not be contiguous along a level.
     fn strided(&self, level: usize) -> usize {
         self.elements().filter(|each| self.draft.is_strided(self.planner.scop, each, level)).count()
+    }
+
+    /// Whether a level's length is a size, but is expected to leave most of a vector empty.
+    fn is_short(&self, level: usize) -> bool {
+        let trips = self.draft.levels[level].trips;
+        !trips.is_fixed() && trips.whole(&self.planner.sizes.typical) < SHORT_LOOP
     }
 
     /// Whether the iterations of a level write one element again and again.

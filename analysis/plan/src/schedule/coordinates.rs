@@ -59,10 +59,20 @@ fn follow_subscripts(scop: &Scop, drafts: &mut [Draft], source: LoopId, level: u
         .flat_map(|touch| touch.element.subscripts)
         .filter(|form| form.uses(column))
         .collect_vec();
+    // In `a[32 * block + i]`, the loop over blocks must stay the one that moves from block to block.
+    let inside = drafts.iter().filter(|draft| is_inside(draft));
+    let length = inside.map(|draft| draft.levels[level].trips.constant_length()).all_equal_value();
+    let is_block_start = |shift: &Affine| {
+        let mut steps = shift.terms().filter(|(outer, _)| *outer >= scop.parameters());
+        let spans =
+            |step: f64| step > 1.0 && length.is_ok_and(|all| all.is_some_and(|n| n <= step));
+        steps.any(|(_, step)| spans(step.abs().to_f64()))
+    };
     let shifts = subscripts
         .iter()
         .filter(|form| form.last_column() == Some(column) && form.coefficient(column).is_unit())
-        .map(|form| form.without(column).scaled(form.coefficient(column)));
+        .map(|form| form.without(column).scaled(form.coefficient(column)))
+        .filter(|shift| !is_block_start(shift));
     let terms_left = |shift: &Affine| -> usize {
         let rest = |form: &Affine| (form - &shift.scaled(form.coefficient(column))).terms().count();
         subscripts.iter().map(rest).sum()

@@ -217,11 +217,24 @@ impl Draft {
     /// ```
     pub fn strip_mine(&mut self, level: usize, size: u32, at: usize) {
         let (strips, within) = self.levels[level].trips.cut(size);
+        let is_one_strip = self.is_below(level, size);
         self.insert(at, Level::plain(self.levels[level].source, strips));
+        // Over the rationals, the bounds alone would not show that.
+        let only_strip = is_one_strip.then(|| self.variable(at));
+        self.part.domain.system.equalities.extend(only_strip);
         let level = level + 1;
         self.levels[level].trips = within;
         self.shift(level, &self.variable(at).scaled(&(-i64::from(size)).into()));
         self.keep_below(self.variable(level), size);
+    }
+
+    /// Whether a level plainly stays within `0..size`.
+    fn is_below(&self, level: usize, size: u32) -> bool {
+        let (variable, bounds) = (self.variable(level), &self.part.domain.system.inequalities);
+        let is_upper = |bound: &Affine| {
+            bound.opposes(&variable) && bound.constant < Int::from(i64::from(size))
+        };
+        bounds.contains(&variable) && bounds.iter().any(is_upper)
     }
 
     /// Adds a level at the place `at` that counts the strips of one of the coordinates, less

@@ -8,7 +8,6 @@ use super::arrange::by_loop;
 use super::draft::{Draft, Tree, serial_loop};
 use super::estimate::Estimate;
 use super::fronts::Sweep;
-use super::strips::may_have_parts;
 use super::{Candidate, LEAST_GAIN, Planner};
 use crate::Wanted;
 use crate::skips::{sample, sunk_skips};
@@ -153,8 +152,7 @@ impl Planner<'_> {
                 best = choice;
             }
         }
-        if may_have_parts(&drafts, depth)
-            && !self.is_near_the_limit(&best, depth)
+        if !self.is_near_the_limit(&best, depth)
             && !self.is_out_of_time()
             && let Some(choice) = self.in_strips(&drafts, depth)?
             && self.is_better(&choice, &best)

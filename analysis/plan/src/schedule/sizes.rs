@@ -54,6 +54,11 @@ impl Trips {
         self.terms[0].is_none()
     }
 
+    /// The iterations of the original loop, if they depend on no size.
+    pub fn constant_length(&self) -> Option<f64> {
+        self.is_fixed().then_some(self.constant)
+    }
+
     pub fn sizes(self) -> impl Iterator<Item = SizeId> {
         let terms = self.terms.into_iter().flatten().map(|(size, _)| size);
         terms.chain(self.cap.map(|(size, ..)| size))

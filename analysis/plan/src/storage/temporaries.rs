@@ -19,6 +19,9 @@ use polypack_presburger::kernel::Affine;
 
 /// A temporary may have this many sides whose length is not a constant.
 const MOST_LONG_SIDES: usize = 1;
+/// A scalar that a further long loop reads may have this many, as the multipliers of an elimination
+/// do. They take no more room than the matrix, and little time beside the loop.
+const MOST_REUSED_SIDES: usize = 2;
 
 impl Storage<'_> {
     pub(super) fn place_temporaries(&self, mut tree: Tree) -> Result<Option<Tree>> {
@@ -113,6 +116,19 @@ impl Storage<'_> {
         Ok(false)
     }
 
+    /// Whether these are the uses of a value that is computed once, and read throughout an inner loop
+    /// whose length is a size.
+    fn is_reused_scalar(&self, uses: &[Use]) -> bool {
+        let Memory::Temporary(id) = uses[0].touch.element.memory else { return false };
+        let is_reuse = |each: &Use| {
+            let mut levels = each.draft.levels.iter().enumerate();
+            levels.any(|(at, level)| {
+                !level.trips.is_fixed() && !each.draft.moves(&each.touch.element, at)
+            })
+        };
+        self.scop.temporaries[id].is_single_assignment && uses.iter().any(is_reuse)
+    }
+
     fn scope_for(
         &self,
         nodes: &[Node<Draft>],
@@ -124,7 +140,8 @@ impl Storage<'_> {
         let layout = self.window(nodes, &uses, &frame, depth)?;
         let layout = layout.unwrap_or_else(|| frame.layout(self.scop.parameters() + depth));
         let sides = || layout.axes.iter().filter(|axis| !axis.extent.is_constant());
-        if sides().count() > MOST_LONG_SIDES {
+        let most = if self.is_reused_scalar(&uses) { MOST_REUSED_SIDES } else { MOST_LONG_SIDES };
+        if sides().count() > most {
             return Ok(None);
         }
         let value_type = uses[0].touch.element.value_type;

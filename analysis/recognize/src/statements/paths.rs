@@ -95,6 +95,7 @@ impl<'c> Reader<'_, 'c> {
         }
         let pieces: usize = edges.iter().map(|(_, edge)| edge.pieces.len()).sum();
         if pieces > MOST_PIECES && edges.iter().any(|(_, edge)| !edge.is_exact) {
+            log::debug!("{pieces} ways into block {block}, some of them by a test on data");
             return Err(Refusal::TooLarge("branches"));
         }
         Ok(edges)
@@ -118,6 +119,7 @@ impl<'c> Reader<'_, 'c> {
         }
         for (other, found) in itertools::iproduct!(opaque, located) {
             if (other.writes || found.site.writes) && self.may_meet(found, other, ByType::No) {
+                log::debug!("may overlap an array:{}", other.instruction.instruction());
                 return Err(Refusal::MayOverlap { line: other.instruction.line() });
             }
         }
