@@ -7,6 +7,7 @@ use super::Planner;
 use super::draft::Draft;
 use super::estimate::is_extended;
 use super::fronts::Sweep;
+use super::recurrence::latency;
 use super::tile::{Cut, Tiling};
 use itertools::Itertools;
 use polypack_locality::machine;
@@ -119,7 +120,13 @@ impl<'p> Planner<'p> {
                         && !kernel.reads.contains(each)
                 });
             let rows = if is_scan { rows.min(CHAINS / 2) } else { rows };
-            candidates.push(Candidate::Tiling(kernel.tiling(vec![(depth, Cut::Rows(rows))])));
+            // An integer one has no latency to hide.
+            let statement = kernel.draft.part.statement().map(|id| &self.scop.statements[id]);
+            let mut operations = statement.into_iter().flat_map(|each| self.scop.operations_in(each));
+            let is_slow = operations.any(|each| latency(each.class) > machine::SIMPLE_LATENCY);
+            if is_slow || !is_scan || self.goal.schedule == Mode::Always {
+                candidates.push(Candidate::Tiling(kernel.tiling(vec![(depth, Cut::Rows(rows))])));
+            }
         } else if kernel.is_sum(depth) {
             candidates.push(Candidate::Wavefront(TIME_STEPS));
         }

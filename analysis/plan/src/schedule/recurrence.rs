@@ -106,7 +106,7 @@ fn latency_from(scop: &Scop, statement: &Statement, touch: usize) -> f64 {
     statement.terms().find_map(|term| walk(scop, term, &mut skip)).unwrap_or(0.0)
 }
 
-fn latency(class: OperationClass) -> f64 {
+pub fn latency(class: OperationClass) -> f64 {
     match class {
         OperationClass::Associative(_) | OperationClass::Subtraction | OperationClass::Simple => {
             machine::SIMPLE_LATENCY
