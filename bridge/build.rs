@@ -28,7 +28,7 @@ fn main() {
         .files(
             [
                 "plugin", "analyses", "values", "names", "tables", "edits", "outline", "vectors",
-                "profile", "unroll",
+                "profile", "unroll", "finish",
             ]
             .map(|name| format!("cpp/{name}.cpp")),
         )

@@ -24,4 +24,9 @@ struct List {
 
 using Manager = llvm::FunctionAnalysisManager;
 
+/// The last pass over a function of ours; see finish.cpp.
+struct FinishPass : llvm::PassInfoMixin<FinishPass> {
+  llvm::PreservedAnalyses run(llvm::Function &function, Manager &manager);
+};
+
 } // namespace polypack

@@ -113,6 +113,9 @@ void polypack_register(PassBuilder *builder, Entry entry) {
         pass.isLight = level == OptimizationLevel::O1;
         passes.addPass(std::move(pass));
       });
+  builder->registerOptimizerLastEPCallback([](ModulePassManager &passes, auto...) {
+    passes.addPass(createModuleToFunctionPassAdaptor(FinishPass()));
+  });
   builder->registerFullLinkTimeOptimizationEarlyEPCallback(
       [entry](ModulePassManager &passes, OptimizationLevel level) {
         if (level != OptimizationLevel::O0)

@@ -78,14 +78,15 @@ pub fn grant_versions(claims: &[Claim], options: &Options) -> Vec<Vec<Instructio
     let mut left = allowance;
     for (round, region) in (0..3).cartesian_product(by_saving) {
         let claim = &claims[region];
-        // Few processors lack AVX2, so where regions compete, a third version gets only the first half.
-        let reserve = if round == 2 && claims.len() > 1 { allowance / 2 } else { 0 };
+        // Few processors lack AVX2, so a third version leaves part of the allowance unspent.
+        let share = if claims.len() > 1 { 2 } else { 3 };
+        let reserve = if round == 2 { allowance / share } else { 0 };
         if granted[region].len() == round && (round == 0 || claim.instructions + reserve <= left) {
             granted[region].extend(wishes(claim).get(round));
             left = left.saturating_sub(claim.instructions);
         }
     }
-    log::debug!("versions: {granted:?}");
+    log::debug!("versions: {granted:?}, with {left} instructions left");
     granted.iter_mut().for_each(|sets| sets.sort());
     granted
 }

@@ -74,9 +74,11 @@ fn rewrite<'c>(flow: &Flow<'c>, pipeline: &Pipeline<'c>, options: &Options) -> b
             return Err(Refusal::Unstructured);
         }
         let Attempt { model, planned, unpacked, .. } = planner.plan(&region, Purpose::Any)?;
-        Ok(planned.map(|planned| Choice { region, model, planned, unpacked }))
+        let Some(mut planned) = planned else { return Ok(None) };
+        planner.add_versions(vec![(&model, &mut planned)]).remove(0)?;
+        Ok(Some(Choice { region, model, planned, unpacked }))
     });
-    let mut choice = match attempt {
+    let choice = match attempt {
         Ok(Some(choice)) => choice,
         Ok(None) => return false,
         Err(refusal) => {
@@ -84,7 +86,6 @@ fn rewrite<'c>(flow: &Flow<'c>, pipeline: &Pipeline<'c>, options: &Options) -> b
             return false;
         }
     };
-    planner.add_versions(vec![(&choice.model, &mut choice.planned)]);
     if analyses.wants_remarks() {
         let mut all = choice.remarks(flow, options);
         all.extend(contractions(&choice, pipeline));

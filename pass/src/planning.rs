@@ -1,4 +1,4 @@
-//! Planning one region: from its statements to checked code, with the guard that leads to it.
+//! Planning one region: from its statements to code, with the guard that leads to it.
 
 use crate::caches;
 use crate::once::runs_once;
@@ -30,6 +30,11 @@ const MOST_BYTES: i64 = 1 << 30;
 const RIVAL_SHARE: u64 = 4;
 /// The same for the regions after one that has run out, which are often as hopeless.
 const LATE_SHARE: u64 = 2;
+
+/// Tiles that take more instructions than this must promise this gain. Their edges are not priced, and
+/// LLVM takes long to compile them.
+const MUCH_CODE: usize = 600;
+const GAIN_FOR_MUCH_CODE: f64 = 1.5;
 
 /// What a region is planned for.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,6 +80,9 @@ pub struct Planned<'c> {
     pub allowed: Vec<InstructionSet>,
     /// What the search was allowed to do, for the other versions to follow.
     pub means: Means,
+    /// What is left of the region's budget for the checker, which runs once the versions are chosen.
+    pub operations_left: u64,
+    pub is_checked: bool,
 }
 
 /// The parts of a [`Goal`] that differ from region to region.
@@ -90,6 +98,7 @@ pub struct Means {
 impl<'c> Planned<'c> {
     /// Its versions, from the narrowest on.
     pub fn rewrites<'r>(&'r self, model: &'r Model<'c>) -> Vec<Rewrite<'r, 'c>> {
+        assert!(self.is_checked, "no plan is emitted unchecked");
         let Planned { computation, guard, .. } = self;
         let version = |instruction_set, Chosen { scop, threads, .. }: &'r Chosen, code| Rewrite {
             model,
@@ -227,7 +236,11 @@ impl<'p, 'c> Planner<'p, 'c> {
         if chosen.is_only_hints() {
             allowed.truncate(1);
         }
-        let widest = Version::checked(allowed[allowed.len() - 1], chosen, budget)?;
+        let widest = Version::unchecked(allowed[allowed.len() - 1], chosen, budget)?;
+        if options.schedule() == Mode::Auto && is_marginal(&widest) {
+            log::debug!("{} instructions are too many for that", widest.code.instructions());
+            return Ok(Attempt { model, planned: None, unpacked, has_promising_part: true });
+        }
         self.admit(&widest, &model, &mut guard)?;
         for test in &guard.assumptions.tests {
             log::trace!("the guard requires {}", model.nest.show_test(test));
@@ -252,6 +265,8 @@ impl<'p, 'c> Planner<'p, 'c> {
             wider,
             allowed,
             means,
+            operations_left: budget.left(),
+            is_checked: false,
         };
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
     }
@@ -292,4 +307,9 @@ impl<'p, 'c> Planner<'p, 'c> {
         guard.assumptions.require(Expr::from(MOST_BYTES).at_least(bytes));
         guard.complete(&chosen.scop, |limit| code.fits(limit))
     }
+}
+
+/// Whether a plan is many tiles for little gain.
+fn is_marginal(Version { chosen, code, .. }: &Version) -> bool {
+    chosen.is_only_tiled() && chosen.gain < GAIN_FOR_MUCH_CODE && code.instructions() > MUCH_CODE
 }

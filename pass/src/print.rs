@@ -15,17 +15,20 @@ pub fn function(flow: &Flow, options: &Options) {
         let described = contained(|| {
             let region = Region::around(flow, &[header])?;
             let planner = Planner::new(flow, options);
-            let (model, mut planned, unpacked, refusal) = match planner.plan(&region, Purpose::Any)
-            {
-                Ok(attempt) => (attempt.model, attempt.planned, attempt.unpacked, None),
-                Err(why) => (
-                    model_region(flow, &region, Loads::Rows, &Budget::new(options.budget))?,
-                    None,
-                    Vec::new(),
-                    Some(why),
-                ),
-            };
-            planner.add_versions(planned.iter_mut().map(|planned| (&model, planned)).collect());
+            let (model, mut planned, unpacked, mut refusal) =
+                match planner.plan(&region, Purpose::Any) {
+                    Ok(attempt) => (attempt.model, attempt.planned, attempt.unpacked, None),
+                    Err(why) => (
+                        model_region(flow, &region, Loads::Rows, &Budget::new(options.budget))?,
+                        None,
+                        Vec::new(),
+                        Some(why),
+                    ),
+                };
+            let regions = planned.iter_mut().map(|planned| (&model, planned)).collect();
+            if let Some(Err(why)) = planner.add_versions(regions).pop() {
+                (planned, refusal) = (None, Some(why));
+            }
             let line = caches(flow.analyses, options).line;
             let mut lines = describe(&model.nest, planned.as_ref(), &unpacked, line, options)?;
             lines.extend(

@@ -94,7 +94,14 @@ pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> 
     let mut outcome = search.among(&flow.children(None));
     outcome.chosen.sort_by_key(|choice| choice.region.start());
     let regions = outcome.chosen.iter_mut().map(|choice| (&choice.model, &mut choice.planned));
-    search.planner.add_versions(regions.collect());
+    let verdicts = search.planner.add_versions(regions.collect());
+    for (choice, verdict) in std::mem::take(&mut outcome.chosen).into_iter().zip(verdicts) {
+        let header = choice.region.headers(flow)[0];
+        match verdict {
+            Ok(()) => outcome.chosen.push(choice),
+            Err(why) => outcome.remarks.push(left_alone(flow, header, "NotModelled", &why)),
+        }
+    }
     for choice in outcome.chosen.iter().filter(|_| explains) {
         let line = flow.line(choice.region.headers(flow)[0]);
         let later = outcome.remarks.iter().position(|remark| remark.at.line() > line);

@@ -1,7 +1,8 @@
 //! The versions of a region: which instruction sets get one, and the checked code of each.
 //!
 //! The search runs once, for the widest vectors. Once a function's regions are chosen, the narrower
-//! plans follow its decisions. A wider version is kept only if it gains on the one before.
+//! plans follow its decisions. A wider version is kept only if it gains on the one before. The
+//! widest is checked last, since a rival region or a narrower version often takes its place.
 
 use crate::allowance::{Claim, grant_versions, instructions};
 use crate::contained;
@@ -26,13 +27,14 @@ pub struct Version {
 }
 
 impl Version {
-    pub fn checked(
+    /// The plan is still to be checked.
+    pub fn unchecked(
         instruction_set: InstructionSet,
         chosen: Chosen,
         budget: &Budget,
     ) -> Result<Version, Refusal> {
         let Chosen { scop, plan, .. } = &chosen;
-        let code = checked_code(scop, plan, budget)?;
+        let code = generate(scop, plan, budget)?;
         log::trace!(
             "for {}:\n{}",
             instruction_set.name(),
@@ -43,19 +45,23 @@ impl Version {
 }
 
 impl<'c> Planner<'_, 'c> {
-    /// Gives the regions of a function, which have been chosen, their versions for narrower vectors.
-    pub fn add_versions(&self, mut regions: Vec<(&Model<'c>, &mut Planned<'c>)>) {
+    /// Gives the regions of a function, which have been chosen, their checked versions. A region for
+    /// which that fails must stay as it is.
+    #[must_use]
+    pub fn add_versions(
+        &self,
+        regions: Vec<(&Model<'c>, &mut Planned<'c>)>,
+    ) -> Vec<Result<(), Refusal>> {
         let claims = regions.iter().map(|(_, planned)| Claim {
             allowed: &planned.allowed,
             instructions: instructions(&planned.code),
             saved_cycles: planned.chosen.saved_cycles,
         });
         let granted = grant_versions(&claims.collect_vec(), self.options);
-        for ((model, planned), sets) in regions.iter_mut().zip(granted) {
-            if let Err(why) = contained(|| self.add_narrower(model, planned, &sets)) {
-                log::debug!("no narrower versions: {why}");
-            }
-        }
+        let complete = |((model, planned), sets): ((&Model, &mut Planned), Vec<_>)| {
+            contained(|| self.add_narrower(model, planned, &sets))
+        };
+        regions.into_iter().zip(granted).map(complete).collect()
     }
 
     /// Leaves a region with the versions for `sets` that are worth having. If none is, the one that
@@ -74,7 +80,8 @@ impl<'c> Planner<'_, 'c> {
                 let chosen = planned.chosen.follow(self.goal(planned.means, &machine), &budget)?;
                 let chosen = chosen.filter(|chosen| gains_on(versions.last(), set, chosen));
                 let Some(chosen) = chosen else { return Ok(None) };
-                let version = Version::checked(set, chosen, &budget)?;
+                check_plan(&chosen.scop, &chosen.plan, &budget)?;
+                let version = Version::unchecked(set, chosen, &budget)?;
                 self.admit(&version, model, &mut stricter).map(|()| Some(version))
             };
             match follow() {
@@ -86,8 +93,19 @@ impl<'c> Planner<'_, 'c> {
                 Err(why) => log::debug!("no version for {}: {why}", set.name()),
             }
         }
-        let keeps_widest =
-            sets.contains(&widest) && gains_on(versions.last(), widest, &planned.chosen);
+        let mut keeps_widest = versions.is_empty()
+            || sets.contains(&widest) && gains_on(versions.last(), widest, &planned.chosen);
+        if keeps_widest {
+            let Chosen { scop, plan, .. } = &planned.chosen;
+            match check_plan(scop, plan, &Budget::new(planned.operations_left)) {
+                Ok(()) => {}
+                Err(why) if versions.is_empty() || matches!(why, Refusal::Internal(_)) => {
+                    return Err(why);
+                }
+                Err(_) => keeps_widest = false,
+            }
+        }
+        planned.is_checked = true;
         let mut versions = versions.into_iter();
         if let Some(mut other) = versions.next() {
             std::mem::swap(&mut planned.instruction_set, &mut other.instruction_set);
@@ -100,11 +118,15 @@ impl<'c> Planner<'_, 'c> {
 }
 
 pub fn checked_code(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<Code, Refusal> {
+    check_plan(scop, plan, budget)?;
+    Ok(generate(scop, plan, budget)?)
+}
+
+fn check_plan(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<(), Refusal> {
     check(scop, plan, budget).map_err(|violation| match violation {
         Violation::Undecided(error) => error.into(),
         violation => Refusal::Internal(format!("the checker rejects the plan: {violation}")),
-    })?;
-    Ok(generate(scop, plan, budget)?)
+    })
 }
 
 /// Whether a plan for `set` is worth having beside the next narrower version, if there is one.

@@ -57,7 +57,7 @@ pub enum Execution {
 }
 
 /// Some instances of a statement, or a copy between an array and a buffer.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Part {
     pub work: Work,
     /// Over the parameters, then the variables of the enclosing loops.
@@ -71,7 +71,7 @@ pub struct Part {
     pub hints: Vec<Hint>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Work {
     /// The statement, and its counters in terms of the domain's variables.
     Statement(StatementId, Vec<Affine>),
@@ -80,7 +80,7 @@ pub enum Work {
 }
 
 /// Advice to the caches about one touch of a part. No hint changes a result.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Hint {
     /// Ask for the line that lies so many bytes ahead. Unless it `stays`, it is used just once.
     Prefetch { touch: usize, bytes_ahead: Expr, stays: bool },

@@ -37,6 +37,13 @@ impl Chosen {
         self.decisions.iter().any(|(_, each)| matches!(each, Candidate::Fusion(_)))
     }
 
+    /// Whether it has tiles, and saves no memory traffic by fusion or a wavefront.
+    pub fn is_only_tiled(&self) -> bool {
+        let mut kinds = self.decisions.iter().map(|(_, each)| each);
+        kinds.clone().any(|each| matches!(each, Candidate::Tiling(_)))
+            && !kinds.any(|each| matches!(each, Candidate::Fusion(_) | Candidate::Wavefront(_)))
+    }
+
     /// Whether several steps of a loop around some nests advance together.
     pub fn is_tiled_in_time(&self) -> bool {
         let holds_a_nest = |source: &LoopId| {

@@ -3,9 +3,9 @@
 use super::Rewrite;
 use super::inspection::Tally;
 use super::team::Team;
+use crate::Built;
 use crate::buffer::{ALIGNMENT, allocate, release};
 use crate::emit::Emitter;
-use crate::{Built, InstructionSet};
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
@@ -24,7 +24,9 @@ const MOST_STACK_BYTES: u64 = 4096;
 
 /// What turns buffers into registers, and leaves the loops in the form that the vectorizer expects.
 const CLEAN_UP: &str = "sroa,early-cse<memssa>,instcombine<no-verify-fixpoint>,simplifycfg,\
-    loop-mssa(licm<allowspeculation>),sroa,early-cse<memssa>,dse,simplifycfg";
+    loop-mssa(licm<allowspeculation>),sroa,early-cse<memssa>,simplifycfg";
+
+const FEATURES: &str = "target-features";
 
 /// What the parent says of itself, but is not true or not wanted of a part of it.
 const PARENT_ATTRIBUTES: &str = "allockind allocsize alloc-family alwaysinline inlinehint memory nofree \
@@ -207,9 +209,10 @@ impl<'r, 'c> Frame<'r, 'c> {
         if let Some((call, flag)) = square_root.zip(frame.domain_error) {
             report_domain_error(&mut emitter, call, flag)?;
         }
-        // In a plain loop, the vectorizer would make more of them.
-        if frame.has_gathers && !frame.has_plain_loops {
-            set_features(parent, function, rewrite.instruction_set, true);
+        // In a plain loop, the vectorizer would make more of them, so the bridge waits until it has run.
+        if frame.has_gathers {
+            let key = if frame.has_plain_loops { "polypack-final-features" } else { FEATURES };
+            set_features(function, key, rewrite.instruction_set.features(parent, true));
         }
         frame.separate_memories(start);
         frame.clean_up(parent.of(function));
@@ -338,7 +341,7 @@ fn declare<'c>(
     let set_attribute = |name: &str, value: &str| {
         function.add_attribute(AttributeLoc::Function, context.create_string_attribute(name, value))
     };
-    set_features(parent, function, rewrite.instruction_set, false);
+    set_features(function, FEATURES, rewrite.instruction_set.features(parent, false));
     // Without this, LLVM would split the widest vectors in two.
     if rewrite.code.steps().any(Step::has_vectors) {
         let target = crate::machine(parent, Default::default());
@@ -353,10 +356,9 @@ fn declare<'c>(
     function
 }
 
-fn set_features(parent: Analyses, function: FunctionValue, set: InstructionSet, has_gathers: bool) {
-    if let Some(features) = set.features(parent, has_gathers) {
-        let attribute =
-            parent.module.get_context().create_string_attribute("target-features", &features);
+fn set_features(function: FunctionValue, key: &str, features: Option<String>) {
+    if let Some(features) = features {
+        let attribute = function.get_type().get_context().create_string_attribute(key, &features);
         function.add_attribute(AttributeLoc::Function, attribute);
     }
 }

@@ -122,7 +122,8 @@ impl<'p> Planner<'p> {
             let rows = if is_scan { rows.min(CHAINS / 2) } else { rows };
             // An integer one has no latency to hide.
             let statement = kernel.draft.part.statement().map(|id| &self.scop.statements[id]);
-            let mut operations = statement.into_iter().flat_map(|each| self.scop.operations_in(each));
+            let mut operations =
+                statement.into_iter().flat_map(|each| self.scop.operations_in(each));
             let is_slow = operations.any(|each| latency(each.class) > machine::SIMPLE_LATENCY);
             if is_slow || !is_scan || self.goal.schedule == Mode::Always {
                 candidates.push(Candidate::Tiling(kernel.tiling(vec![(depth, Cut::Rows(rows))])));

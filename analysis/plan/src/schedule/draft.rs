@@ -8,7 +8,7 @@ use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Int, Result};
 
 /// The first `depth` levels are loops that have been placed; the others wait for their place.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Draft {
     pub part: Part,
     /// One for each variable of the part.
@@ -27,7 +27,7 @@ const TYPICAL_ROW: f64 = 1000.0;
 
 pub type Tree = Vec<Node<Draft>>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Level {
     /// The program's loop that it stems from.
     pub source: Option<LoopId>,

@@ -42,7 +42,7 @@ use polypack_locality::machine::{self, Machine};
 use polypack_model::plan::leaves;
 use polypack_model::{Access, LoopId, Memory, Mode, OperationClass, Scop, Statement, Test, Touch};
 use polypack_presburger::{Budget, Int, Result};
-use search::Choice;
+use search::{Answers, Choice};
 use sizes::{Shape, Sizes};
 
 /// A change must promise to be this many times as fast as what it replaces; the estimate is rough.
@@ -65,6 +65,7 @@ struct Planner<'p> {
     machine: &'p Machine,
     goal: Goal<'p>,
     buffers: Buffers,
+    answers: Answers,
     budget: &'p Budget,
     /// The operations that the search leaves for finishing the best plan so far.
     reserve: u64,
@@ -228,6 +229,7 @@ impl<'p> Planner<'p> {
             machine: goal.machine,
             goal,
             buffers: Buffers::default(),
+            answers: Answers::default(),
             budget,
             reserve: budget.left() / 2,
             negligible: 0.0,

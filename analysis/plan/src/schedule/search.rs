@@ -14,6 +14,7 @@ use crate::skips::{sample, sunk_skips};
 use itertools::Itertools;
 use polypack_model::{Element, LoopId, Mode};
 use polypack_presburger::Result;
+use std::cell::RefCell;
 
 /// Within this factor of what its arithmetic alone takes, a schedule ends the search.
 const NEAR_THE_LIMIT: f64 = 1.6;
@@ -37,6 +38,9 @@ pub struct Choice {
     /// At typical sizes.
     pub cycles: f64,
 }
+
+/// The best schedule for each depth and loop that has been searched.
+pub type Answers = RefCell<Vec<((usize, Vec<Draft>), Choice)>>;
 
 impl Planner<'_> {
     pub(super) fn priced(
@@ -124,6 +128,18 @@ impl Planner<'_> {
 
     /// The best schedule for one loop that is not distributed.
     pub(super) fn best_loop(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
+        // A loop that is tried both whole and distributed leads to the same inner loops twice.
+        let question = (depth, drafts.clone());
+        if let Some((_, known)) = self.answers.borrow().iter().find(|(known, _)| *known == question)
+        {
+            return Ok(known.clone());
+        }
+        let best = self.search_loop(drafts, depth)?;
+        self.answers.borrow_mut().push((question, best.clone()));
+        Ok(best)
+    }
+
+    fn search_loop(&self, drafts: Vec<Draft>, depth: usize) -> Result<Choice> {
         let source = source_of(&drafts, depth);
         let line = self.scop.nest.loops[source].line;
         let mut best = self.priced(self.as_written(drafts.clone(), depth)?, Vec::new(), depth);
