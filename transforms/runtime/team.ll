@@ -3,12 +3,12 @@
 ; Every thread runs `work(arguments, team)`. A null team stands for the caller alone.
 
 ; The work, its arguments, the caller's floating-point state, the exception flags that the threads
-; have raised, the errno that one has set, and whether one cannot do the work.
-%polypack.team = type { ptr, ptr, i64, i64, i32, i32 }
+; have raised, the errno that one has set, whether one cannot do the work, and the caller's processor.
+%polypack.team = type { ptr, ptr, i64, i64, i32, i32, i32 }
 
 ; The cycles of the work so far that threads could have shared. Starting the runtime and its threads
-; takes some milliseconds, so that waits until the work has taken twice as long, even on a processor
-; that runs it in a third of the estimated cycles.
+; takes some milliseconds, so that waits until the work has taken about twice as long, even on a
+; processor that runs it in half of the estimated cycles.
 @polypack.team.cycles = linkonce_odr hidden global i64 0, align 8
 
 ; Returns what the work does. Within the program's own parallel region, it starts no threads.
@@ -17,7 +17,7 @@ define i1 @polypack.team.run(ptr %work, ptr %arguments, i64 %cycles) nounwind {
   %own = and i64 %cycles, u0xFFFFFFFFFF
   %earlier = atomicrmw add ptr @polypack.team.cycles, i64 %own monotonic
   %all = add i64 %earlier, %own
-  %has.earned = icmp uge i64 %all, 160000000
+  %has.earned = icmp uge i64 %all, 60000000
   br i1 %has.earned, label %ask, label %alone
 ask:
   %at.errno = call ptr @__errno_location()
@@ -36,7 +36,9 @@ together:
   %state = call i64 @polypack.float.get()
   %with.work = insertvalue %polypack.team zeroinitializer, ptr %work, 0
   %with.arguments = insertvalue %polypack.team %with.work, ptr %arguments, 1
-  %start = insertvalue %polypack.team %with.arguments, i64 %state, 2
+  %with.state = insertvalue %polypack.team %with.arguments, i64 %state, 2
+  %processor = call i32 @sched_getcpu()
+  %start = insertvalue %polypack.team %with.state, i32 %processor, 6
   store %polypack.team %start, ptr %team
   call void @GOMP_parallel(ptr @polypack.team.member, ptr %team, i32 0, i32 0)
   %end = load %polypack.team, ptr %team
@@ -63,6 +65,7 @@ define internal void @polypack.team.member(ptr %team) nounwind {
   %state = load i64, ptr %at.state
   %at.errno = call ptr @__errno_location()
   %own.errno = load volatile i32, ptr %at.errno
+  call void @polypack.team.step.aside(ptr %team)
   store volatile i32 0, ptr %at.errno
   %own.state = call i64 @polypack.float.get()
   call void @polypack.float.set(i64 %state)
@@ -76,6 +79,43 @@ define internal void @polypack.team.member(ptr %team) nounwind {
   %errno = load volatile i32, ptr %at.errno
   atomicrmw umax ptr %at.set.errno, i32 %errno monotonic
   store volatile i32 %own.errno, ptr %at.errno
+  ret void
+}
+
+; Linux often starts a new thread on its creator's processor, and leaves both there for milliseconds.
+; A thread that finds itself there forbids that processor for a moment, which moves it at once. If it
+; may run on no other, the first change fails and nothing happens.
+define internal void @polypack.team.step.aside(ptr %team) nounwind {
+  %allowed = alloca [16 x i64]
+  %at.taken = getelementptr %polypack.team, ptr %team, i32 0, i32 6
+  %taken = load i32, ptr %at.taken
+  %processor = call i32 @sched_getcpu()
+  %number = call i32 @omp_get_thread_num()
+  %is.there = icmp eq i32 %processor, %taken
+  %is.helper = icmp ne i32 %number, 0
+  %is.in.mask = icmp ult i32 %taken, 1024
+  %is.beside = and i1 %is.there, %is.helper
+  %must.move = and i1 %is.beside, %is.in.mask
+  br i1 %must.move, label %ask, label %done
+ask:
+  %error = call i32 @sched_getaffinity(i32 0, i64 128, ptr %allowed)
+  %knows = icmp eq i32 %error, 0
+  br i1 %knows, label %move, label %done
+move:
+  %index = zext i32 %taken to i64
+  %word.index = lshr i64 %index, 6
+  %bit.index = and i64 %index, 63
+  %bit = shl i64 1, %bit.index
+  %other.bits = xor i64 %bit, -1
+  %at.word = getelementptr i64, ptr %allowed, i64 %word.index
+  %word = load i64, ptr %at.word
+  %without = and i64 %word, %other.bits
+  store i64 %without, ptr %at.word
+  call i32 @sched_setaffinity(i32 0, i64 128, ptr %allowed)
+  store i64 %word, ptr %at.word
+  call i32 @sched_setaffinity(i32 0, i64 128, ptr %allowed)
+  br label %done
+done:
   ret void
 }
 
@@ -132,3 +172,6 @@ declare i32 @omp_get_max_threads() nounwind
 declare i32 @omp_get_num_threads() nounwind
 declare i32 @omp_get_thread_num() nounwind
 declare ptr @__errno_location() nounwind
+declare i32 @sched_getcpu() nounwind
+declare i32 @sched_getaffinity(i32, i64, ptr) nounwind
+declare i32 @sched_setaffinity(i32, i64, ptr) nounwind
