@@ -279,9 +279,10 @@ impl<'c> Value<'c> {
         effects
     }
 
-    /// The source line of an instruction or global variable, or 0.
+    /// The source line of an instruction, a function or a global variable, or 0.
     pub fn line(self) -> u32 {
-        if self.is(LLVMIsAInstruction) || self.is(LLVMIsAGlobalVariable) {
+        if self.is(LLVMIsAInstruction) || self.is(LLVMIsAFunction) || self.is(LLVMIsAGlobalVariable)
+        {
             // SAFETY: it is of a kind that has a line.
             unsafe { LLVMGetDebugLocLine(self.0) }
         } else {
@@ -289,7 +290,13 @@ impl<'c> Value<'c> {
         }
     }
 
-    /// The path of the source file of an instruction, if it has a line.
+    /// The source column of an instruction, counted from 1, or 0.
+    pub fn column(self) -> u32 {
+        // SAFETY: it is of the kind that has a column.
+        if self.is(LLVMIsAInstruction) { unsafe { LLVMGetDebugLocColumn(self.0) } } else { 0 }
+    }
+
+    /// The path of its source file, if it has a line.
     pub fn file(self) -> Option<std::path::PathBuf> {
         let part =
             |get: unsafe extern "C" fn(LLVMValueRef, *mut u32) -> *const std::ffi::c_char| {

@@ -1,7 +1,7 @@
 //! The remarks for one region that could be modelled.
 
 use crate::planning::Planned;
-use crate::remarks::{Remark, loop_place, text_budget};
+use crate::remarks::{Remark, loop_place, short_formula, text_budget};
 use itertools::Itertools;
 use polypack_bridge::RemarkKind::{self, Analysis, Missed, Passed};
 use polypack_bridge::Value;
@@ -92,10 +92,13 @@ pub fn remarks<'c>(
         for (id, array) in nest.arrays.iter_enumerated() {
             if let Ok(size) = nest.show_footprint(id, &budget) {
                 let strides = nest.show_strides(id);
-                let text = format!(
-                    "the loops touch {size} elements of '{}', with strides of {strides} bytes",
-                    array.name
-                );
+                let (name, strides) = (&array.name, format!("with strides of {strides} bytes"));
+                let text = match short_formula(size) {
+                    Some(size) => format!("the loops touch {size} elements of '{name}', {strides}"),
+                    None => {
+                        format!("the loops touch '{name}' {strides}; print<polypack> has the count")
+                    }
+                };
                 explainer.about(id, Analysis, "Footprint", text);
             }
         }

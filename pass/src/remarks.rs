@@ -7,6 +7,8 @@ use polypack_presburger::Budget;
 use polypack_recognize::{Flow, reason_to_dismiss};
 use polypack_transforms::DONE;
 
+const LONGEST_FORMULA: usize = 160;
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Remark<'c> {
     pub kind: RemarkKind,
@@ -28,6 +30,11 @@ pub fn loop_place<'c>(flow: &Flow<'c>, header: usize) -> Value<'c> {
 /// asking for remarks never changes the code, and a small one, so that it hardly slows the compile.
 pub fn text_budget(options: &Options) -> Budget {
     Budget::new(options.budget / 40)
+}
+
+/// A formula, unless it is too long for a message of one line.
+pub fn short_formula(formula: String) -> Option<String> {
+    (formula.len() <= LONGEST_FORMULA).then_some(formula)
 }
 
 /// A reason for each nest of two or more loops that is not rewritten and has no reason among

@@ -77,6 +77,8 @@ fn distances<'c>(model: &Model<'c>, options: &Options) -> Vec<Remark<'c>> {
     let (nest, budget) = (&model.nest, remarks::text_budget(options));
     let remark = |access| {
         let distance = contained(|| Ok(show_reuse(nest, access, Unit::Element, &budget)?)).ok()?;
+        let distance = remarks::short_formula(distance);
+        let distance = distance.unwrap_or("a long formula, which print<polypack> has".into());
         let array = &nest.arrays[nest.accesses[access].array].name;
         let text = format!("forward reuse distance of '{array}' in elements: {distance}");
         Some(Remark {

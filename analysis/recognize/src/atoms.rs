@@ -3,6 +3,7 @@
 use crate::memory::{Extent, Use, may_change};
 use crate::reader::{Failure, MOST_ATOMS, Obligation, Reader, Reading};
 use crate::replay::Step;
+use crate::source_text::written_name;
 use crate::{Flow, Loads, LoopSite};
 use polypack_bridge::{Opcode, Value};
 use polypack_counting::kernel::Polynomial;
@@ -63,7 +64,12 @@ impl<'c> Source<'c> {
             Source::Counter(site) => {
                 Some(format!("iteration{}", flow.analyses.loop_line(site.header)))
             }
-            _ => name_of(self.value()?).or_else(|| member_name(self.value()?)),
+            _ => {
+                let value = self.value()?;
+                let is_wanted = value.source_name().is_empty() && flow.analyses.wants_remarks();
+                let written = is_wanted.then(|| written_name(value)).flatten();
+                written.map(identifier).or_else(|| name_of(value)).or_else(|| member_name(value))
+            }
         }
     }
 }
@@ -80,11 +86,12 @@ fn member_name(load: Value) -> Option<String> {
 pub fn name_of(value: Value) -> Option<String> {
     let name = Some(value.source_name()).filter(|name| !name.is_empty());
     let name = name.or_else(|| value.argument().map(|(_, number)| format!("arg{}", number + 1)))?;
-    Some(
-        name.trim_end_matches(".shrunk")
-            .replace("->", "_")
-            .replace(|c: char| !c.is_alphanumeric(), "_"),
-    )
+    Some(identifier(name))
+}
+
+fn identifier(name: String) -> String {
+    let name = name.trim_end_matches(".shrunk").trim_start_matches('*');
+    name.replace("->", "_").replace(|c: char| !c.is_alphanumeric(), "_")
 }
 
 impl<'c> Reader<'_, 'c> {

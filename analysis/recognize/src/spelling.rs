@@ -4,11 +4,12 @@
 //! a product without a name. A remark says `this->rows` and `(B * T)`.
 
 use crate::Source;
+use crate::source_text::written_name;
 use polypack_bridge::{Opcode, Value};
 use polypack_model::Variable;
 
 /// An expression is spelled out to so many levels.
-const DEEPEST: usize = 2;
+const DEEPEST: usize = 3;
 
 /// Pairs of a name in a model and its spelling, where they differ.
 #[derive(Default)]
@@ -63,6 +64,9 @@ fn spell(value: Value, depth: usize) -> Option<String> {
     let name = value.source_name();
     if !name.is_empty() {
         return Some(name.trim_end_matches(".shrunk").into());
+    }
+    if let Some(name) = written_name(value) {
+        return Some(name);
     }
     let operand = |index| spell(value.operand(index), depth.checked_sub(1)?);
     let sign = match value.opcode() {
