@@ -79,8 +79,8 @@ pub fn grant_versions(claims: &[Claim], options: &Options) -> Vec<Vec<Instructio
     for (round, region) in (0..3).cartesian_product(by_saving) {
         let claim = &claims[region];
         // Few processors lack AVX2, so a third version leaves part of the allowance unspent.
-        let share = if claims.len() > 1 { 2 } else { 3 };
-        let reserve = if round == 2 { allowance / share } else { 0 };
+        let percent = if claims.len() > 1 { 50 } else { 30 };
+        let reserve = if round == 2 { allowance * percent / 100 } else { 0 };
         if granted[region].len() == round && (round == 0 || claim.instructions + reserve <= left) {
             granted[region].extend(wishes(claim).get(round));
             left = left.saturating_sub(claim.instructions);

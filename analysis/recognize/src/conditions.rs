@@ -173,7 +173,12 @@ impl<'c> Reader<'_, 'c> {
             let is_single = gap.len() == 1;
             for gap in if sides_first { gap } else { self.exact(gap, bits, true)? } {
                 let form = self.affine(&gap.value, bits)?;
-                if is_pointer && is_equality && is_single && self.assume_not_empty(&form) {
+                if is_pointer
+                    && is_equality
+                    && is_single
+                    && (self.assume_not_empty(&form)
+                        || self.assume_measured_not_empty(&operands, &form))
+                {
                     return Ok(Truth::constant(self.dims(), predicate == LLVMIntNE));
                 }
                 let holds = if is_equality {

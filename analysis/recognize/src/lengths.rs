@@ -12,6 +12,7 @@
 use crate::Source;
 use crate::reader::{Failure, Obligation, Reader, Reading};
 use crate::scalars::Alternatives;
+use polypack_bridge::{Opcode, Value};
 use polypack_counting::kernel::Polynomial;
 use polypack_presburger::Int;
 use polypack_presburger::kernel::Affine;
@@ -25,7 +26,7 @@ pub struct Length {
     pub count: Polynomial,
 }
 
-impl Reader<'_, '_> {
+impl<'c> Reader<'_, 'c> {
     /// Whether a value is just the distance between two pointers.
     pub fn is_distance(&self, value: &Alternatives) -> bool {
         let [only] = &value[..] else { return false };
@@ -63,6 +64,28 @@ impl Reader<'_, '_> {
         let of_row = of_rows.find(|length| length == gap || -length == *gap);
         let length = self.number_in(gap).or(of_row.map(|length| (&length).into()));
         length.map(|length| self.assume_positive(length)).is_some()
+    }
+
+    /// The same for a container that was measured before the region. `gap` is `ends[1] - ends[0]`.
+    pub fn assume_measured_not_empty(&mut self, ends: &[Value<'c>], gap: &Affine) -> bool {
+        let is_measured = |start: Value<'c>, end: Value<'c>| {
+            let is_cast = |value: &Value| value.opcode() == Some(Opcode::LLVMPtrToInt);
+            let mut uses = end.users().into_iter().filter(is_cast).flat_map(Value::users);
+            uses.any(|each| {
+                each.opcode() == Some(Opcode::LLVMSub)
+                    && !self.is_inside(each)
+                    && is_cast(&each.operand(1))
+                    && each.operand(1).operand(0) == start
+            })
+        };
+        let length = match *ends {
+            _ if ends.iter().any(|end| end.is_constant()) => return false,
+            [start, end] if is_measured(start, end) => gap.clone(),
+            [end, start] if is_measured(start, end) => -gap,
+            _ => return false,
+        };
+        self.assume_positive((&length).into());
+        true
     }
 
     pub fn assume_positive(&mut self, value: Polynomial) {

@@ -73,11 +73,20 @@ fn assume_that_loops_run(scop: &mut Scop, budget: &Budget) -> Result<()> {
             && form.constant >= (-LARGEST_ASSUMED_SIZE).into()
             && !form.evaluate(&scop.nest.typical).is_negative()
     };
+    // A sum is passed on unchanged where a window hangs over an edge, but it need not hang over one.
+    let only_passes_on = |each: &Statement| {
+        matches!((each.target.memory, &each.value), (Memory::Temporary(_), Term::Read(read))
+            if matches!(read.memory, Memory::Temporary(_)))
+    };
+    let working = scop.statements.iter().filter(|each| !only_passes_on(each));
+    let working: HashSet<&ZPolytope> = working.map(|each| &each.domain).collect();
     let mut assumed = Vec::new();
     for domain in domains.iter().filter(|domain| domain.dims() > parameters) {
-        let shadow = domain.shadow(|column| column >= parameters, budget)?;
-        let conditions = shadow.into_iter().flat_map(|shadow| shadow.system.inequalities);
-        assumed.extend(conditions.filter(is_least_size));
+        if working.contains(domain) {
+            let shadow = domain.shadow(|column| column >= parameters, budget)?;
+            let conditions = shadow.into_iter().flat_map(|shadow| shadow.system.inequalities);
+            assumed.extend(conditions.filter(is_least_size));
+        }
         let is_typical = |form: &Affine| !form.evaluate(&scop.nest.typical).is_negative();
         assumed.extend(second_iterations(domain, parameters).filter(is_typical));
     }
