@@ -365,6 +365,61 @@ class Kernel:
         inner = self.nest([k], f"s += {self.combine(self.read(i, k), self.read(k, j), [i, j, k])};", [i, j])
         return self.nest([i, j], f"if ({test}) {{ T s = 0;\n{inner}\n{self.at('c', i, j)} = s; }}")
 
+    def residual(self) -> str:
+        """A sweep in place that also keeps a total of its changes, or of the values that it replaces."""
+        i, j = self.fresh("i"), self.fresh("j")
+        cell = self.at("c", f"{i} + 1", f"{j} + 1")
+        change = self.pick("(T)(v - old)", "old", "v", "(T)(v > old ? v - old : old - v)")
+        gather = self.pick("total += d;", "total = total / 2 + d;", "if (d > total) total = d;")
+        steps = [gather, f"{cell} = v;"]
+        self.random.shuffle(steps)
+        step = f"T old = {cell}, v = {self.neighbours('c', i, j)}, d = {change}; {' '.join(steps)}"
+        return self.loop(i, [], self.loop(j, [], step, "0", "m"), "0", "n")
+
+    def elimination(self) -> str:
+        """Gaussian elimination, with its multiplier in a scalar or in the matrix."""
+        i, j, k = (self.fresh(stem) for stem in "ijk")
+        scale = "(T)0.001" if self.is_real else "1u"
+        factor = f"{self.at('c', i, k)} * {scale} / (1 + {self.at('c', k, k)} / 2)"
+        keep = self.pick("", "", f"{self.at('c', i, k)} = f;")
+        step = f"{self.at('c', i, j)} += f * {'' if self.is_real else '1u * '}{self.at('c', k, j)};"
+        row = self.loop(j, [], step, self.pick(k, f"{k} + 1", f"{k} + 1", "0"), self.pick("n", "m"))
+        body = f"T f = {factor}; {keep} {row} {self.pick('', f'y[{i}] += 1u * f * y[{k}];')}"
+        return self.loop(k, [], self.loop(i, [], body, f"{k} + 1", "n"), "0", "n")
+
+    def blocked(self) -> str:
+        """A product whose author has cut some of its loops into blocks."""
+        counters = [self.fresh(stem) for stem in "ijk"]
+        (i, j, k), side = counters, self.fresh("side")
+        value = self.combine(self.read(i, k), self.read(k, j), counters)
+        body, heads = f"{self.at('c', i, j)} += {value};", ""
+        for counter in self.random.sample(counters, 3):
+            size, block = self.pick(*SIZES), f"{counter}_block"
+            if self.chance(0.25):
+                body = self.loop(counter, [], body, "0", size)
+                continue
+            body = self.loop(counter, [], body, block, f"MIN({block} + {side}, {size})")
+            heads += f"for ({self.index} {block} = 0; {block} < {size}; {block} += {side}) "
+        return f"const int {side} = {self.pick('16', '32', '24', 'p % 40 + 1')};\n{heads}{body}"
+
+    def strided_window(self) -> str:
+        """A convolution that tests for the edges of its image, with a stride known only at run time."""
+        i, j, u, v, step, pad = (self.fresh(stem) for stem in "ijuvsp")
+        row, column = f"{i} * {step} + {u} - {pad}", f"{j} * {step} + {v} - {pad}"
+        value = self.combine(self.at("a", row, column), self.at("b", u, v), [i, j, u, v])
+        inside = f"{row} >= 0 && {row} < n && {column} >= 0 && {column} < m"
+        taps = self.loop(v, [], f"if ({inside}) s += {value};", "0", "MIN(p, 3)")
+        body = f"T s = 0;\n{self.loop(u, [], taps, '0', 'MIN(p, 3)')}\n{self.at('c', i, j)} = s;"
+        image = self.loop(i, [], self.loop(j, [], body, "0", f"m / {step}"), "0", f"n / {step}")
+        return f"int {step} = 1 + (p % 3 == 0), {pad} = m % 2;\n{image}"
+
+    def window_gradient(self) -> str:
+        """The short loops of a window outside, and the long ones of its image inside."""
+        i, j, u, v = (self.fresh(stem) for stem in "ijuv")
+        value = self.combine(self.at("a", f"{i} + {u}", f"{j} + {v}"), self.at("b", i, j), [i, j, u, v])
+        image = self.loop(i, [], self.loop(j, [], f"{self.at('c', u, v)} += {value};", "0", "m"), "0", "n")
+        return self.loop(u, [], self.loop(v, [], image, "0", "MIN(p, 3)"), "0", "MIN(p, 3)")
+
     def declaration(self, name: str, qualifier: str) -> str:
         if self.storage == "rows":
             # Rows in order, backwards, or two at a time in one place, which the guard must notice.
@@ -382,6 +437,8 @@ class Kernel:
         kinds += [self.unrolled, self.running, self.sweeps, self.pipeline, self.pipeline, self.crout]
         kinds += [self.swapping, self.swapping, self.skipping, self.skipping, self.padded, self.interleaved]
         kinds += [self.complex_product, self.complex_product, self.switching, self.switching, self.masked]
+        kinds += [self.residual, self.elimination] * 2 + [self.blocked, self.strided_window]
+        kinds += [self.window_gradient]
         body = "\n".join(self.pick(*kinds)() for _ in range(self.pick(1, 1, 1, 1, 2)))
         qualifier = "" if "c_" in body else self.pick("", "", "restrict ")
         arrays = [self.declaration(name, qualifier) for name in MATRICES]

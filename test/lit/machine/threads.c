@@ -10,11 +10,13 @@
 // RUN: %t 20 | grep -x '1 threads' && %t 500 | grep -x '3 threads'
 // RUN: env OMP_NUM_THREADS=1 %t 500 | grep -x '1 threads'
 // RUN: clang-%llvm $(%polypack flags) -O2 -Werror -I%root/test/support -DCOUNT %s %root/test/support/taken.c -lm -o %t
+#define _GNU_SOURCE
 #include "check.h"
 #include <dirent.h>
 #include <errno.h>
 #include <fenv.h>
 #include <math.h>
+#include <sched.h>
 
 KERNEL void triangle(int n, float *c, const float *a) {
   // REMARK: divided the loop at line {{.*}} among threads
@@ -50,9 +52,14 @@ int main(int argc, char **argv) {
   refill();
   for (int round = 0; round < 100; round++)
     triangle(atoi(argv[1]), PART(0), PART(1));
-  int threads = -2;
-  for (DIR *tasks = opendir("/proc/self/task"); readdir(tasks);)
-    threads++;
+  // A thread only counts if it may still run wherever the caller may.
+  cpu_set_t callers, own;
+  sched_getaffinity(0, sizeof callers, &callers);
+  int threads = 0;
+  DIR *tasks = opendir("/proc/self/task");
+  for (struct dirent *task; (task = readdir(tasks));)
+    if (atoi(task->d_name) && !sched_getaffinity(atoi(task->d_name), sizeof own, &own))
+      threads += CPU_EQUAL(&own, &callers);
   printf("%d threads\n", threads);
 #else
   // CHECK-COUNT-2: in_a_mode: rewritten
