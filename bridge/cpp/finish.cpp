@@ -36,7 +36,7 @@ PreservedAnalyses polypack::FinishPass::run(Function &function, Manager &manager
   if (!function.hasFnAttribute("polypack-has-vectors"))
     return PreservedAnalyses::all();
   hideOuterCounters(manager.getResult<LoopAnalysis>(function));
-  // The vectorizer has run without gathers. Our own masked ones would now become a branch each lane.
+  // The vectorizer has run without gathers. Our own masked ones would now become branches.
   Attribute features = function.getFnAttribute("polypack-final-features");
   if (features.isValid())
     function.addFnAttr("target-features", features.getValueAsString());
