@@ -17,4 +17,7 @@ int main(void) {
   // CHECK-COUNT-3: paste: rewritten
   for (int shift = -3; shift <= 3; shift += 3)
     CHECKED(paste(SIZE(300), SIZE(290), shift, -shift, SIZE(301), SIZE(288), PART(0), PART(1)));
+  // Such loops have no edges and no buffers, so a small image pays too.
+  // CHECK-NEXT: paste: rewritten
+  CHECKED(paste(SIZE(28), SIZE(28), 1, -1, SIZE(28), SIZE(28), PART(0), PART(1)));
 }

@@ -124,8 +124,10 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
 
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
     let guard = planner.guard_cycles(&drafts);
+    let is_only_split = packed.is_empty() && is_only_split(scop, &best.decisions);
+    let allocation = if is_only_split { 0.0 } else { machine::ALLOCATION };
     let gain = |shape: &Shape| {
-        let overhead = guard(shape) + planner.cold_start(&best.tree, shape);
+        let overhead = guard(shape) + allocation + planner.cold_start(&best.tree, shape);
         written_cycles(shape) / (estimate.cycles(shape) + overhead)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
@@ -136,7 +138,8 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let pays = if is_forced {
         Test::All(Vec::new())
     } else if typical_gain >= least_gain {
-        let most = if best.decisions.is_empty() { LEAST_GAIN } else { MOST_MARGIN };
+        let most =
+            if best.decisions.is_empty() || is_only_split { least_gain } else { MOST_MARGIN };
         let margin = typical_gain.sqrt().clamp(least_gain, most);
         planner.where_it_wins(&drafts, gain, margin)
     } else {
@@ -148,6 +151,13 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     };
     verdict.chosen = planner.finish(best, packed, pays, original_cycles)?;
     Ok(verdict)
+}
+
+/// Whether the loops are only cut where their tests change. They then get no edges and no buffers.
+fn is_only_split(scop: &Scop, decisions: &[(LoopId, Candidate)]) -> bool {
+    let splits = |each| matches!(each, &Candidate::Clipping | &Candidate::Distribution);
+    decisions.iter().all(|(_, each)| splits(each))
+        && scop.statements.iter().all(|each| matches!(each.target.memory, Memory::Array(_)))
 }
 
 /// Whether LLVM can make contiguous vectors of each of the deepest statements.

@@ -15,7 +15,7 @@ use polypack_model::plan::{Buffer, Layout, leaves};
 use polypack_model::{Memory, Scop};
 
 impl Planner<'_> {
-    /// The cycles of the guard and the allocation, for each shape.
+    /// The cycles of the guard, for each shape.
     pub(super) fn guard_cycles(&self, drafts: &[Draft]) -> impl Fn(&Shape) -> f64 + use<> {
         let rows = rows_to_test(self.scop, drafts);
         // An inspection takes a cycle for each iteration of all loops but the innermost.
@@ -27,7 +27,7 @@ impl Planner<'_> {
         move |shape| {
             let row_tests =
                 machine::ROW_TEST * rows.iter().map(|rows| rows.whole(shape)).sum::<f64>();
-            machine::GUARD + machine::ALLOCATION + row_tests + runs(&inspected, shape)
+            machine::GUARD + row_tests + runs(&inspected, shape)
         }
     }
 
