@@ -5,7 +5,7 @@ use crate::once::runs_once;
 use crate::pipelines::intermediates;
 use crate::shrinking::is_shrunk;
 use crate::streaming::may_stream;
-use crate::versions::{Version, checked_code};
+use crate::versions::{Version, check_plan, checked_code};
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
@@ -80,8 +80,7 @@ pub struct Planned<'c> {
     pub allowed: Vec<InstructionSet>,
     /// What the search was allowed to do, for the other versions to follow.
     pub means: Means,
-    /// What is left of the region's budget for the checker, which runs once the versions are chosen.
-    pub operations_left: u64,
+    /// The checker mostly runs once the versions are chosen.
     pub is_checked: bool,
 }
 
@@ -145,6 +144,13 @@ impl<'c> Planned<'c> {
     }
 }
 
+impl Purpose {
+    /// Whether the region is around loops that have plans already.
+    fn is_rival(self) -> bool {
+        matches!(self, Purpose::Fusion | Purpose::SharedCopy)
+    }
+}
+
 impl<'p, 'c> Planner<'p, 'c> {
     pub fn new(flow: &'p Flow<'c>, options: &'p Options) -> Self {
         Planner {
@@ -161,7 +167,7 @@ impl<'p, 'c> Planner<'p, 'c> {
     }
 
     pub fn plan(&self, region: &Region, purpose: Purpose) -> Result<Attempt<'c>, Refusal> {
-        let is_rival = matches!(purpose, Purpose::Fusion | Purpose::SharedCopy);
+        let is_rival = purpose.is_rival();
         let share = if is_rival {
             RIVAL_SHARE
         } else if self.has_run_out.get() {
@@ -241,6 +247,12 @@ impl<'p, 'c> Planner<'p, 'c> {
             log::debug!("{} instructions are too many for that", widest.code.instructions());
             return Ok(Attempt { model, planned: None, unpacked, has_promising_part: true });
         }
+        // A costly plan may be too much for the checker. That must show while its parts can be tried.
+        let is_checked =
+            !purpose.is_rival() && budget.left() < options.budget - options.budget / RIVAL_SHARE;
+        if is_checked {
+            check_plan(&widest.chosen.scop, &widest.chosen.plan, budget)?;
+        }
         self.admit(&widest, &model, &mut guard)?;
         for test in &guard.assumptions.tests {
             log::trace!("the guard requires {}", model.nest.show_test(test));
@@ -265,8 +277,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             wider,
             allowed,
             means,
-            operations_left: budget.left(),
-            is_checked: false,
+            is_checked,
         };
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
     }

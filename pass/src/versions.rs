@@ -95,9 +95,9 @@ impl<'c> Planner<'_, 'c> {
         }
         let mut keeps_widest = versions.is_empty()
             || sets.contains(&widest) && gains_on(versions.last(), widest, &planned.chosen);
-        if keeps_widest {
+        if keeps_widest && !planned.is_checked {
             let Chosen { scop, plan, .. } = &planned.chosen;
-            match check_plan(scop, plan, &Budget::new(planned.operations_left)) {
+            match check_plan(scop, plan, &Budget::new(self.options.budget)) {
                 Ok(()) => {}
                 Err(why) if versions.is_empty() || matches!(why, Refusal::Internal(_)) => {
                     return Err(why);
@@ -122,7 +122,7 @@ pub fn checked_code(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<Code, R
     Ok(generate(scop, plan, budget)?)
 }
 
-fn check_plan(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<(), Refusal> {
+pub fn check_plan(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<(), Refusal> {
     check(scop, plan, budget).map_err(|violation| match violation {
         Violation::Undecided(error) => error.into(),
         violation => Refusal::Internal(format!("the checker rejects the plan: {violation}")),

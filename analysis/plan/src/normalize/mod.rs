@@ -34,6 +34,7 @@ use polypack_model::{
 };
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Result, Set};
+use reload::StoredSums;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
@@ -46,9 +47,11 @@ pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
     let before = scop.statements.len();
     loop {
         remove_dead_statements(scop);
+        // Coalescing also moves the first value of a stored sum into its element, so it has priority.
         if !(forward::forward_values(scop, budget)?
-            || reload::reload_one(scop, budget)?
-            || coalesce::coalesce_one(scop, budget)?)
+            || reload::reload_one(scop, StoredSums::Leave, budget)?
+            || coalesce::coalesce_one(scop, budget)?
+            || reload::reload_one(scop, StoredSums::Take, budget)?)
         {
             break;
         }

@@ -16,13 +16,21 @@ use polypack_model::{Element, Memory, Scop, Statement, TemporaryId, Term, can_di
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Result};
 
+/// Whether to take a scalar that is stored to the same element in every iteration.
+#[derive(Clone, Copy, PartialEq)]
+pub enum StoredSums {
+    Leave,
+    Take,
+}
+
 /// Replaces one such scalar, if there is one.
-pub fn reload_one(scop: &mut Scop, budget: &Budget) -> Result<bool> {
+pub fn reload_one(scop: &mut Scop, sums: StoredSums, budget: &Budget) -> Result<bool> {
     for (latch, statement) in scop.statements.iter().enumerate() {
         if let Memory::Temporary(scalar) = statement.target.memory
             && statement.loops.len() > statement.target.subscripts.len()
             && statement.condition.is_none()
             && let Some((since, element)) = element_copied(scop, latch)
+            && (sums == StoredSums::Take || !is_stored_sum(statement, element))
             && is_carried_by_one_loop(scop, latch, element)
             && is_linear(statement, element)
             && let Some(carried) = carried_element(scop, scalar, [since, latch], element, budget)?
@@ -32,6 +40,12 @@ pub fn reload_one(scop: &mut Scop, budget: &Budget) -> Result<bool> {
         }
     }
     Ok(false)
+}
+
+fn is_stored_sum(copy: &Statement, element: &Element) -> bool {
+    let innermost = copy.domain.dims() - 1;
+    copy.reads().all(|read| matches!(read.memory, Memory::Temporary(_)))
+        && !element.subscripts.iter().any(|form| form.uses(innermost))
 }
 
 /// What a scalar equals at the start of each iteration.

@@ -26,7 +26,7 @@ const BESIDE_A_TOTAL: [u32; 1] = [CHAINS];
 const SHORT: u32 = 32;
 /// Long enough that a strip of a row is a stream.
 const LONG: u32 = 256;
-/// A loop of constant length is cut only from this length on.
+/// A loop of constant length is cut only beside a total, and only from this length on.
 const LEAST_FIXED: f64 = 64.0;
 /// Long strips are tried if short ones take this many times as long as their parts do alone.
 const WASTE: f64 = 1.25;
@@ -39,9 +39,9 @@ impl Planner<'_> {
         let has_total = self.has_total_beside_sweep(drafts, depth);
         let lengths = match (has_several_nests(drafts, depth), has_total) {
             _ if !is_whole(drafts, depth) => &[][..],
-            (true, _) => &[SHORT, LONG],
+            (true, _) if !drafts[0].levels[depth].trips.is_fixed() => &[SHORT, LONG],
             (false, true) => &BESIDE_A_TOTAL,
-            (false, false) => &[],
+            _ => &[],
         };
         for &length in lengths {
             let strips = Candidate::Strips(length);
