@@ -42,6 +42,9 @@ pub const TESTED_ITERATION: f64 = 2.0;
 /// A test on data around a statement in a tile. The program's own loop shares one branch among
 /// its statements, and its history is that of one row.
 pub const TEST_IN_TILE: f64 = 1.5;
+/// Updating a vector in memory under a mask that changes each time, as on the diagonal of a
+/// factorization. The next load must wait until the masked store has reached the cache.
+pub const RAGGED_VECTOR: f64 = 10.0;
 /// A chain of about so many iterations overlaps with the next run of its loop.
 pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// A guard with the call behind it, and `malloc` with `free`.

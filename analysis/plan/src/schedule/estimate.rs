@@ -16,6 +16,7 @@ use polypack_model::{
     Term,
 };
 use polypack_presburger::Int;
+use polypack_presburger::kernel::Affine;
 use std::iter::Peekable;
 
 /// The share of the shorter of computing and waiting for memory that the other does not hide.
@@ -51,6 +52,8 @@ pub struct Profile {
     widest: u64,
     /// Whether LLVM could vectorize it, dependences aside.
     is_plain: bool,
+    /// Whether it is the waiting part of a sum, and each term goes to other lanes.
+    is_ragged: bool,
     /// If it has a condition on data, the levels that this moves with.
     tested: Option<u64>,
     /// With how many statements, itself included, it shares its instructions.
@@ -94,6 +97,7 @@ struct Load {
     divides: f64,
     calls: f64,
     tests: f64,
+    ragged_vectors: f64,
     loads: f64,
     stores: f64,
 }
@@ -270,6 +274,7 @@ impl Load {
         limits.into_iter().fold(0.0, f64::max)
             + self.calls * machine::CALL
             + self.tests * machine::TEST_IN_TILE
+            + self.ragged_vectors * machine::RAGGED_VECTOR
     }
 }
 
@@ -342,6 +347,12 @@ impl Profile {
         let is_plain = instances.domain.floors.is_empty()
             && statement
                 .is_none_or(|each| scop.has_vector_form(each) && scop.effect(each) == Effect::None);
+        let is_ragged =
+            draft.lanes_level().zip(draft.innermost_loop()).is_some_and(|(lanes, inner)| {
+                let ties =
+                    |bound: &Affine| [lanes, inner].iter().all(|&at| bound.uses(draft.column(at)));
+                draft.variant != 0 && draft.part.domain.system.inequalities.iter().any(ties)
+            });
         Profile {
             streams: located()
                 .filter_map(|(touch, &location)| Stream::of(scop, &draft, &touch.element, location))
@@ -349,6 +360,7 @@ impl Profile {
             widest: tasks.iter().map(|task| task.bytes as u64).max().unwrap_or(1),
             tasks,
             is_plain,
+            is_ragged,
             tested,
             sharing: 1.0,
             domain,
@@ -358,6 +370,9 @@ impl Profile {
 
     /// Adds this part's slots, given the level that runs in vectors and its number of lanes.
     fn add_to(&self, load: &mut Load, lanes: Option<(usize, f64)>, shape: &Shape) {
+        if let Some((level, _)) = lanes.filter(|_| self.is_ragged) {
+            load.ragged_vectors += runs(&self.levels[..level], shape);
+        }
         for task in &self.tasks {
             let moves = |level: usize| task.moves >> level & 1 == 1;
             // What is invariant is done outside its inner loops, and once for a whole tile.

@@ -50,8 +50,11 @@ const LEAST_GAIN: f64 = 1.2;
 /// The same where the kernel branches on data. The estimate takes every branch to be taken.
 const LEAST_GAIN_WITH_TESTS: f64 = 2.0;
 /// The more a schedule gains on large shapes, the more of it is edges on small ones, where the estimate
-/// is roughest. It must then promise up to this many times the speed.
+/// is roughest. There it must still promise this share of its gain, up to so many times the speed.
+const SHARE_OF_GAIN: f64 = 0.8;
 const MOST_MARGIN: f64 = 2.5;
+/// That holds in full while some size is at most this. Beyond it, the share of the edges falls.
+const ALL_EDGES: f64 = 32.0;
 /// A loop with less than this share of a region's time is not worth more code. Once the rest is
 /// many times as fast, it is still a small share.
 const NEGLIGIBLE_SHARE: f64 = 0.002;
@@ -140,7 +143,11 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     } else if typical_gain >= least_gain {
         let most =
             if best.decisions.is_empty() || is_only_split { least_gain } else { MOST_MARGIN };
-        let margin = typical_gain.sqrt().clamp(least_gain, most);
+        let most = (SHARE_OF_GAIN * typical_gain).clamp(least_gain, most);
+        let margin = |shape: &Shape| {
+            let shortest = shape.iter().copied().fold(f64::INFINITY, f64::min);
+            least_gain + (most - least_gain) * (ALL_EDGES / shortest).min(1.0)
+        };
         planner.where_it_wins(&drafts, gain, margin)
     } else {
         log::debug!("that is too little for the whole region");

@@ -103,7 +103,7 @@ pub fn pipeline(
             _ if choice.cycles > unfused || gain(typical) < LEAST_GAIN => continue,
             _ => {
                 let margin = gain(typical).sqrt().clamp(LEAST_GAIN, MOST_MARGIN);
-                (planner.where_it_wins(&drafts, gain, margin), gain(typical) * choice.cycles)
+                (planner.where_it_wins(&drafts, gain, |_| margin), gain(typical) * choice.cycles)
             }
         };
         if let Some(chosen) = planner.finish(choice, Vec::new(), pays, before)?

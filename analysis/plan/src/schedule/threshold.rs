@@ -24,13 +24,13 @@ const MOST_COMBINED: usize = 3;
 const PAIRED: std::ops::RangeInclusive<usize> = 4..=5;
 
 impl Planner<'_> {
-    /// A test on the parameters that holds only where the `gain` reaches `margin`, as far as the
+    /// A test on the parameters that holds only where the `gain` reaches the `margin`, as far as the
     /// ladder shows.
     pub(super) fn where_it_wins(
         &self,
         drafts: &[Draft],
         gain: impl Fn(&Shape) -> f64,
-        margin: f64,
+        margin: impl Fn(&Shape) -> f64,
     ) -> Test {
         // The versions of a region share the guard of the first.
         if self.goal.precedent.is_some() {
@@ -51,7 +51,7 @@ fn above_corners(
     drafts: &[Draft],
     parameters: usize,
     gain: impl Fn(&Shape) -> f64,
-    margin: f64,
+    margin: impl Fn(&Shape) -> f64,
 ) -> Test {
     let rung =
         |size: SizeId, step: usize| LADDER[step.min(LADDER.len() - 1)].min(sizes.typical[size]);
@@ -64,7 +64,7 @@ fn above_corners(
             let mut shape = corner.clone();
             raised.iter().for_each(|&size| shape[size] = sizes.typical[size]);
             gain(&shape)
-                >= if raised.iter().any(|size| minor.contains(size)) { 1.0 } else { margin }
+                >= if raised.iter().any(|size| minor.contains(size)) { 1.0 } else { margin(&shape) }
         })
     };
     let lowest_beside = |corner_at: &dyn Fn(usize) -> Shape, top: usize, minor: &[SizeId]| {
@@ -74,6 +74,10 @@ fn above_corners(
         |corner_at: &dyn Fn(usize) -> Shape, top: usize| lowest_beside(corner_at, top, &[]);
     let uniform =
         |step: usize| sizes.forms.indices().map(|size| rung(size, step)).collect::<Shape>();
+    log::trace!(
+        "gains by size: {}",
+        (0..LADDER.len()).map(|at| format!("{}: {:.2}", LADDER[at], gain(&uniform(at)))).join(", ")
+    );
     let common = lowest(&uniform, LADDER.len() - 1);
     let mut corners = vec![common.map_or(sizes.typical.clone(), uniform)];
     if let Some(common) = common.filter(|_| sizes.forms.len() > 1) {

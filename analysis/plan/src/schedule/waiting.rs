@@ -94,14 +94,13 @@ impl Planner<'_> {
         else {
             return Ok(vec![draft.clone()]);
         };
-        // A short side of the tile first: the longer piece is then free of its dependences.
+        // The side of the tile that a cut runs along. The sum's own blocks are no part of the tile.
         let side = |cut: &&Affine| {
-            cut.leading(draft.column(depth))
-                .iter()
-                .skip(draft.parameters())
-                .map(|each| each.abs())
-                .max()
+            let others =
+                (0..depth).filter(|&at| draft.levels[at].source != draft.levels[sum].source);
+            others.map(|at| cut.coefficient(draft.column(at)).abs()).max()
         };
+        // A short side first: the longer piece is then free of its dependences.
         let (mut pieces, mut beyond) = (Vec::new(), Vec::new());
         for (cut, variant) in cuts.iter().sorted_by_key(side).zip(1..) {
             if let Some(mut waiting) =
