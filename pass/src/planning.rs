@@ -282,12 +282,13 @@ impl<'p, 'c> Planner<'p, 'c> {
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
     }
 
-    pub fn goal<'g>(&self, means: Means, machine: &'g Machine) -> Goal<'g> {
+    pub fn goal<'g>(&'g self, means: Means, machine: &'g Machine) -> Goal<'g> {
         let (Means { schedule, linearize, can_stream, threads, runs_once }, options) =
             (means, self.options);
         let (hints, order) = (options.hints, options.order);
         Goal {
             machine,
+            baseline: &self.machine,
             schedule,
             linearize,
             hints,

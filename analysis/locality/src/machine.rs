@@ -47,6 +47,8 @@ pub const TEST_IN_TILE: f64 = 1.5;
 pub const RAGGED_VECTOR: f64 = 10.0;
 /// A chain of about so many iterations overlaps with the next run of its loop.
 pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
+/// The same where the loop has little else to do. A guard's thresholds credit the original loops with it.
+pub const MOST_OVERLAPPED_ITERATIONS: f64 = 48.0;
 /// A guard with the call behind it, and `malloc` with `free`.
 pub const GUARD: f64 = 60.0;
 pub const ALLOCATION: f64 = 200.0;

@@ -21,6 +21,8 @@ const GAIN_OF_AN_INSPECTION: f64 = 1.5;
 #[derive(Clone, Copy)]
 pub struct Goal<'g> {
     pub machine: &'g Machine,
+    /// The machine that the original loops are compiled for. Its vectors may be narrower.
+    pub baseline: &'g Machine,
     /// Whether loops are reordered.
     pub schedule: Mode,
     /// Whether arrays are copied, whole or in panels.

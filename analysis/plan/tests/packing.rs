@@ -23,6 +23,7 @@ fn plan(text: &str, schedule: Mode, linearize: Mode, order: Order) -> Chosen {
     };
     let goal = Goal {
         machine: &machine,
+        baseline: &machine,
         schedule,
         linearize,
         hints: Mode::Off,

@@ -31,13 +31,13 @@ KERNEL void masked_stores(long n, float c[restrict n][n], float a[restrict n][n]
     }
 }
 
-// A quarter of the divisors are zero.
+// A quarter of the integer divisors are zero. The other division makes lanes worth having.
 KERNEL void quotients(long n, unsigned *restrict c, unsigned a[restrict n][n]) {
   // REMARK: of the loop at line [[@LINE+1]] in vector lanes
   for (long j = 0; j < n; j++)
     for (long k = 0; k < n; k++)
       if (a[k][j] & 3)
-        c[j] += a[k][j] / (a[k][j] & 3);
+        c[j] += a[k][j] / (a[k][j] & 3) + (int)(1e12f / (int)(a[k][j] | 1 << 20));
 }
 
 int main(void) {

@@ -52,6 +52,7 @@ impl Case {
         };
         let goal = Goal {
             machine: &machine,
+            baseline: &machine,
             schedule: dice.pick([Mode::Always, Mode::Always, Mode::Always, Mode::Off]),
             linearize: dice.pick([Mode::Always, Mode::Auto]),
             hints: Mode::Off,

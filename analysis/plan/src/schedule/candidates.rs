@@ -5,8 +5,8 @@
 
 use super::Planner;
 use super::draft::Draft;
-use super::estimate::is_extended;
 use super::fronts::Sweep;
+use super::profile::is_extended;
 use super::recurrence::latency;
 use super::tile::{Cut, Tiling};
 use itertools::Itertools;

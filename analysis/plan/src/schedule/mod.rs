@@ -13,9 +13,11 @@ mod fusion;
 mod overhead;
 mod partial;
 mod pipeline;
+mod profile;
 mod recurrence;
 mod search;
 pub(crate) mod sizes;
+mod slants;
 mod strips;
 mod threshold;
 mod tile;
@@ -35,7 +37,7 @@ use crate::storage::{Buffers, Packed, Storage};
 use crate::{Chosen, Goal, Verdict, Wanted};
 use arrange::by_loop;
 use draft::{Draft, Level, Tree, parts_of};
-use estimate::Estimate;
+use estimate::{Core, Estimate};
 use itertools::Itertools;
 use polypack_dependence::{Graph, Graphs};
 use polypack_locality::machine::{self, Machine};
@@ -44,17 +46,12 @@ use polypack_model::{Access, LoopId, Memory, Mode, OperationClass, Scop, Stateme
 use polypack_presburger::{Budget, Int, Result};
 use search::{Answers, Choice};
 use sizes::{Shape, Sizes};
+use threshold::Margin;
 
 /// A change must promise to be this many times as fast as what it replaces; the estimate is rough.
 const LEAST_GAIN: f64 = 1.2;
 /// The same where the kernel branches on data. The estimate takes every branch to be taken.
 const LEAST_GAIN_WITH_TESTS: f64 = 2.0;
-/// The more a schedule gains on large shapes, the more of it is edges on small ones, where the estimate
-/// is roughest. There it must still promise this share of its gain, up to so many times the speed.
-const SHARE_OF_GAIN: f64 = 0.8;
-const MOST_MARGIN: f64 = 2.5;
-/// That holds in full while some size is at most this. Beyond it, the share of the edges falls.
-const ALL_EDGES: f64 = 32.0;
 /// A loop with less than this share of a region's time is not worth more code. Once the rest is
 /// many times as fast, it is still a small share.
 const NEGLIGIBLE_SHARE: f64 = 0.002;
@@ -96,11 +93,11 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         Estimate::as_written(original, goal.machine, &planner.as_written(drafts, 0)?)
     };
     let in_memory = sums_in_memory(scop, &drafts);
-    let written_cycles = |shape: &Shape| {
+    let written_cycles = |core: Core, shape: &Shape| {
         let updates = in_memory.iter().map(|levels| estimate::runs(levels, shape)).sum::<f64>();
-        written.cycles(shape) + machine::FORWARDING_LATENCY * updates
+        written.cycles_on(core, shape) + machine::FORWARDING_LATENCY * updates
     };
-    let original_cycles = written_cycles(&planner.sizes.typical);
+    let original_cycles = written_cycles(Core::usual(goal.machine), &planner.sizes.typical);
     let mut verdict = Verdict::default();
     if !goal.is_forced() && original_cycles < machine::GUARD + machine::ALLOCATION {
         return Ok(verdict);
@@ -129,26 +126,26 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let guard = planner.guard_cycles(&drafts);
     let is_only_split = packed.is_empty() && is_only_split(scop, &best.decisions);
     let allocation = if is_only_split { 0.0 } else { machine::ALLOCATION };
-    let gain = |shape: &Shape| {
+    let gain = |core: Core, shape: &Shape| {
         let overhead = guard(shape) + allocation + planner.cold_start(&best.tree, shape);
-        written_cycles(shape) / (estimate.cycles(shape) + overhead)
+        written_cycles(core, shape) / (estimate.cycles(shape) + overhead)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();
     let is_rough = !best.decisions.is_empty() && has_tested_kernel(scop);
     let least_gain = if is_rough { LEAST_GAIN_WITH_TESTS } else { LEAST_GAIN };
-    let typical_gain = gain(&planner.sizes.typical);
+    let typical_gain = gain(Core::usual(goal.machine), &planner.sizes.typical);
     let pays = if is_forced {
         Test::All(Vec::new())
     } else if typical_gain >= least_gain {
-        let most =
-            if best.decisions.is_empty() || is_only_split { least_gain } else { MOST_MARGIN };
-        let most = (SHARE_OF_GAIN * typical_gain).clamp(least_gain, most);
-        let margin = |shape: &Shape| {
-            let shortest = shape.iter().copied().fold(f64::INFINITY, f64::min);
-            least_gain + (most - least_gain) * (ALL_EDGES / shortest).min(1.0)
+        let margin = match best.decisions.is_empty() || is_only_split {
+            true => Margin::flat(least_gain),
+            false => Margin::for_edges(least_gain, typical_gain),
         };
-        planner.where_it_wins(&drafts, gain, margin)
+        // The search credits the original loops with the plan's vectors. Those that run keep their own.
+        let overlapped_iterations = machine::MOST_OVERLAPPED_ITERATIONS;
+        let baseline = Core { machine: goal.baseline, overlapped_iterations };
+        planner.where_it_wins(&drafts, |shape| gain(baseline, shape), margin)
     } else {
         log::debug!("that is too little for the whole region");
         // A part would start just as cold.

@@ -9,7 +9,8 @@ use super::fronts::Sweep;
 use super::overhead::typical_size;
 use super::search::FUSED_ROWS;
 use super::sizes::Shape;
-use super::{LEAST_GAIN, MOST_MARGIN, Planner};
+use super::threshold::Margin;
+use super::{LEAST_GAIN, Planner};
 use crate::{Chosen, Goal};
 use itertools::Itertools;
 use polypack_locality::machine;
@@ -102,8 +103,8 @@ pub fn pipeline(
             Mode::Always => (Test::All(Vec::new()), choice.cycles),
             _ if choice.cycles > unfused || gain(typical) < LEAST_GAIN => continue,
             _ => {
-                let margin = gain(typical).sqrt().clamp(LEAST_GAIN, MOST_MARGIN);
-                (planner.where_it_wins(&drafts, gain, |_| margin), gain(typical) * choice.cycles)
+                let margin = Margin::for_edges(LEAST_GAIN, gain(typical));
+                (planner.where_it_wins(&drafts, gain, margin), gain(typical) * choice.cycles)
             }
         };
         if let Some(chosen) = planner.finish(choice, Vec::new(), pays, before)?

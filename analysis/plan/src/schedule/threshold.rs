@@ -23,6 +23,44 @@ const MOST_COMBINED: usize = 3;
 /// With so many sizes, corners with one small and one middling size are looked at too.
 const PAIRED: std::ops::RangeInclusive<usize> = 4..=5;
 
+/// The most that a schedule with edges must promise.
+const MOST_MARGIN: f64 = 2.5;
+/// Where just some sizes are small, it need not keep more than this share of its typical gain.
+const SHARE_OF_GAIN: f64 = 0.8;
+/// Up to the first size a loop is all edges. Their share then falls, and is ignored from the second on.
+const ALL_EDGES: f64 = 32.0;
+const NO_EDGES: f64 = 256.0;
+
+/// How many times as fast a schedule must promise to be. The estimate is roughest at the edges of
+/// tiles, so small shapes must promise more.
+#[derive(Clone, Copy)]
+pub struct Margin {
+    when_large: f64,
+    /// Where one size is small, and where all are.
+    when_thin: f64,
+    when_small: f64,
+}
+
+impl Margin {
+    pub fn flat(gain: f64) -> Margin {
+        Margin { when_large: gain, when_thin: gain, when_small: gain }
+    }
+
+    pub fn for_edges(least_gain: f64, typical_gain: f64) -> Margin {
+        let when_thin = (SHARE_OF_GAIN * typical_gain).clamp(least_gain, MOST_MARGIN);
+        Margin { when_large: least_gain, when_thin, when_small: MOST_MARGIN }
+    }
+
+    fn at(&self, shape: &Shape) -> f64 {
+        let Some((&shortest, &longest)) = shape.iter().minmax().into_option() else {
+            return self.when_large;
+        };
+        let edges = |size: f64| if size < NO_EDGES { (ALL_EDGES / size).min(1.0) } else { 0.0 };
+        let more = |most: f64, size: f64| (most - self.when_large) * edges(size);
+        self.when_large + more(self.when_thin, shortest).max(more(self.when_small, longest))
+    }
+}
+
 impl Planner<'_> {
     /// A test on the parameters that holds only where the `gain` reaches the `margin`, as far as the
     /// ladder shows.
@@ -30,7 +68,7 @@ impl Planner<'_> {
         &self,
         drafts: &[Draft],
         gain: impl Fn(&Shape) -> f64,
-        margin: impl Fn(&Shape) -> f64,
+        margin: Margin,
     ) -> Test {
         // The versions of a region share the guard of the first.
         if self.goal.precedent.is_some() {
@@ -51,7 +89,7 @@ fn above_corners(
     drafts: &[Draft],
     parameters: usize,
     gain: impl Fn(&Shape) -> f64,
-    margin: impl Fn(&Shape) -> f64,
+    margin: Margin,
 ) -> Test {
     let rung =
         |size: SizeId, step: usize| LADDER[step.min(LADDER.len() - 1)].min(sizes.typical[size]);
@@ -64,7 +102,11 @@ fn above_corners(
             let mut shape = corner.clone();
             raised.iter().for_each(|&size| shape[size] = sizes.typical[size]);
             gain(&shape)
-                >= if raised.iter().any(|size| minor.contains(size)) { 1.0 } else { margin(&shape) }
+                >= if raised.iter().any(|size| minor.contains(size)) {
+                    1.0
+                } else {
+                    margin.at(&shape)
+                }
         })
     };
     let lowest_beside = |corner_at: &dyn Fn(usize) -> Shape, top: usize, minor: &[SizeId]| {

@@ -5,7 +5,8 @@
 //! continues a stream, and dear if it stands alone. Pages are counted in the same way.
 
 use super::draft::{Draft, Level};
-use super::estimate::{Profile, runs};
+use super::estimate::runs;
+use super::profile::Profile;
 use super::sizes::{Shape, rounded_up};
 use itertools::Itertools;
 use polypack_locality::machine::{self, Machine, Tier};

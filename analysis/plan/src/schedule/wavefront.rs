@@ -15,6 +15,7 @@ use super::Planner;
 use super::draft::{Draft, Role, Tree, serial_loop};
 use super::recurrence::is_carried;
 use itertools::Itertools;
+use polypack_model::Memory;
 use polypack_presburger::Result;
 use polypack_presburger::kernel::Affine;
 
@@ -29,9 +30,24 @@ impl Planner<'_> {
             let targets = draft.touches(self.scop).into_iter().filter(|touch| touch.writes);
             let moves =
                 |target: &_| (0..draft.levels.len()).all(|at| draft.moves(target, at) == (at > 0));
-            draft.levels.len() > 2 && targets.into_iter().all(|touch| moves(&touch.element))
+            draft.levels.len() > 2
+                && !self.reads_a_line_per_step(draft)
+                && targets.into_iter().all(|touch| moves(&touch.element))
         };
         drafts.iter().any(rewrites_a_grid)
+    }
+
+    /// Whether each step reads its own row or column, as those of a factorization do. Such a nest
+    /// gains from register tiles at any size.
+    fn reads_a_line_per_step(&self, draft: &Draft) -> bool {
+        draft.touches(self.scop).iter().any(|touch| {
+            let moves = |level: usize| draft.moves(&touch.element, level);
+            let inner = 1..draft.levels.len();
+            matches!(touch.element.memory, Memory::Array(_))
+                && moves(0)
+                && inner.clone().any(moves)
+                && !inner.clone().all(moves)
+        })
     }
 
     /// A wavefront of `count` iterations of the loop at `depth`, if there is a legal one.
