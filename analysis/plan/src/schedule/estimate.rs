@@ -89,6 +89,21 @@ impl<'m> Estimate<'m> {
         self.tree.iter().zip(traffic(core.machine, &self.tree, self.depth, shape)).map(nest).sum()
     }
 
+    /// The cycles of computing in the loops that a schedule leaves as they were.
+    pub fn untouched_cycles(&self, shape: &Shape) -> f64 {
+        let (mut open, mut cycles) =
+            (self.tree.iter().map(|node| (node, self.depth)).collect_vec(), 0.0);
+        while let Some((node, depth)) = open.pop() {
+            if leaves(std::slice::from_ref(node)).iter().all(|part| part.is_untouched) {
+                cycles += computing(Core::usual(self.machine), node, depth, shape);
+            } else if !matches!(node, Node::Loop(each) if each.execution != Execution::Serial) {
+                let inside = depth + usize::from(matches!(node, Node::Loop(_)));
+                open.extend(node.children().iter().map(|child| (child, inside)));
+            }
+        }
+        cycles
+    }
+
     /// The cycles of the arithmetic alone, in full vectors: no schedule takes fewer.
     pub fn least_cycles(&self, shape: &Shape) -> f64 {
         let of_part = |part: &Profile| {

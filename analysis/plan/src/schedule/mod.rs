@@ -36,7 +36,7 @@ use crate::skips::has_tested_kernel;
 use crate::storage::{Buffers, Packed, Storage};
 use crate::{Chosen, Goal, Verdict, Wanted};
 use arrange::by_loop;
-use draft::{Draft, Level, Tree, parts_of};
+use draft::{Draft, Level, Role, Tree, parts_of};
 use estimate::{Core, Estimate};
 use itertools::Itertools;
 use polypack_dependence::{Graph, Graphs};
@@ -126,15 +126,14 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let guard = planner.guard_cycles(&drafts);
     let is_only_split = packed.is_empty() && is_only_split(scop, &best.decisions);
     let allocation = if is_only_split { 0.0 } else { machine::ALLOCATION };
-    let gain = |core: Core, shape: &Shape| {
-        let overhead = guard(shape) + allocation + planner.cold_start(&best.tree, shape);
-        written_cycles(core, shape) / (estimate.cycles(shape) + overhead)
+    let new_cycles = |shape: &Shape| {
+        estimate.cycles(shape) + guard(shape) + allocation + planner.cold_start(&best.tree, shape)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();
     let is_rough = !best.decisions.is_empty() && has_tested_kernel(scop);
     let least_gain = if is_rough { LEAST_GAIN_WITH_TESTS } else { LEAST_GAIN };
-    let typical_gain = gain(Core::usual(goal.machine), &planner.sizes.typical);
+    let typical_gain = original_cycles / new_cycles(&planner.sizes.typical);
     let pays = if is_forced {
         Test::All(Vec::new())
     } else if typical_gain >= least_gain {
@@ -145,7 +144,15 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         // The search credits the original loops with the plan's vectors. Those that run keep their own.
         let overlapped_iterations = machine::MOST_OVERLAPPED_ITERATIONS;
         let baseline = Core { machine: goal.baseline, overlapped_iterations };
-        planner.where_it_wins(&drafts, |shape| gain(baseline, shape), margin)
+        // Loops that stay as they are dilute a gain, but do not make it less sure.
+        let has_tiles = leaves(&best.tree)
+            .iter()
+            .any(|draft| draft.levels.iter().any(|level| level.role != Role::Plain));
+        let gain = |shape: &Shape| {
+            let same = if has_tiles { estimate.untouched_cycles(shape) } else { 0.0 };
+            (written_cycles(baseline, shape) - same) / (new_cycles(shape) - same)
+        };
+        planner.where_it_wins(&drafts, gain, margin)
     } else {
         log::debug!("that is too little for the whole region");
         // A part would start just as cold.

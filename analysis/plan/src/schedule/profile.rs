@@ -37,6 +37,8 @@ pub struct Profile {
     /// Whether LLVM could vectorize it, dependences aside.
     pub is_plain: bool,
     slants: Slants,
+    /// Whether it is a statement in the loops and arrays that the program gave it.
+    pub is_untouched: bool,
     /// If it has a condition on data, the levels that this moves with.
     tested: Option<u64>,
     /// With how many statements, itself included, it shares its instructions.
@@ -172,7 +174,18 @@ impl Profile {
         let is_plain = instances.domain.floors.is_empty()
             && statement
                 .is_none_or(|each| scop.has_vector_form(each) && scop.effect(each) == Effect::None);
+        let is_untouched = statement.is_some_and(|statement| {
+            let is_whole = |level: &Level| level.role == Role::Plain && level.trips.span.is_none();
+            draft.levels.iter().all(is_whole)
+                && draft.levels.iter().map(|level| level.source).eq(statement
+                    .loops
+                    .iter()
+                    .copied()
+                    .map(Some))
+                && draft.part.locations.iter().all(Option::is_none)
+        });
         Profile {
+            is_untouched,
             streams: located()
                 .filter_map(|(touch, &location)| Stream::of(scop, &draft, &touch.element, location))
                 .collect(),

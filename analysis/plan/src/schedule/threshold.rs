@@ -10,7 +10,7 @@ use itertools::Itertools;
 use polypack_model::{Expr, Test};
 use polypack_presburger::kernel::Floors;
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 
 const LADDER: [f64; 21] = [
     1., 2., 3., 4., 6., 8., 12., 16., 24., 32., 48., 64., 128., 256., 384., 512., 1024., 1536.,
@@ -123,6 +123,8 @@ fn above_corners(
     let common = lowest(&uniform, LADDER.len() - 1);
     let mut corners = vec![common.map_or(sizes.typical.clone(), uniform)];
     if let Some(common) = common.filter(|_| sizes.forms.len() > 1) {
+        // Some sizes hardly matter, such as the number of times that the rest is repeated.
+        corners[0] = lowered(vec![common; sizes.forms.len()], &rung, |shape| is_good(shape, &[]));
         let mut thinnest = uniform(common + STEPS_UP);
         for thin in sizes.forms.indices() {
             let with_thin = |others: &Shape, step: usize| {
@@ -174,6 +176,27 @@ fn above_corners(
         )
     };
     Test::Any(needed.map(above).unique().collect())
+}
+
+/// Takes each size in turn one of its `steps` down the ladder, for as long as the corner stays good.
+fn lowered(
+    mut steps: Vec<usize>,
+    rung: &impl Fn(SizeId, usize) -> f64,
+    is_good: impl Fn(&Shape) -> bool,
+) -> Shape {
+    let corner = |steps: &[usize]| -> Shape {
+        steps.iter().enumerate().map(|(size, &step)| rung(size.into(), step)).collect()
+    };
+    let mut open: VecDeque<usize> = (0..steps.len()).collect();
+    while let Some(size) = open.pop_front() {
+        let mut lower = steps.clone();
+        lower[size] = lower[size].saturating_sub(1);
+        if lower != steps && is_good(&corner(&lower)) {
+            steps = lower;
+            open.push_back(size);
+        }
+    }
+    corner(&steps)
 }
 
 /// The sizes of the loops around each of the deepest statements.
