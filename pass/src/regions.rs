@@ -288,7 +288,8 @@ impl<'c> Search<'_, 'c> {
         }
         let mut parts = self.among(&self.flow.children(Some(header)));
         parts.remarks.splice(0..0, whole.remarks);
-        parts
+        // A nest that gains too little alone may still be fused with its neighbours.
+        Outcome { swept: whole.swept, ..parts }
     }
 
     /// The regions within a loop, if a test on data such as `norm != 0` stands around them, and they

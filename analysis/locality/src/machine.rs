@@ -45,6 +45,8 @@ pub const TEST_IN_TILE: f64 = 1.5;
 /// Updating a vector in memory under a mask that changes each time, as on the diagonal of a
 /// factorization. The next load must wait until the masked store has reached the cache.
 pub const RAGGED_VECTOR: f64 = 10.0;
+/// One row of a tile without lanes, where the rows are a loop whose length changes each time.
+pub const RAGGED_ROW: f64 = 2.0;
 /// A chain of about so many iterations overlaps with the next run of its loop.
 pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// The same where the loop has little else to do. A guard's thresholds credit the original loops with it.

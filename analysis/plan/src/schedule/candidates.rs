@@ -94,7 +94,13 @@ impl<'p> Planner<'p> {
             // Lanes across the rows of a column walk let the loop around it follow the rows.
             let is_column_walk =
                 innermost == depth + 1 && kernel.strided(depth) < kernel.strided(innermost);
-            if moves_outermost && (lanes != innermost || rows.is_some()) || is_column_walk {
+            // Lanes that are innermost already gain if their sums then stay in registers, unless
+            // that makes them walk down a matrix.
+            let sinks_a_sum =
+                innermost == depth + 1 && kernel.is_sum(depth) && kernel.strided(depth) == 0;
+            if moves_outermost && (lanes != innermost || rows.is_some() || sinks_a_sum)
+                || is_column_walk
+            {
                 let tiling = kernel.register_tile(lanes, rows);
                 let blocked =
                     tiling.as_ref().zip(rows).and_then(|(tiling, _)| kernel.blocked(tiling));

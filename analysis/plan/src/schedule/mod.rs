@@ -52,6 +52,8 @@ use threshold::Margin;
 const LEAST_GAIN: f64 = 1.2;
 /// The same where the kernel branches on data. The estimate takes every branch to be taken.
 const LEAST_GAIN_WITH_TESTS: f64 = 2.0;
+/// The same for running rows side by side that are in vectors already. Each is one more stream.
+const LEAST_GAIN_FROM_ROWS: f64 = 1.4;
 /// A loop with less than this share of a region's time is not worth more code. Once the rest is
 /// many times as fast, it is still a small share.
 const NEGLIGIBLE_SHARE: f64 = 0.002;
@@ -131,8 +133,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();
-    let is_rough = !best.decisions.is_empty() && has_tested_kernel(scop);
-    let least_gain = if is_rough { LEAST_GAIN_WITH_TESTS } else { LEAST_GAIN };
+    let least_gain = least_gain(scop, &best, &as_written);
     let typical_gain = original_cycles / new_cycles(&planner.sizes.typical);
     let pays = if is_forced {
         Test::All(Vec::new())
@@ -162,6 +163,19 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     };
     verdict.chosen = planner.finish(best, packed, pays, original_cycles)?;
     Ok(verdict)
+}
+
+/// How many times as fast as the loops `as_written` a choice must promise to be.
+fn least_gain(scop: &Scop, choice: &Choice, as_written: &Choice) -> f64 {
+    let adds_rows = |(_, each): &(LoopId, Candidate)| matches!(each, Candidate::Tiling(tiling) if matches!(tiling.cuts[..], [(_, Cut::Rows(_))]));
+    match &choice.decisions[..] {
+        [] => LEAST_GAIN,
+        _ if has_tested_kernel(scop) => LEAST_GAIN_WITH_TESTS,
+        all if all.iter().all(adds_rows) && is_vectorizable(scop, &as_written.tree) => {
+            LEAST_GAIN_FROM_ROWS
+        }
+        _ => LEAST_GAIN,
+    }
 }
 
 /// Whether the loops are only cut where their tests change. They then get no edges and no buffers.

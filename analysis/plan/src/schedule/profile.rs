@@ -4,7 +4,6 @@
 //! with the vectors. Only the multiply-add moves with both, and is done once for each pair.
 
 use super::draft::{Draft, Level, Role};
-use super::estimate::runs;
 use super::sizes::Shape;
 use super::slants::Slants;
 use super::traffic::Stream;
@@ -82,9 +81,10 @@ pub struct Load {
     divides: f64,
     calls: f64,
     tests: f64,
-    ragged_vectors: f64,
     loads: f64,
     stores: f64,
+    /// What slanted bounds add to all that.
+    ragged_cycles: f64,
 }
 
 impl Load {
@@ -101,7 +101,7 @@ impl Load {
         limits.into_iter().fold(0.0, f64::max)
             + self.calls * machine::CALL
             + self.tests * machine::TEST_IN_TILE
-            + self.ragged_vectors * machine::RAGGED_VECTOR
+            + self.ragged_cycles
     }
 }
 
@@ -212,10 +212,7 @@ impl Profile {
     /// Adds this part's slots, given the level that runs in vectors and its number of lanes.
     pub fn add_to(&self, load: &mut Load, lanes: Option<(usize, f64)>, shape: &Shape) {
         let masked = self.slants.masked_share(&self.levels, shape);
-        if let Some((level, _)) = lanes {
-            let ragged = self.slants.ragged_share(&self.levels, shape);
-            load.ragged_vectors += ragged * runs(&self.levels[..level], shape);
-        }
+        load.ragged_cycles += self.slants.ragged_cycles(&self.levels, shape);
         for task in &self.tasks {
             let moves = |level: usize| task.moves >> level & 1 == 1;
             // What is invariant is done outside its inner loops, and once for a whole tile.
