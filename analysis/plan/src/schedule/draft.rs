@@ -1,5 +1,6 @@
 //! A part while its loops are being chosen, and the changes of variables that all schedules use.
 
+use super::increments::unit_stride;
 use super::sizes::Trips;
 use itertools::Itertools;
 use polypack_model::plan::{Execution, Loop, Node, Part};
@@ -154,6 +155,10 @@ impl Draft {
             return element.value_type.bytes as f64
                 * if is_along { steps.abs().to_f64() } else { TYPICAL_ROW };
         }
+        if let Some(bytes) = unit_stride(scop, array) {
+            let bytes = bytes.max(element.value_type.bytes as f64);
+            return bytes * self.rate(&element.subscripts[0], level).abs();
+        }
         let step = |(form, stride): (&Affine, _)| {
             self.rate(form, level) * scop.nest.typically(stride).to_f64()
         };
@@ -172,7 +177,12 @@ impl Draft {
 
     /// Whether consecutive values of a level touch elements that are apart in memory.
     pub fn is_strided(&self, scop: &Scop, element: &Element, level: usize) -> bool {
-        self.stride(scop, element, level) > element.value_type.bytes as f64
+        let is_gathered = matches!(self.levels[level].role, Role::Lanes(_))
+            && matches!(element.memory, Memory::Array(array) if unit_stride(scop, array).is_some())
+            && self.direction_of(element).is_none()
+            && self.moves(element, level);
+        is_gathered
+            || self.stride(scop, element, level) > element.value_type.bytes as f64
             || element.subscripts.iter().any(|form| self.is_in_a_floor(form, level))
     }
 

@@ -13,6 +13,7 @@ use itertools::Itertools;
 use polypack_locality::machine::{self, Machine};
 use polypack_model::plan::{Execution, Node, leaves, leaves_mut};
 use polypack_model::{Effect, Operation, Scop, Statement};
+use polypack_presburger::kernel::Affine;
 
 /// The share of the shorter of computing and waiting for memory that the other does not hide.
 const UNHIDDEN: f64 = 0.25;
@@ -63,9 +64,17 @@ impl<'m> Estimate<'m> {
                 (draft.part.domain.dims().saturating_sub(1), &draft.part.domain.system);
             system.half_spaces().into_iter().filter(|form| form.uses(column)).collect_vec()
         };
-        let bounds = leaves(tree).into_iter().map(inner_bounds).collect_vec();
+        let drafts = leaves(tree);
+        // The pieces of a bound such as `max(0, i - k)` never run together, and are one loop to LLVM.
+        let first_piece =
+            |draft: &Draft| drafts.iter().find(|other| are_alternatives(draft, other)).copied();
+        let bounds = drafts
+            .iter()
+            .map(|&draft| inner_bounds(first_piece(draft).unwrap_or(draft)))
+            .collect_vec();
         let parts = leaves_mut(&mut estimate.tree).into_iter().zip(leaves(tree));
         for ((profile, draft), own) in parts.zip(&bounds) {
+            profile.interleave(scop, draft);
             profile.sharing = draft.part.statement().map_or(1.0, |id| lanes[id]);
             profile.is_plain |= draft.part.domain.floors.is_empty()
                 && draft
@@ -167,6 +176,18 @@ fn lanes_for_llvm(machine: &Machine, parts: &[&Profile], depth: usize) -> Option
     };
     let widest = parts.iter().map(|part| part.widest).max()?;
     parts.iter().all(can_be_vectorized).then(|| machine.lanes(widest).map(f64::from))?
+}
+
+/// Whether two parts are the same, or share their loops but run in different iterations of the outer ones.
+fn are_alternatives(first: &Draft, second: &Draft) -> bool {
+    let (mine, theirs) = (&first.part.domain, &second.part.domain);
+    let parts_them = |bound: &Affine| {
+        bound.coefficients().len() < mine.dims()
+            && theirs.system.inequalities.contains(&bound.complement())
+    };
+    let sources = |draft: &Draft| draft.levels.iter().map(|level| level.source).collect_vec();
+    std::ptr::eq(first, second)
+        || sources(first) == sources(second) && mine.system.inequalities.iter().any(parts_them)
 }
 
 /// Whether all that keeps a statement from our vectors is a lookup in a table. LLVM makes a gather of

@@ -10,6 +10,7 @@ pub(crate) mod draft;
 mod estimate;
 mod fronts;
 mod fusion;
+mod increments;
 mod overhead;
 mod partial;
 mod pipeline;

@@ -22,6 +22,9 @@ const MASKED_LANE: f64 = 2.5;
 /// The slots for a load or a store of the x87's `long double`.
 const EXTENDED_ACCESS: f64 = 8.0;
 
+/// LLVM loads whole vectors and shuffles them, if the elements are at most so many apart.
+const MOST_INTERLEAVED: f64 = 4.0;
+
 /// Whether a value of so many bytes is the x87's `long double`, for which there are few registers.
 pub fn is_extended(bytes: u64) -> bool {
     bytes == 10
@@ -67,6 +70,8 @@ struct Operand {
 #[derive(Clone, Copy, PartialEq)]
 enum Unit {
     Arithmetic,
+    /// Arithmetic that only a vector needs.
+    Shuffle,
     Divider,
     Call,
     Branch,
@@ -209,6 +214,21 @@ impl Profile {
         self.tasks.iter().filter(|task| task.unit == Unit::Arithmetic).map(instances).sum()
     }
 
+    /// Prices the fields of small structs as LLVM's vectorizer accesses them in the innermost loop.
+    pub fn interleave(&mut self, scop: &Scop, draft: &Draft) {
+        let Some(inner) = draft.levels.len().checked_sub(1) else { return };
+        let mut shuffles = Vec::new();
+        // The accesses come first among the tasks.
+        for (task, touch) in self.tasks.iter_mut().zip(draft.touches(scop)) {
+            let apart = draft.stride(scop, &touch.element, inner) / task.bytes;
+            if apart > 1.0 && apart <= MOST_INTERLEAVED {
+                task.strided &= !(1 << inner);
+                shuffles.push(Task { unit: Unit::Shuffle, ..*task });
+            }
+        }
+        self.tasks.extend(shuffles);
+    }
+
     /// Adds this part's slots, given the level that runs in vectors and its number of lanes.
     pub fn add_to(&self, load: &mut Load, lanes: Option<(usize, f64)>, shape: &Shape) {
         let masked = self.slants.masked_share(&self.levels, shape);
@@ -246,7 +266,8 @@ impl Profile {
                 slots *= MASKED;
             }
             *match task.unit {
-                Unit::Arithmetic => &mut load.arithmetic,
+                Unit::Shuffle if lanes.is_none() => continue,
+                Unit::Arithmetic | Unit::Shuffle => &mut load.arithmetic,
                 Unit::Divider => &mut load.divides,
                 Unit::Call => &mut load.calls,
                 Unit::Branch => &mut load.tests,
