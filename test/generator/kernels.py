@@ -293,7 +293,14 @@ class Kernel:
         i, j, k = (self.fresh(stem) for stem in "ijk")
         factor = self.pick("", "alpha * ") + self.read(i, k)
         step = f"{self.at('c', i, j)} += {self.combine('f', self.read(k, j), [i, j, k])} + 1;"
-        body = f"T f = {factor}; if (f != 0) {self.nest([j], step, [i, k])}"
+        other = self.pick(self.read(i, k), f"x[{k}]")
+        test = self.pick(
+            "if (f != 0)",
+            "if (f == 0) continue;",
+            f"if (f != 0 && {other} != 0)",
+            f"T g = {other}; if (f != 0 || g != 0)",
+        )
+        body = f"T f = {factor}; {test} {self.nest([j], step, [i, k])}"
         zero = self.at(self.pick("a", "b"), *self.pick(("1", "2"), ("n / 2", "p / 2"), ("n", "p")))
         return f"if (n % 2) {zero} = 0;\n{self.nest(self.pick([i, k], [k, i]), body)}"
 

@@ -2,14 +2,16 @@
 
 use crate::Inspection;
 use crate::hints::add_hints;
-use crate::normalize::{Intermediate, make_temporary, normalize, privatize_arrays, speculate};
+use crate::normalize::{
+    Intermediate, ZeroTest, make_temporary, normalize, privatize_arrays, speculate,
+};
 use crate::schedule::{Candidate, pipeline, schedule, unchanged};
 use crate::skips::{sample, sunk_skips};
 use crate::storage::Packed;
 use crate::threads::Threads;
 use polypack_locality::machine::Machine;
 use polypack_model::plan::Plan;
-use polypack_model::{ArrayId, LoopId, Memory, Mode, OperationId, Order, Refusal, Scop, Test};
+use polypack_model::{ArrayId, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
 use polypack_presburger::{Budget, Result};
 
 /// A plan that gains this much whatever the data is preferred to one for data without zeros.
@@ -36,8 +38,8 @@ pub struct Goal<'g> {
     /// Whether the program enters the region at most once, so that nothing repays a cold start.
     pub runs_once: bool,
     pub wanted: Wanted,
-    /// The operations that tell whether a number is not zero, which it mostly is.
-    pub zero_tests: &'g [OperationId],
+    /// The operations that tell whether a number is zero, which it seldom is.
+    pub zero_tests: &'g [ZeroTest],
     /// If set, only candidates like these are tried.
     pub precedent: Option<&'g [(LoopId, Candidate)]>,
 }

@@ -28,7 +28,7 @@ const MARGIN: f64 = 1.6;
 const LARGEST_SHARE: f64 = 0.9;
 
 /// The loops that a statement's condition changes with, as depths.
-fn deciding_depths(scop: &Scop, statement: &Statement, condition: &Term) -> Vec<usize> {
+pub fn deciding_depths(scop: &Scop, statement: &Statement, condition: &Term) -> Vec<usize> {
     let forms = condition.reads().flat_map(|read| &read.subscripts);
     let used = statement.domain.floors.needed_by(forms);
     let counts = |depth: usize| condition.subterms().any(|term| *term == Term::Counter(depth));
@@ -136,7 +136,7 @@ fn sampled(scop: &Scop, statement: &Statement, budget: &Budget) -> Result<Option
 }
 
 /// A term of `host` that reads only arrays, and only elements that the program is sure to read.
-fn without_temporaries(
+pub fn without_temporaries(
     scop: &Scop,
     host: &Statement,
     term: &Term,

@@ -16,6 +16,43 @@ KERNEL void product(int m, int n, float alpha, float *c, const float *a, const f
     }
 }
 
+// The inner test reads `weights` only if the outer one passes.
+KERNEL void nested(int n, float *c, const float *a, const float *weights, const float *b) {
+  for (int i = 0; i < n; i++)
+    for (int k = 0; k < n; k++) {
+      if (a[i * n + k] == 0)
+        continue;
+      if (weights[k] == 0)
+        continue;
+      float factor = a[i * n + k] * weights[k];
+      for (int j = 0; j < n; j++)
+        c[i * n + j] += factor * b[k * n + j];
+    }
+}
+
+typedef struct { float re, im; } pair;
+
+KERNEL void complex_product(int n, pair *c, const pair *a, const pair *b) {
+  for (int i = 0; i < n; i++)
+    for (int k = 0; k < n; k++) {
+      float re = a[i * n + k].re, im = a[i * n + k].im;
+      if (re != 0 || im != 0)
+        for (int j = 0; j < n; j++) {
+          c[i * n + j].re += re * b[k * n + j].re - im * b[k * n + j].im;
+          c[i * n + j].im += re * b[k * n + j].im + im * b[k * n + j].re;
+        }
+    }
+}
+
+static void all_zero(int n) {
+  nested(n, PART(0), memset(PART(1), 0, n * n * sizeof(float)), NULL, NULL);
+}
+
+static void complex_zero(int n, float im) {
+  ((pair *)PART(1))[n + 5] = (pair){0, im};
+  complex_product(n, PART(0), PART(1), PART(2));
+}
+
 // Without the test, the infinity would make a NaN of the product.
 static void with_a_zero(int n, int row, int column) {
   float *a = PART(1), *b = PART(2);
@@ -37,4 +74,12 @@ int main(void) {
   // CHECK-COUNT-2: product: original
   CHECKED(product(SIZE(300), SIZE(300), 0, PART(0), PART(1), NULL));
   CHECKED(product(SIZE(300), SIZE(300), 1e-9f, PART(1), PART(1), PART(2)));
+  // CHECK: nested: rewritten
+  CHECKED(nested(SIZE(300), PART(0), PART(1), PART(3), PART(2)));
+  // CHECK: all_zero: original
+  CHECKED(all_zero(SIZE(300)));
+  // CHECK: complex_zero: rewritten
+  CHECKED(complex_zero(SIZE(300), 1));
+  // CHECK: complex_zero: original
+  CHECKED(complex_zero(SIZE(300), 0));
 }

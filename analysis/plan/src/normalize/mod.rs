@@ -25,7 +25,7 @@ mod totals;
 
 pub use intermediates::{Intermediate, make_temporary};
 pub use privatize::privatize_arrays;
-pub use speculate::speculate;
+pub use speculate::{ZeroTest, speculate};
 pub use totals::is_total;
 
 use itertools::Itertools;
@@ -45,6 +45,15 @@ pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
     assume_that_loops_run(scop, budget)?;
     join_pieces(scop, budget)?;
     let before = scop.statements.len();
+    simplify(scop, budget)?;
+    log::debug!("normalized {before} statements to {}", scop.statements.len());
+    assume_that_loops_run(scop, budget)?;
+    totals::copy_operands_of_totals(scop);
+    crossing::split_at_crossings(scop, budget)
+}
+
+/// Removes every temporary that can be done without.
+fn simplify(scop: &mut Scop, budget: &Budget) -> Result<()> {
     loop {
         remove_dead_statements(scop);
         // Coalescing also moves the first value of a stored sum into its element, so it has priority.
@@ -53,13 +62,9 @@ pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
             || coalesce::coalesce_one(scop, budget)?
             || reload::reload_one(scop, StoredSums::Take, budget)?)
         {
-            break;
+            return Ok(());
         }
     }
-    log::debug!("normalized {before} statements to {}", scop.statements.len());
-    assume_that_loops_run(scop, budget)?;
-    totals::copy_operands_of_totals(scop);
-    crossing::split_at_crossings(scop, budget)
 }
 
 /// Narrows the context to sizes at which the loops run at all. That removes the statements which

@@ -9,69 +9,132 @@
 //! Behind such a test no operand can be copied or shared, since it may not exist. The inspection
 //! evaluates each test on just the elements that the program does, and these are never written. So
 //! if it passes, the program takes every branch. It writes nothing, and stops at the first zero.
+//! Nested tests are inspected from the outside in, so an inner one is reached only if the program
+//! would reach it.
 
-use super::is_linear;
+use super::{is_linear, simplify};
+use crate::skips::{deciding_depths, without_temporaries};
 use crate::{Inspection, Subject};
 use polypack_model::{Effect, Element, Memory, OperationId, Scop, Statement, Term};
 use polypack_presburger::{Budget, Result};
+use std::collections::HashSet;
 
 /// Only a nest of so many loops gains enough to pay for an inspection.
 const LEAST_DEPTH: usize = 3;
 
-/// The SCoP without those of its conditions that are `zero_tests`, if an inspection can decide any.
+/// A comparison of a number with zero, and what it yields for any other number.
+pub type ZeroTest = (OperationId, bool);
+
+/// The SCoP without those of its conditions that hold where there are no zeros, if an inspection can
+/// decide any.
 pub fn speculate(
     scop: &Scop,
-    zero_tests: &[OperationId],
+    zero_tests: &[ZeroTest],
     budget: &Budget,
 ) -> Result<Option<(Scop, Inspection)>> {
+    let deciding = around_deep_statements(scop);
+    let zero_tests: Vec<_> =
+        zero_tests.iter().copied().filter(|(id, _)| deciding.contains(id)).collect();
+    if zero_tests.is_empty()
+        || scop.statements.iter().any(|each| scop.effect(each) >= Effect::Ordered)
+    {
+        return Ok(None);
+    }
     let (mut dense, mut tests) = (scop.clone(), Vec::<Statement>::new());
-    for statement in &mut dense.statements {
-        let is_zero_test =
-            matches!(&statement.condition, Some(Term::Apply(root, _)) if zero_tests.contains(root));
-        if is_zero_test && let Some(own) = inspected(scop, statement, budget)? {
-            statement.condition = None;
+    for id in scop.statements.indices() {
+        let statement = &dense.statements[id];
+        if let Some(condition) = &statement.condition
+            && let Some(test) = without_temporaries(&dense, statement, condition, budget)?
+            && usual_value(scop, &test, &zero_tests) == Some(true)
+            && let Some(own) = inspected(scop, statement, test, budget)?
+        {
+            dense.statements[id].condition = None;
             tests.extend(own);
         }
     }
-    Ok((!tests.is_empty()).then(|| (dense, Inspection::of(scop, tests, Subject::NoZeros))))
+    if tests.is_empty() {
+        return Ok(None);
+    }
+    simplify(&mut dense, budget)?;
+    Ok(Some((dense, Inspection::of(scop, tests, Subject::NoZeros))))
 }
 
-/// A statement's condition as the value of statements without its innermost loop. `None` unless it
-/// is the same throughout that loop, and at the start of the region as when it is evaluated.
+/// The operations that decide whether the statements of deep nests run.
+fn around_deep_statements(scop: &Scop) -> HashSet<OperationId> {
+    let (mut operations, mut flags) = (HashSet::new(), HashSet::new());
+    for statement in scop.statements.iter().rev() {
+        let sets_a_flag = flags.contains(&statement.target.memory);
+        let condition = statement.condition.iter();
+        let condition = condition.filter(|_| sets_a_flag || statement.loops.len() >= LEAST_DEPTH);
+        for term in condition.chain(sets_a_flag.then_some(&statement.value)) {
+            operations.extend(term.operations());
+            let read = term.reads().map(|read| read.memory);
+            flags.extend(read.filter(|memory| matches!(memory, Memory::Temporary(_))));
+        }
+    }
+    operations
+}
+
+/// What a test yields on data without zeros, if they decide it. This is a guess, for the inspection
+/// to confirm: a part that is the same in all iterations is taken to leave the decision to the others.
+fn usual_value(scop: &Scop, test: &Term, zero_tests: &[ZeroTest]) -> Option<bool> {
+    let Term::Apply(root, operands) = test else { return None };
+    if let Some(&(_, usual)) = zero_tests.iter().find(|(id, _)| id == root) {
+        return Some(usual);
+    }
+    let (is_conjunction, first, second, negates) =
+        match (&*scop.operations[*root].name, &operands[..]) {
+            ("and", [first, second]) | ("select", [first, second, Term::Input(_)]) => {
+                (true, first, second, false)
+            }
+            ("andnot", [first, second]) => (true, first, second, true),
+            ("or", [first, second]) | ("select", [first, Term::Input(_), second]) => {
+                (false, first, second, false)
+            }
+            _ => return None,
+        };
+    let is_invariant = |term: &Term| {
+        term.reads()
+            .flat_map(|read| &read.subscripts)
+            .all(|form| form.coefficients().len() <= scop.parameters())
+            && term.subterms().all(|term| !matches!(term, Term::Counter(_)))
+    };
+    let value = |term| usual_value(scop, term, zero_tests);
+    match (value(first), value(second).map(|value| value != negates)) {
+        (Some(a), Some(b)) => Some(if is_conjunction { a && b } else { a || b }),
+        (Some(only), None) if is_invariant(second) => Some(only),
+        (None, Some(only)) if is_invariant(first) => Some(only),
+        _ => None,
+    }
+}
+
+/// A statement's `test` as the value of statements in the loops that decide it. `None` unless that is
+/// less work than the nest, and the test is the same at the start of the region as when it is evaluated.
 fn inspected(
     scop: &Scop,
     statement: &Statement,
+    test: Term,
     budget: &Budget,
 ) -> Result<Option<Vec<Statement>>> {
-    let (Some(condition @ Term::Apply(root, _)), Some((_, outer))) =
-        (&statement.condition, statement.loops.split_last())
-    else {
-        return Ok(None);
-    };
-    let innermost = scop.parameters() + outer.len();
+    let Term::Apply(root, _) = test else { return Ok(None) };
+    let depth = deciding_depths(scop, statement, &test).last().map_or(0, |last| last + 1);
     let is_fixed = |read: &Element| {
-        matches!(read.memory, Memory::Array(_))
-            && scop.statements.iter().all(|each| each.target.memory != read.memory)
+        scop.statements.iter().all(|each| each.target.memory != read.memory)
             && is_linear(statement, read)
-            && read.subscripts.iter().all(|form| !form.uses(innermost))
     };
-    let is_known = statement.loops.len() >= LEAST_DEPTH
-        && scop.statements.iter().all(|each| scop.effect(each) < Effect::Ordered)
-        && condition.reads().all(is_fixed)
-        && condition.subterms().all(|term| *term != Term::Counter(outer.len()))
-        && condition.operations().all(|each| scop.operations[each].effect == Effect::None);
-    if !is_known {
+    if depth >= statement.loops.len().max(LEAST_DEPTH) || !test.reads().all(is_fixed) {
         return Ok(None);
     }
-    let value_type = scop.operations[*root].result;
-    let test = |domain| Statement {
-        loops: outer.to_vec(),
+    let value_type = scop.operations[root].result;
+    let piece = |domain| Statement {
+        loops: statement.loops[..depth].to_vec(),
         domain,
         condition: None,
         target: Element { memory: Memory::Unmodelled, subscripts: Vec::new(), value_type },
-        value: condition.clone(),
+        value: test.clone(),
         ..statement.clone()
     };
-    let pieces = statement.domain.project_out(|column| column == innermost, budget)?;
-    Ok(Some(pieces.into_iter().map(test).collect()))
+    let pieces =
+        statement.domain.project_out(|column| column >= scop.parameters() + depth, budget)?;
+    Ok(Some(pieces.into_iter().map(piece).collect()))
 }

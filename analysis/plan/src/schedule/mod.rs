@@ -45,6 +45,7 @@ use polypack_locality::machine::{self, Machine};
 use polypack_model::plan::leaves;
 use polypack_model::{Access, LoopId, Memory, Mode, OperationClass, Scop, Statement, Test, Touch};
 use polypack_presburger::{Budget, Int, Result};
+use profile::is_interleaved;
 use search::{Answers, Choice};
 use sizes::{Shape, Sizes};
 use threshold::Margin;
@@ -53,8 +54,8 @@ use threshold::Margin;
 const LEAST_GAIN: f64 = 1.2;
 /// The same where the kernel branches on data. The estimate takes every branch to be taken.
 const LEAST_GAIN_WITH_TESTS: f64 = 2.0;
-/// The same for running rows side by side that are in vectors already. Each is one more stream.
-const LEAST_GAIN_FROM_ROWS: f64 = 1.4;
+/// The same for only copying the arrays of loops that LLVM vectorizes, or running their rows side by side.
+const LEAST_GAIN_ON_VECTORS: f64 = 1.5;
 /// A loop with less than this share of a region's time is not worth more code. Once the rest is
 /// many times as fast, it is still a small share.
 const NEGLIGIBLE_SHARE: f64 = 0.002;
@@ -170,10 +171,11 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
 fn least_gain(scop: &Scop, choice: &Choice, as_written: &Choice) -> f64 {
     let adds_rows = |(_, each): &(LoopId, Candidate)| matches!(each, Candidate::Tiling(tiling) if matches!(tiling.cuts[..], [(_, Cut::Rows(_))]));
     match &choice.decisions[..] {
+        [] if is_vectorizable(scop, &as_written.tree) => LEAST_GAIN_ON_VECTORS,
         [] => LEAST_GAIN,
         _ if has_tested_kernel(scop) => LEAST_GAIN_WITH_TESTS,
         all if all.iter().all(adds_rows) && is_vectorizable(scop, &as_written.tree) => {
-            LEAST_GAIN_FROM_ROWS
+            LEAST_GAIN_ON_VECTORS
         }
         _ => LEAST_GAIN,
     }
@@ -191,7 +193,10 @@ fn is_vectorizable(scop: &Scop, tree: &Tree) -> bool {
     let deepest = leaves(tree).into_iter().max_set_by_key(|draft| draft.levels.len());
     deepest.iter().all(|draft| {
         let Some((last, outer)) = draft.levels.split_last() else { return false };
-        let is_contiguous = |touch: &Touch| !draft.is_strided(scop, &touch.element, outer.len());
+        let is_contiguous = |Touch { element, .. }: &Touch| {
+            !draft.is_strided(scop, element, outer.len())
+                || is_interleaved(scop, draft, element, outer.len())
+        };
         last.is_vectorizable && draft.touches(scop).iter().all(is_contiguous)
     })
 }

@@ -25,6 +25,12 @@ const EXTENDED_ACCESS: f64 = 8.0;
 /// LLVM loads whole vectors and shuffles them, if the elements are at most so many apart.
 const MOST_INTERLEAVED: f64 = 4.0;
 
+/// Whether a level takes such steps.
+pub fn is_interleaved(scop: &Scop, draft: &Draft, element: &Element, level: usize) -> bool {
+    let apart = draft.stride(scop, element, level) / element.value_type.bytes as f64;
+    apart > 1.0 && apart <= MOST_INTERLEAVED
+}
+
 /// Whether a value of so many bytes is the x87's `long double`, for which there are few registers.
 pub fn is_extended(bytes: u64) -> bool {
     bytes == 10
@@ -220,8 +226,7 @@ impl Profile {
         let mut shuffles = Vec::new();
         // The accesses come first among the tasks.
         for (task, touch) in self.tasks.iter_mut().zip(draft.touches(scop)) {
-            let apart = draft.stride(scop, &touch.element, inner) / task.bytes;
-            if apart > 1.0 && apart <= MOST_INTERLEAVED {
+            if is_interleaved(scop, draft, &touch.element, inner) {
                 task.strided &= !(1 << inner);
                 shuffles.push(Task { unit: Unit::Shuffle, ..*task });
             }

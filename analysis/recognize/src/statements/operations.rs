@@ -1,7 +1,7 @@
 //! The types, inputs and operations of a SCoP, and what each is in the IR.
 
 use polypack_bridge::Opcode::*;
-use polypack_bridge::inkwell::FloatPredicate::{ONE, UNE};
+use polypack_bridge::inkwell::FloatPredicate::{OEQ, ONE, UEQ, UNE};
 use polypack_bridge::{Analyses, Block, Type, TypeKind, Value};
 use polypack_model::{
     Effect, IndexVec, InputId, Operation, OperationClass, OperationId, OutputId, Reduction,
@@ -27,15 +27,20 @@ pub struct Computation<'c> {
 }
 
 impl Computation<'_> {
-    /// The operations that tell whether a floating-point number differs from zero.
-    pub fn zero_tests(&self) -> Vec<OperationId> {
-        let is_test = |recipe: &Recipe| {
-            let Recipe::Like(test) = *recipe else { return false };
-            test.opcode() == Some(LLVMFCmp)
-                && matches!(test.instruction().get_fcmp_predicate(), Some(UNE | ONE))
-                && test.operand(1).is_null()
+    /// The operations that compare a floating-point number with zero, and what each yields for any other.
+    pub fn zero_tests(&self) -> Vec<(OperationId, bool)> {
+        let zero_test = |(id, recipe): (OperationId, &Recipe)| {
+            let Recipe::Like(test) = *recipe else { return None };
+            if test.opcode() != Some(LLVMFCmp) || !test.operand(1).is_null() {
+                return None;
+            }
+            match test.instruction().get_fcmp_predicate()? {
+                UNE | ONE => Some((id, true)),
+                UEQ | OEQ => Some((id, false)),
+                _ => None,
+            }
         };
-        self.recipes.indices().filter(|&id| is_test(&self.recipes[id])).collect()
+        self.recipes.iter_enumerated().filter_map(zero_test).collect()
     }
 }
 
