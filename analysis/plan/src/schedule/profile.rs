@@ -234,6 +234,17 @@ impl Profile {
         self.tasks.extend(shuffles);
     }
 
+    /// The share of the rows that are left over after whole tiles.
+    fn share_of_last_rows(&self, shape: &Shape) -> f64 {
+        let left_over = |level: &Level| {
+            let (Role::Rows(count), length) = (level.role, level.trips.whole(shape)) else {
+                return None;
+            };
+            Some(length % f64::from(count) / length)
+        };
+        self.levels.iter().rev().find_map(left_over).unwrap_or(0.0)
+    }
+
     /// Adds this part's slots, given the level that runs in vectors and its number of lanes.
     pub fn add_to(&self, load: &mut Load, lanes: Option<(usize, f64)>, shape: &Shape) {
         let masked = self.slants.masked_share(&self.levels, shape);
@@ -259,7 +270,8 @@ impl Profile {
                     slots *= (lanes * task.bytes / machine::SLOT_BYTES).max(1.0) / lanes;
                     if task.strided >> level & 1 == 1 {
                         // A square that is not whole is gathered.
-                        load.arithmetic += slots * (lanes.log2() + masked * MASKED_LANE * lanes);
+                        let gathered = masked.max(self.share_of_last_rows(shape));
+                        load.arithmetic += slots * (lanes.log2() + gathered * MASKED_LANE * lanes);
                     }
                 }
                 _ => slots /= self.sharing,
