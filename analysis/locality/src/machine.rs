@@ -3,7 +3,8 @@
 //! The target gives the vectors. The costs are those of a recent out-of-order core, in cycles. They
 //! are rounded from what `bench/calibrate.c` measures, and docs/benchmarks.md sets the two side by
 //! side. Its probes are best cases, so a guard, an allocation and a scattered line are priced above
-//! them, for set-up, page faults and conflicts. A wrong cost can only lose speed.
+//! them, for set-up, page faults and conflicts. The prices of ragged vectors and rows have no probe, and
+//! are fitted to timings of small factorizations and convolutions. A wrong cost can only lose speed.
 
 use polypack_model::Caches;
 

@@ -72,7 +72,7 @@ impl<'m> Estimate<'m> {
             .iter()
             .map(|&draft| inner_bounds(first_piece(draft).unwrap_or(draft)))
             .collect_vec();
-        let parts = leaves_mut(&mut estimate.tree).into_iter().zip(leaves(tree));
+        let parts = leaves_mut(&mut estimate.tree).into_iter().zip(drafts);
         for ((profile, draft), own) in parts.zip(&bounds) {
             profile.interleave(scop, draft);
             profile.sharing = draft.part.statement().map_or(1.0, |id| lanes[id]);

@@ -169,7 +169,10 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
 
 /// How many times as fast as the loops `as_written` a choice must promise to be.
 fn least_gain(scop: &Scop, choice: &Choice, as_written: &Choice) -> f64 {
-    let adds_rows = |(_, each): &(LoopId, Candidate)| matches!(each, Candidate::Tiling(tiling) if matches!(tiling.cuts[..], [(_, Cut::Rows(_))]));
+    let adds_rows = |(_, each): &(LoopId, Candidate)| match each {
+        Candidate::Tiling(tiling) => matches!(tiling.cuts[..], [(_, Cut::Rows(_))]),
+        _ => false,
+    };
     match &choice.decisions[..] {
         [] if is_vectorizable(scop, &as_written.tree) => LEAST_GAIN_ON_VECTORS,
         [] => LEAST_GAIN,

@@ -187,12 +187,9 @@ impl Profile {
                 .is_none_or(|each| scop.has_vector_form(each) && scop.effect(each) == Effect::None);
         let is_untouched = statement.is_some_and(|statement| {
             let is_whole = |level: &Level| level.role == Role::Plain && level.trips.span.is_none();
+            let own_loops = statement.loops.iter().copied().map(Some);
             draft.levels.iter().all(is_whole)
-                && draft.levels.iter().map(|level| level.source).eq(statement
-                    .loops
-                    .iter()
-                    .copied()
-                    .map(Some))
+                && draft.levels.iter().map(|level| level.source).eq(own_loops)
                 && draft.part.locations.iter().all(Option::is_none)
         });
         Profile {
