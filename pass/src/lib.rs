@@ -10,6 +10,7 @@ mod options;
 mod pipelines;
 mod planning;
 mod print;
+mod proofs;
 mod regions;
 mod remarks;
 mod reuse;

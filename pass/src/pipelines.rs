@@ -9,8 +9,8 @@ use crate::regions::{Choice, carry_out};
 use crate::remarks::{self, Remark};
 use itertools::Itertools;
 use polypack_bridge::{Analyses, RemarkKind, Value, split_before, undo_split};
-use polypack_model::{ArrayId, Memory, Mode, Options, Refusal, Scop};
-use polypack_plan::Intermediate;
+use polypack_model::{ArrayId, Intermediate, Memory, Mode, Options, Refusal, Scop};
+
 use polypack_recognize::{Computation, Flow, Model, Object, Pipeline, Storage};
 use polypack_transforms::{DONE, sink_allocation, with_plain_values};
 
@@ -115,7 +115,7 @@ pub fn intermediates<'c>(
         let is_zeroed = object.storage == Storage::ZeroedHeap;
         Some(Intermediate {
             array,
-            initial: is_zeroed.then(|| computation.inputs.push(zero.into())),
+            initial: is_zeroed.then(|| (computation.inputs.push(zero.into()), element.value_type)),
         })
     };
     pipeline.arrays(model, scop).into_iter().filter_map(of_array).collect()

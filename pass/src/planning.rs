@@ -3,9 +3,10 @@
 use crate::caches;
 use crate::once::runs_once;
 use crate::pipelines::intermediates;
+use crate::proofs::{Derivation, check_plan, checked_code};
 use crate::shrinking::is_shrunk;
 use crate::streaming::may_stream;
-use crate::versions::{Version, check_plan, checked_code};
+use crate::versions::Version;
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
@@ -80,6 +81,8 @@ pub struct Planned<'c> {
     pub allowed: Vec<InstructionSet>,
     /// What the search was allowed to do, for the other versions to follow.
     pub means: Means,
+    /// How the statements of its plans came about.
+    pub derivation: Derivation,
     /// The checker mostly runs once the versions are chosen.
     pub is_checked: bool,
 }
@@ -228,9 +231,9 @@ impl<'p, 'c> Planner<'p, 'c> {
         let wanted = if purpose == Purpose::Fusion { Wanted::Fusion } else { Wanted::Any };
         let zero_tests = &computation.zero_tests();
         let goal = Goal { wanted, zero_tests, ..self.goal(means, &machine) };
-        let Verdict { chosen, unpacked, has_promising_part, inspection } = match own {
-            Some(own) => choose_pipeline(scop, &own, goal, budget)?,
-            None => choose(scop, goal, budget)?,
+        let Verdict { chosen, unpacked, has_promising_part, inspection, stages } = match &own {
+            Some(own) => choose_pipeline(scop.clone(), own, goal, budget)?,
+            None => choose(scop.clone(), goal, budget)?,
         };
         let Some(chosen) = chosen else {
             return Ok(Attempt { model, planned: None, unpacked, has_promising_part });
@@ -277,6 +280,11 @@ impl<'p, 'c> Planner<'p, 'c> {
             wider,
             allowed,
             means,
+            derivation: Derivation {
+                recognized: scop,
+                stages,
+                intermediates: own.unwrap_or_default(),
+            },
             is_checked,
         };
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })

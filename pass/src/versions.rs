@@ -7,11 +7,12 @@
 use crate::allowance::{Claim, grant_versions, instructions};
 use crate::contained;
 use crate::planning::{Planned, Planner};
+use crate::proofs::check_plan;
 use itertools::Itertools;
-use polypack_check::{Violation, check};
+
 use polypack_codegen::{Code, generate};
-use polypack_model::plan::Plan;
-use polypack_model::{Refusal, Scop};
+
+use polypack_model::Refusal;
 use polypack_plan::Chosen;
 use polypack_presburger::Budget;
 use polypack_recognize::Model;
@@ -72,6 +73,8 @@ impl<'c> Planner<'_, 'c> {
         planned: &mut Planned,
         sets: &[InstructionSet],
     ) -> Result<(), Refusal> {
+        // All versions are plans for the same statements.
+        planned.check_statements(&Budget::new(self.options.budget))?;
         let (mut versions, widest) = (Vec::<Version>::new(), planned.instruction_set);
         for &set in sets.iter().filter(|&&set| set != widest) {
             let (machine, budget) = (set.machine(&self.machine), Budget::new(self.options.budget));
@@ -115,18 +118,6 @@ impl<'c> Planner<'_, 'c> {
         }
         Ok(())
     }
-}
-
-pub fn checked_code(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<Code, Refusal> {
-    check_plan(scop, plan, budget)?;
-    Ok(generate(scop, plan, budget)?)
-}
-
-pub fn check_plan(scop: &Scop, plan: &Plan, budget: &Budget) -> Result<(), Refusal> {
-    check(scop, plan, budget).map_err(|violation| match violation {
-        Violation::Undecided(error) => error.into(),
-        violation => Refusal::Internal(format!("the checker rejects the plan: {violation}")),
-    })
 }
 
 /// Whether a plan for `set` is worth having beside the next narrower version, if there is one.

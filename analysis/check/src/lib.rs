@@ -1,6 +1,9 @@
-//! The checker: proves that a plan computes what its SCoP does, or says where it does not.
+//! The checker: proves that a plan computes what the recognized statements do, or says where it does
+//! not.
 //!
-//! Every read returns what it did in the program if three things hold, for all parameters:
+//! A plan is made for normalized statements, so the proof has two halves. `normalization` shows that
+//! those compute what the recognized ones do. The rest shows the same of the plan and its own
+//! statements. There, every read returns what it did if three things hold, for all parameters:
 //!
 //! 1. Each instance of each statement runs exactly once, and nothing else runs (`instances`).
 //! 2. Two accesses to one element, of which one writes, keep their order and do not run at the same
@@ -24,11 +27,13 @@
 mod buffers;
 mod counted;
 mod instances;
+mod normalization;
 mod order;
 mod sites;
 mod threads;
 mod window;
 
+pub use normalization::{Premises, check_normalization};
 pub use window::check_window;
 
 use polypack_model::Scop;
@@ -47,6 +52,10 @@ pub enum Violation {
     Buffer { memory: String, fault: &'static str },
     #[error("two threads access one element of '{memory}'")]
     Race { memory: String },
+    #[error("'{memory}' ends with other values than in the program")]
+    Result { memory: String },
+    #[error("the value at line {line} cannot be followed through its copies")]
+    Circular { line: u32 },
     /// The proof was not finished, as when the budget runs out. The plan may be right.
     #[error(transparent)]
     Undecided(#[from] polypack_presburger::Error),

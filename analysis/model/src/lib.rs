@@ -42,7 +42,7 @@ pub use pairs::{ordered, place, precedes};
 pub use preparation::Preparation;
 pub use refusal::Refusal;
 pub use rows::{EqualRows, Rows, row_distance};
-pub use scop::{Scop, Statement, Temporary, Touch};
+pub use scop::{Intermediate, Scalar, Scop, Statement, Temporary, TemporaryKind, Touch};
 pub use shape::{Case, Reference, assemble};
 pub use show::show_function;
 pub use table::{

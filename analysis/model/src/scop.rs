@@ -15,8 +15,8 @@
 //! statements' loops form, with siblings in the order of the list.
 
 use crate::{
-    Effect, Element, IndexVec, LoopId, Memory, Nest, Operation, OperationClass, OperationId,
-    Reduction, StatementId, TemporaryId, Term, widened,
+    ArrayId, Effect, Element, IndexVec, InputId, LoopId, Memory, Nest, Operation, OperationClass,
+    OperationId, Reduction, StatementId, TemporaryId, Term, ValueType, widened,
 };
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Result};
@@ -29,13 +29,40 @@ pub struct Scop {
     pub statements: IndexVec<StatementId, Statement>,
     pub temporaries: IndexVec<TemporaryId, Temporary>,
     pub operations: IndexVec<OperationId, Operation>,
+    /// The number of [origins](Statement::origin) that have been given out.
+    pub origins: usize,
 }
 
 #[derive(Clone, Debug)]
 pub struct Temporary {
     pub name: String,
-    /// Whether each element is written at most once, before it is read.
+    pub kind: TemporaryKind,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum TemporaryKind {
+    Scalar(Scalar),
+    /// Its subscripts may be anything.
+    Array,
+}
+
+/// One variable for each iteration of some loops. Every access is inside those loops, and its
+/// subscripts are just their counters.
+#[derive(Clone, Copy, Debug)]
+pub struct Scalar {
+    pub id: TemporaryId,
+    /// The number of those loops.
+    pub depth: usize,
+    /// Whether it is written at most once in each of their iterations, before it is read.
     pub is_single_assignment: bool,
+}
+
+/// An array whose whole life holds one run of the region, and no other access.
+#[derive(Clone, Copy, Debug)]
+pub struct Intermediate {
+    pub array: ArrayId,
+    /// The value of every element at the start, unless that is undefined.
+    pub initial: Option<(InputId, ValueType)>,
 }
 
 /// `if (condition) target = value`, once for each point of the domain.
@@ -48,7 +75,8 @@ pub struct Statement {
     pub condition: Option<Term>,
     pub target: Element,
     pub value: Term,
-    /// Shared by the statements that were split from one, whose domains are disjoint.
+    /// The statement that it stems from, whose results it must give. The pieces of one statement share
+    /// it, and their domains are disjoint. A copy that normalization adds has one of its own.
     pub origin: usize,
     pub line: u32,
 }
@@ -64,7 +92,29 @@ pub struct Touch {
     pub reduction: Option<Reduction>,
 }
 
+impl Temporary {
+    pub fn scalar(name: String, scalar: Scalar) -> Temporary {
+        Temporary { name, kind: TemporaryKind::Scalar(scalar) }
+    }
+
+    pub fn array(name: String) -> Temporary {
+        Temporary { name, kind: TemporaryKind::Array }
+    }
+}
+
+impl Scalar {
+    pub fn memory(self) -> Memory {
+        Memory::Temporary(self.id)
+    }
+}
+
 impl Statement {
+    /// Whether it is `x = x`.
+    pub fn is_self_copy(&self) -> bool {
+        self.condition.is_none()
+            && matches!(&self.value, Term::Read(read) if read.is_same_place(&self.target))
+    }
+
     /// The condition, if there is one, then the value.
     pub fn terms(&self) -> impl Iterator<Item = &Term> {
         self.condition.iter().chain([&self.value])
@@ -118,6 +168,31 @@ impl Statement {
 impl Scop {
     pub fn parameters(&self) -> usize {
         self.nest.parameters.len()
+    }
+
+    pub fn new_origin(&mut self) -> usize {
+        self.origins += 1;
+        self.origins - 1
+    }
+
+    /// The scalar that a memory is, if it is one.
+    pub fn scalar(&self, memory: Memory) -> Option<Scalar> {
+        let Memory::Temporary(id) = memory else { return None };
+        match self.temporaries[id].kind {
+            TemporaryKind::Scalar(scalar) => Some(scalar),
+            TemporaryKind::Array => None,
+        }
+    }
+
+    pub fn is_single_assignment(&self, memory: Memory) -> bool {
+        self.scalar(memory).is_some_and(|scalar| scalar.is_single_assignment)
+    }
+
+    /// Notes that a temporary may be written again.
+    pub fn allow_reassignment(&mut self, id: TemporaryId) {
+        if let TemporaryKind::Scalar(scalar) = &mut self.temporaries[id].kind {
+            scalar.is_single_assignment = false;
+        }
     }
 
     pub fn operations_in<'s>(

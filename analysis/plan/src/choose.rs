@@ -3,7 +3,7 @@
 use crate::Inspection;
 use crate::hints::add_hints;
 use crate::normalize::{
-    Intermediate, ZeroTest, make_temporary, normalize, privatize_arrays, speculate,
+    Speculation, ZeroTest, make_temporary, normalize, privatize_arrays, speculate,
 };
 use crate::schedule::{Candidate, pipeline, schedule, unchanged};
 use crate::skips::{sample, sunk_skips};
@@ -11,7 +11,7 @@ use crate::storage::Packed;
 use crate::threads::Threads;
 use polypack_locality::machine::Machine;
 use polypack_model::plan::Plan;
-use polypack_model::{ArrayId, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
+use polypack_model::{ArrayId, Intermediate, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
 use polypack_presburger::{Budget, Result};
 
 /// A plan that gains this much whatever the data is preferred to one for data without zeros.
@@ -68,6 +68,8 @@ pub struct Verdict {
     pub has_promising_part: bool,
     /// What must be found true of the data before the plan may run.
     pub inspection: Option<Inspection>,
+    /// Some SCoPs on the way from the given one to that of the plan, as hints for the checker.
+    pub stages: Vec<Scop>,
 }
 
 /// A plan, and the story that remarks tell of it.
@@ -103,7 +105,7 @@ impl Goal<'_> {
 }
 
 pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
-    normalize(&mut scop, budget)?;
+    let stages = normalize(&mut scop, budget)?;
     log_statements(&scop)?;
     let mut verdict = Verdict::default();
     if goal.schedule != Mode::Off
@@ -118,6 +120,7 @@ pub fn choose(mut scop: Scop, goal: Goal, budget: &Budget) -> Result<Verdict> {
     if let Some(dense) = without_zero_tests(&scop, &verdict, goal, budget)? {
         verdict = dense;
     }
+    verdict.stages.splice(0..0, stages);
     if verdict.has_promising_part {
         return Ok(verdict);
     }
@@ -165,7 +168,8 @@ fn without_zero_tests(
     if goal.schedule == Mode::Off || !is_forced && gain(general) >= GAIN_WITH_ZEROS {
         return Ok(None);
     }
-    let Some((dense, inspection)) = speculate(scop, goal.zero_tests, budget)? else {
+    let Some(Speculation { dense, stages, inspection }) = speculate(scop, goal.zero_tests, budget)?
+    else {
         return Ok(None);
     };
     let goal = Goal { wanted: Wanted::AfterInspection, ..goal };
@@ -175,7 +179,7 @@ fn without_zero_tests(
         found.chosen.is_some()
             && (is_forced || gain(found) >= GAIN_OF_AN_INSPECTION * gain(general))
     };
-    Ok(found.filter(pays).map(|found| Verdict { inspection: Some(inspection), ..found }))
+    Ok(found.filter(pays).map(|found| Verdict { inspection: Some(inspection), stages, ..found }))
 }
 
 impl Chosen {
@@ -200,7 +204,7 @@ pub fn choose_pipeline(
     goal: Goal,
     budget: &Budget,
 ) -> Result<Verdict> {
-    normalize(&mut original, budget)?;
+    let stages = normalize(&mut original, budget)?;
     let mut scop = original.clone();
     let temporaries = intermediates.iter().map(|&each| make_temporary(&mut scop, each, budget));
     let temporaries = temporaries.collect::<Result<Vec<_>>>()?;
@@ -208,7 +212,7 @@ pub fn choose_pipeline(
     let chosen = pipeline(&scop, &original, &temporaries, goal, budget)?;
     let contracted = intermediates.iter().map(|each| each.array).zip(temporaries).collect();
     let chosen = chosen.map(|chosen| Chosen { contracted, uncontracted: Some(original), ..chosen });
-    Verdict { chosen, ..Verdict::default() }.with_sample(goal, budget)
+    Verdict { chosen, stages, ..Verdict::default() }.with_sample(goal, budget)
 }
 
 fn log_statements(scop: &Scop) -> Result<()> {

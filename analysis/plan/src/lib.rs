@@ -24,7 +24,7 @@ pub use guard::Guard;
 pub use hints::{Limits, Reach, reach};
 pub use inspection::{Inspection, Subject};
 pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
-pub use normalize::{Intermediate, make_temporary, normalize, privatize_arrays};
+
 pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };

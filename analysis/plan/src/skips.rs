@@ -142,7 +142,7 @@ pub fn without_temporaries(
     term: &Term,
     budget: &Budget,
 ) -> Result<Option<Term>> {
-    budget.spend(1)?;
+    let _level = budget.descend()?;
     match term {
         Term::Counter(_) | Term::Input(_) => Ok(Some(term.clone())),
         Term::Apply(operation, _) if scop.operations[*operation].effect != Effect::None => Ok(None),
@@ -154,7 +154,7 @@ pub fn without_temporaries(
         }
         Term::Read(read) => match read.memory {
             Memory::Array(_) if is_linear(host, read) => Ok(Some(term.clone())),
-            Memory::Temporary(id) if scop.temporaries[id].is_single_assignment => {
+            memory if scop.is_single_assignment(memory) => {
                 for writer in &scop.statements {
                     if writer.target == *read
                         && writer.condition.is_none()

@@ -30,12 +30,28 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug)]
 pub struct Budget {
     left: Cell<u64>,
+    /// The levels of recursion that may still be entered.
+    levels: Cell<u32>,
+}
+
+/// Recursions whose depth follows their input end here, long before a thread's stack does.
+const MOST_LEVELS: u32 = 256;
+
+/// One level of a recursion, which is given back when this is dropped.
+#[doc(hidden)]
+#[must_use]
+pub struct Level<'b>(&'b Budget);
+
+impl Drop for Level<'_> {
+    fn drop(&mut self) {
+        self.0.levels.set(self.0.levels.get() + 1);
+    }
 }
 
 impl Budget {
     /// A budget of so many operations.
     pub fn new(operations: u64) -> Budget {
-        Budget { left: Cell::new(operations) }
+        Budget { left: Cell::new(operations), levels: Cell::new(MOST_LEVELS) }
     }
 
     /// The operations not yet spent.
@@ -51,6 +67,14 @@ impl Budget {
         left.map(|_| ()).ok_or(Error::Exhausted)
     }
 
+    /// Enters one more level of a recursion, for one operation.
+    #[doc(hidden)]
+    pub fn descend(&self) -> Result<Level<'_>> {
+        self.spend(1)?;
+        self.levels.set(self.levels.get().checked_sub(1).ok_or(Error::Exhausted)?);
+        Ok(Level(self))
+    }
+
     /// Runs `work` on at most `limit` of the operations left: `None` if it needs more.
     #[doc(hidden)]
     pub fn attempt<T>(
@@ -59,7 +83,7 @@ impl Budget {
         work: impl FnOnce(&Budget) -> Result<T>,
     ) -> Result<Option<T>> {
         let granted = limit.min(self.left());
-        let share = Budget::new(granted);
+        let share = Budget { left: Cell::new(granted), levels: self.levels.clone() };
         self.left.set(self.left() - granted);
         let outcome = work(&share);
         self.left.set(self.left() + share.left());

@@ -90,7 +90,8 @@ impl<'c> Reader<'_, 'c> {
         Ok(domain)
     }
 
-    fn ways_into(&mut self, block: usize) -> Result<Domain> {
+    /// A set around the iterations that take any edge into a block, but a back edge.
+    pub fn ways_into(&mut self, block: usize) -> Result<Domain> {
         let mut union = Domain { set: Set::empty(self.dims()), exact: true };
         for &from in self.flow.nodes[block].predecessors.iter().filter(|&&from| from < block) {
             let edge = self.way_into(from, block)?;

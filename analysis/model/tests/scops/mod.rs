@@ -16,7 +16,7 @@ use itertools::Itertools;
 use polypack_counting::kernel::Polynomial;
 use polypack_model::{
     Access, Array, Effect, Element, IndexVec, Loop, LoopId, Memory, Nest, Operation,
-    OperationClass, Reduction, Scop, Statement, Temporary, Term, ValueType,
+    OperationClass, Reduction, Scalar, Scop, Statement, Temporary, Term, ValueType,
 };
 use polypack_presburger::Function;
 use polypack_presburger::kernel::{Affine, Branch, System, ZPolytope};
@@ -55,7 +55,7 @@ pub fn scop(text: &str) -> Scop {
         accesses: IndexVec::new(),
     };
     let (statements, temporaries, operations) = Default::default();
-    let scop = Scop { nest, statements, temporaries, operations };
+    let scop = Scop { nest, statements, temporaries, operations, origins: 0 };
     let mut reader =
         Reader { scop, open: Vec::new(), scalars: HashMap::new(), line: 0, positions: 0.. };
     let indent = |line: &str| line.len() - line.trim_start().len();
@@ -103,7 +103,9 @@ impl<'t> Reader<'t> {
     }
 
     fn declare(&mut self, name: &'t str) {
-        let temporary = Temporary { name: name.into(), is_single_assignment: true };
+        let (id, depth) = (self.scop.temporaries.next_idx(), self.open.len());
+        let temporary =
+            Temporary::scalar(name.into(), Scalar { id, depth, is_single_assignment: true });
         let memory = Memory::Temporary(self.scop.temporaries.push(temporary));
         self.scalars.insert(name, (memory, self.open.len()));
     }
@@ -122,13 +124,15 @@ impl<'t> Reader<'t> {
             condition: condition.map(|text| self.term(text)),
             value: self.term(value),
             target: self.element(target).unwrap(),
-            origin: self.scop.statements.len(),
+            origin: self.scop.new_origin(),
             line: self.line,
         };
         if let Memory::Temporary(id) = statement.target.memory {
             let is_first = self.scop.statements.iter().all(|each| each.target != statement.target);
             let is_once = statement.target.subscripts.len() == statement.loops.len();
-            self.scop.temporaries[id].is_single_assignment &= is_first && is_once;
+            if !(is_first && is_once) {
+                self.scop.allow_reassignment(id);
+            }
         }
         self.add_accesses(&statement);
         self.scop.statements.push(statement);

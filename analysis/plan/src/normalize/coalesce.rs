@@ -1,4 +1,4 @@
-//! Coalescing: a temporary lives in the element that its value is stored to in the end.
+//! Coalescing: a scalar lives in the element that its value is stored to in the end.
 //!
 //! ```text
 //! s = 0                        c[i][j] = 0
@@ -6,48 +6,48 @@
 //! c[i][j] = max(s, 0)          c[i][j] = max(c[i][j], 0)
 //! ```
 //!
-//! The element's old value is about to be overwritten, so it is free from the temporary's first
+//! The element's old value is about to be overwritten, so it is free from the scalar's first
 //! write on, unless something else accesses it in between. Sums can then be distributed and cut
 //! into blocks without storage of their own. A plan puts them back into registers.
 
 use super::{can_meet, is_linear, loop_body, users_of};
 use itertools::Itertools;
 use polypack_model::{
-    Element, Memory, PairSpace, Scop, Statement, TemporaryId, Term, can_differ, widened,
+    Element, Memory, PairSpace, Scalar, Scop, Statement, Term, can_differ, widened,
 };
 use polypack_presburger::kernel::Affine;
 use polypack_presburger::{Budget, Result, Set};
 
-/// Coalesces one temporary, if one can be. Arrays are preferred as its new home.
+/// Coalesces one scalar, if one can be. Arrays are preferred as its new home.
 pub fn coalesce_one(scop: &mut Scop, budget: &Budget) -> Result<bool> {
     let found = find(scop, budget)?;
-    if let Some((temporary, home)) = &found {
-        move_into(scop, *temporary, home);
+    if let Some((scalar, home)) = &found {
+        move_into(scop, *scalar, home);
     }
     Ok(found.is_some())
 }
 
-fn find(scop: &Scop, budget: &Budget) -> Result<Option<(TemporaryId, Element)>> {
+fn find(scop: &Scop, budget: &Budget) -> Result<Option<(Scalar, Element)>> {
     let stores = scop.statements.iter().enumerate().filter(|(_, each)| each.condition.is_none());
     let stores =
         stores.sorted_by_key(|(_, store)| !matches!(store.target.memory, Memory::Array(_)));
     for (place, store) in stores {
         for read in store.reads().filter(|read| read.memory != store.target.memory) {
-            if let Memory::Temporary(temporary) = read.memory
-                && read.subscripts.len() == store.loops.len()
+            if let Some(scalar) = scop.scalar(read.memory)
+                && scalar.depth == store.loops.len()
                 && read.value_type.bytes == store.target.value_type.bytes
                 && is_linear(store, &store.target)
-                && can_coalesce(scop, temporary, place, budget)?
+                && can_coalesce(scop, scalar, place, budget)?
             {
-                return Ok(Some((temporary, store.target.clone())));
+                return Ok(Some((scalar, store.target.clone())));
             }
         }
     }
     Ok(None)
 }
 
-fn move_into(scop: &mut Scop, temporary: TemporaryId, home: &Element) {
-    let moved = |element: &Element| match element.memory == Memory::Temporary(temporary) {
+fn move_into(scop: &mut Scop, scalar: Scalar, home: &Element) {
+    let moved = |element: &Element| match element.memory == scalar.memory() {
         true => Element { value_type: element.value_type, ..home.clone() },
         false => element.clone(),
     };
@@ -56,21 +56,16 @@ fn move_into(scop: &mut Scop, temporary: TemporaryId, home: &Element) {
         statement.target = moved(&statement.target);
     }
     if let Memory::Temporary(home) = home.memory {
-        scop.temporaries[home].is_single_assignment = false;
+        scop.allow_reassignment(home);
     }
 }
 
-/// Whether `temporary` can live in the target of the statement at `place`, which reads it.
-fn can_coalesce(
-    scop: &Scop,
-    temporary: TemporaryId,
-    place: usize,
-    budget: &Budget,
-) -> Result<bool> {
+/// Whether `scalar` can live in the target of the statement at `place`, which reads it.
+fn can_coalesce(scop: &Scop, scalar: Scalar, place: usize, budget: &Budget) -> Result<bool> {
     let statements = &scop.statements.raw;
-    let (store, memory) = (&statements[place], Memory::Temporary(temporary));
+    let (store, memory) = (&statements[place], scalar.memory());
     let (home, depth) = (&store.target, store.loops.len());
-    let (writers, readers) = users_of(scop, temporary);
+    let (writers, readers) = users_of(scop, scalar);
     let users = writers.iter().chain(&readers).copied().sorted().dedup().collect_vec();
     let is_copy =
         |each: &Statement| matches!(&each.value, Term::Read(read) if read.memory == memory);

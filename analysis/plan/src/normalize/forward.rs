@@ -1,19 +1,19 @@
-//! Forward substitution: a temporary's definition takes the place of its uses.
+//! Forward substitution: a scalar's definition takes the place of its uses.
 //!
 //! ```text
 //! t = a[i][k]                     =>    for j: c[i][j] += a[i][k] * b[k][j]
 //! for j: c[i][j] += t * b[k][j]
 //! ```
 //!
-//! That is right if nothing which the definition reads is overwritten on the way. A temporary with
+//! That is right if nothing which the definition reads is overwritten on the way. A scalar with
 //! several definitions, each on its own domain, splits the statement that uses it.
 
 use super::{end_of_earlier, is_overwritten, users_of};
 use itertools::Itertools;
-use polypack_model::{Effect, Memory, OperationClass, Scop, Statement, TemporaryId, Term};
+use polypack_model::{Effect, OperationClass, Scalar, Scop, Statement, Term};
 use polypack_presburger::{Budget, Result};
 
-/// So few operations are repeated in an inner loop to free it from a temporary. Where they are
+/// So few operations are repeated in an inner loop to free it from a scalar. Where they are
 /// invariant in the new schedule too, LLVM hoists them again.
 const MOST_REPEATED_OPERATIONS: usize = 2;
 /// The same for arithmetic on counters, which mostly folds away.
@@ -23,23 +23,21 @@ const MOST_PIECES: usize = 24;
 /// Terms are walked recursively, so their size is bounded.
 const LARGEST_TERM: usize = 400;
 
-/// Forwards every temporary that can be. Returns whether there was one.
+/// Forwards every scalar that can be. Returns whether there was one.
 pub fn forward_values(scop: &mut Scop, budget: &Budget) -> Result<bool> {
-    let written = scop.statements.iter().filter_map(|statement| match statement.target.memory {
-        Memory::Temporary(id) if scop.temporaries[id].is_single_assignment => Some(id),
-        _ => None,
-    });
+    let written = scop.statements.iter().map(|statement| statement.target.memory).unique();
+    let scalars = written.filter_map(|memory| scop.scalar(memory));
     let mut changed = false;
-    for temporary in written.unique().collect_vec() {
+    for scalar in scalars.filter(|scalar| scalar.is_single_assignment).collect_vec() {
         budget.spend(scop.statements.len() / 4)?;
-        changed |= forward(scop, temporary, budget)?;
+        changed |= forward(scop, scalar, budget)?;
     }
     Ok(changed)
 }
 
-fn forward(scop: &mut Scop, temporary: TemporaryId, budget: &Budget) -> Result<bool> {
-    let (writers, readers) = users_of(scop, temporary);
-    if readers.is_empty() || !is_worth_forwarding(scop, temporary, &writers, &readers) {
+fn forward(scop: &mut Scop, scalar: Scalar, budget: &Budget) -> Result<bool> {
+    let (writers, readers) = users_of(scop, scalar);
+    if readers.is_empty() || !is_worth_forwarding(scop, scalar, &writers, &readers) {
         return Ok(false);
     }
     let mut replacements = Vec::new();
@@ -57,24 +55,18 @@ fn forward(scop: &mut Scop, temporary: TemporaryId, budget: &Budget) -> Result<b
         scop.statements.raw.splice(reader..=reader, pieces);
     }
     if is_unused {
-        scop.statements.retain(|statement| statement.target.memory != Memory::Temporary(temporary));
+        scop.statements.retain(|statement| statement.target.memory != scalar.memory());
     }
     Ok(true)
 }
 
 /// Whether little or no work is repeated, and no call that sets `errno` is lost or reordered.
-fn is_worth_forwarding(
-    scop: &Scop,
-    temporary: TemporaryId,
-    writers: &[usize],
-    readers: &[usize],
-) -> bool {
+fn is_worth_forwarding(scop: &Scop, scalar: Scalar, writers: &[usize], readers: &[usize]) -> bool {
     let statements = |places: &[usize]| places.iter().map(|&at| &scop.statements.raw[at]).collect();
     let (writers, readers): (Vec<&Statement>, Vec<&Statement>) =
         (statements(writers), statements(readers));
-    let uses_in = |reader: &&Statement| {
-        reader.reads().filter(|read| read.memory == Memory::Temporary(temporary)).count()
-    };
+    let uses_in =
+        |reader: &&Statement| reader.reads().filter(|read| read.memory == scalar.memory()).count();
     let is_used_once = readers.iter().map(|reader| reader.origin).all_equal()
         && readers.iter().all(|reader| uses_in(reader) == 1);
     writers.iter().all(|writer| {

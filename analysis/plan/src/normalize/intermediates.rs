@@ -10,19 +10,13 @@
 
 use super::privatize::exposed_instances;
 use crate::storage::footprint;
-use polypack_model::{ArrayId, Element, InputId, Loop, Memory, Scop, Statement, Temporary, Term};
+use polypack_model::{
+    Element, InputId, Intermediate, Loop, Memory, Scop, Statement, Temporary, Term, ValueType,
+};
 use polypack_presburger::kernel::Affine;
 use polypack_presburger::{Budget, Result, Set};
 
-/// An array whose whole life holds one run of the region, and no other access.
-#[derive(Clone, Copy, Debug)]
-pub struct Intermediate {
-    pub array: ArrayId,
-    /// The value of every element at the start, unless that is undefined.
-    pub initial: Option<InputId>,
-}
-
-/// Replaces an array by a new temporary, and returns that. All its accesses must have one type.
+/// Replaces an array by a new temporary, and returns that. All its accesses must have one size.
 pub fn make_temporary(
     scop: &mut Scop,
     intermediate: Intermediate,
@@ -33,8 +27,7 @@ pub fn make_temporary(
         initialize(scop, array, value, budget)?;
     }
     let name = scop.name_of(array);
-    let memory =
-        Memory::Temporary(scop.temporaries.push(Temporary { name, is_single_assignment: false }));
+    let memory = Memory::Temporary(scop.temporaries.push(Temporary::array(name)));
     let moved = |element: &Element| match element.memory == array {
         true => Element { memory, ..element.clone() },
         false => element.clone(),
@@ -46,7 +39,12 @@ pub fn make_temporary(
     Ok(memory)
 }
 
-fn initialize(scop: &mut Scop, array: Memory, value: InputId, budget: &Budget) -> Result<()> {
+fn initialize(
+    scop: &mut Scop,
+    array: Memory,
+    (value, value_type): (InputId, ValueType),
+    budget: &Budget,
+) -> Result<()> {
     let (parameters, all) = (scop.parameters(), 0..scop.statements.len());
     let (mut pieces, mut like) = (Vec::new(), None);
     for (place, reader) in scop.statements.iter().enumerate() {
@@ -64,8 +62,9 @@ fn initialize(scop: &mut Scop, array: Memory, value: InputId, budget: &Budget) -
     let Some((read, line)) = like else { return Ok(()) };
     let dims = parameters + read.subscripts.len();
     let elements = Set::of_pieces(dims, pieces).coalesce(budget)?.disjoint(budget)?;
-    let target = Element { subscripts: Affine::columns(parameters..dims), ..read };
-    let origin = scop.statements.iter().map(|statement| statement.origin + 1).max().unwrap_or(0);
+    let target =
+        Element { memory: array, subscripts: Affine::columns(parameters..dims), value_type };
+    let origin = scop.new_origin();
     for domain in elements.into_pieces() {
         let new_loop = Loop { line, ..Loop::default() };
         let loops = (parameters..dims).map(|_| scop.nest.loops.push(new_loop.clone())).collect();

@@ -12,7 +12,7 @@
 //! both become the one statement c[i][j] += alpha * a[i][k] * b[k][j]
 //! ```
 //!
-//! None of them changes which operations are applied to which values.
+//! None of them changes which operations are applied to which values, and the checker verifies that.
 
 mod coalesce;
 mod crossing;
@@ -23,14 +23,14 @@ mod reload;
 mod speculate;
 mod totals;
 
-pub use intermediates::{Intermediate, make_temporary};
+pub use intermediates::make_temporary;
 pub use privatize::privatize_arrays;
-pub use speculate::{ZeroTest, speculate};
+pub use speculate::{Speculation, ZeroTest, speculate};
 pub use totals::is_total;
 
 use itertools::Itertools;
 use polypack_model::{
-    Effect, Element, Memory, PairSpace, Scop, Statement, Temporary, TemporaryId, Term,
+    Effect, Element, Memory, PairSpace, Scalar, Scop, Statement, Temporary, Term,
 };
 use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Result, Set};
@@ -41,20 +41,27 @@ use std::ops::Range;
 /// A size may be assumed to be at least this, where some statement needs that in order to run.
 const LARGEST_ASSUMED_SIZE: i64 = 9;
 
-pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<()> {
+/// Returns the stages on the way that the checker may need.
+pub fn normalize(scop: &mut Scop, budget: &Budget) -> Result<Vec<Scop>> {
     assume_that_loops_run(scop, budget)?;
     join_pieces(scop, budget)?;
     let before = scop.statements.len();
-    simplify(scop, budget)?;
+    let stages = simplify(scop, budget)?;
     log::debug!("normalized {before} statements to {}", scop.statements.len());
     assume_that_loops_run(scop, budget)?;
     totals::copy_operands_of_totals(scop);
-    crossing::split_at_crossings(scop, budget)
+    crossing::split_at_crossings(scop, budget)?;
+    Ok(stages)
 }
 
-/// Removes every temporary that can be done without.
-fn simplify(scop: &mut Scop, budget: &Budget) -> Result<()> {
+/// Removes every scalar that can be done without. Returns the SCoP as it was each time that it had an
+/// `x = x`, which is all that shows where a value stays while it is only passed on.
+fn simplify(scop: &mut Scop, budget: &Budget) -> Result<Vec<Scop>> {
+    let mut stages = Vec::new();
     loop {
+        if scop.statements.iter().any(Statement::is_self_copy) {
+            stages.push(scop.clone());
+        }
         remove_dead_statements(scop);
         // Coalescing also moves the first value of a stored sum into its element, so it has priority.
         if !(forward::forward_values(scop, budget)?
@@ -62,7 +69,7 @@ fn simplify(scop: &mut Scop, budget: &Budget) -> Result<()> {
             || coalesce::coalesce_one(scop, budget)?
             || reload::reload_one(scop, StoredSums::Take, budget)?)
         {
-            return Ok(());
+            return Ok(stages);
         }
     }
 }
@@ -156,11 +163,7 @@ fn join_pieces(scop: &mut Scop, budget: &Budget) -> Result<()> {
 
 /// Removes `x = x`, and the statements whose results reach no array, no output and no call.
 fn remove_dead_statements(scop: &mut Scop) {
-    let is_self_copy = |statement: &Statement| {
-        matches!(&statement.value, Term::Read(read) if read.is_same_place(&statement.target))
-            && statement.condition.is_none()
-    };
-    scop.statements.retain(|statement| !is_self_copy(statement));
+    scop.statements.retain(|statement| !statement.is_self_copy());
     let mut live: HashSet<Memory> = HashSet::new();
     let is_live = |statement: &Statement, live: &HashSet<Memory>| {
         !matches!(statement.target.memory, Memory::Temporary(_))
@@ -184,18 +187,25 @@ fn remove_dead_statements(scop: &mut Scop) {
 /// A statement that copies `element` to a new temporary, wherever the unconditional `like` runs.
 fn copy_of(scop: &mut Scop, like: &Statement, element: &Element) -> Statement {
     let name = format!("old_{}", scop.name_of(element.memory));
-    let own = scop.temporaries.push(Temporary { name, is_single_assignment: true });
+    let (id, depth) = (scop.temporaries.next_idx(), like.loops.len());
+    let scalar = Scalar { id, depth, is_single_assignment: true };
+    scop.temporaries.push(Temporary::scalar(name, scalar));
     let target = Element {
-        memory: Memory::Temporary(own),
+        memory: scalar.memory(),
         subscripts: Affine::columns(scop.parameters()..like.domain.dims()),
         value_type: element.value_type,
     };
-    Statement { target, value: Term::Read(element.clone()), ..like.clone() }
+    Statement {
+        target,
+        value: Term::Read(element.clone()),
+        origin: scop.new_origin(),
+        ..like.clone()
+    }
 }
 
-/// The places in the list of the statements that write a temporary, and of those that read it.
-fn users_of(scop: &Scop, temporary: TemporaryId) -> (Vec<usize>, Vec<usize>) {
-    let (memory, statements) = (Memory::Temporary(temporary), || scop.statements.iter());
+/// The places in the list of the statements that write a scalar, and of those that read it.
+fn users_of(scop: &Scop, scalar: Scalar) -> (Vec<usize>, Vec<usize>) {
+    let (memory, statements) = (scalar.memory(), || scop.statements.iter());
     let writers = statements().positions(|statement| statement.target.memory == memory);
     let readers = statements().positions(|each| each.reads().any(|read| read.memory == memory));
     (writers.collect(), readers.collect())

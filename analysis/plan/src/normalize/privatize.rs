@@ -153,7 +153,7 @@ fn privatize(scop: &mut Scop, first: usize, body: Range<usize>, depth: usize, la
     let first = scop.statements.raw[first].clone();
     let (array, known) = (first.target.memory, scop.parameters() + depth + 1);
     let name = format!("{}'", scop.name_of(array));
-    let copies = scop.temporaries.push(Temporary { name, is_single_assignment: false });
+    let copies = scop.temporaries.push(Temporary::array(name));
     let counters = Affine::columns(scop.parameters()..known);
     let private = |element: &Element| match element.memory == array {
         true => Element {
@@ -172,7 +172,7 @@ fn privatize(scop: &mut Scop, first: usize, body: Range<usize>, depth: usize, la
     let new_loop = Loop { line: first.line, ..Loop::default() };
     loops.extend((known..last.dims()).map(|_| scop.nest.loops.push(new_loop.clone())));
     let target = Element { subscripts: Affine::columns(known..last.dims()), ..first.target };
-    let origin = scop.statements.iter().map(|statement| statement.origin + 1).max().unwrap_or(0);
+    let origin = scop.new_origin();
     let write_back = |domain| Statement {
         loops: loops.clone(),
         domain,

@@ -12,7 +12,7 @@
 //! iteration, and each iteration ends by copying the element of the next.
 
 use super::{copy_of, end_of_earlier, is_linear, is_overwritten, loop_body, users_of};
-use polypack_model::{Element, Memory, Scop, Statement, TemporaryId, Term, can_differ, is_within};
+use polypack_model::{Element, Memory, Scalar, Scop, Statement, Term, can_differ, is_within};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Result};
 
@@ -26,8 +26,8 @@ pub enum StoredSums {
 /// Replaces one such scalar, if there is one.
 pub fn reload_one(scop: &mut Scop, sums: StoredSums, budget: &Budget) -> Result<bool> {
     for (latch, statement) in scop.statements.iter().enumerate() {
-        if let Memory::Temporary(scalar) = statement.target.memory
-            && statement.loops.len() > statement.target.subscripts.len()
+        if let Some(scalar) = scop.scalar(statement.target.memory)
+            && statement.loops.len() > scalar.depth
             && statement.condition.is_none()
             && let Some((since, element)) = element_copied(scop, latch)
             && (sums == StoredSums::Take || !is_stored_sum(statement, element))
@@ -68,7 +68,7 @@ fn element_copied(scop: &Scop, latch: usize) -> Option<(usize, &Element)> {
     };
     match source.memory {
         Memory::Array(_) => Some((latch, source)),
-        Memory::Temporary(id) if scop.temporaries[id].is_single_assignment => {
+        memory if scop.is_single_assignment(memory) => {
             let store = statements[..latch].iter().rposition(is_its_store)?;
             Some((store + 1, &statements[store].target))
         }
@@ -109,14 +109,14 @@ fn is_carried_by_one_loop(scop: &Scop, latch: usize, element: &Element) -> bool 
 /// it, in each iteration, to what `next` holds from the statement at `since` on.
 fn carried_element(
     scop: &Scop,
-    scalar: TemporaryId,
+    scalar: Scalar,
     [since, latch]: [usize; 2],
     next: &Element,
     budget: &Budget,
 ) -> Result<Option<Carried>> {
     let statements = &scop.statements.raw;
     let domain = &statements[latch].domain;
-    let (depth, counter) = (statements[latch].target.subscripts.len(), domain.dims() - 1);
+    let (depth, counter) = (scalar.depth, domain.dims() - 1);
     let all_loops = statements[latch].loops.len();
     let with_counter = |value: Affine| [Affine::columns(0..counter), vec![value]].concat();
     let one_back = with_counter(Affine::column(counter) - 1);
@@ -187,9 +187,7 @@ fn starts_equal(
     let never_changes = match &entry.value {
         _ if entry.condition.is_some() => return Ok(false),
         Term::Read(read) if is_the_element(entry, read)? => return is_kept_since(place),
-        value => value.reads().all(|read| {
-            matches!(read.memory, Memory::Temporary(id) if scop.temporaries[id].is_single_assignment)
-        }),
+        value => value.reads().all(|read| scop.is_single_assignment(read.memory)),
     };
     for (at, store) in statements[..start].iter().enumerate().rev() {
         if never_changes

@@ -25,13 +25,20 @@ const LEAST_DEPTH: usize = 3;
 /// A comparison of a number with zero, and what it yields for any other number.
 pub type ZeroTest = (OperationId, bool);
 
+pub struct Speculation {
+    pub dense: Scop,
+    /// The stages on the way to it, for the checker.
+    pub stages: Vec<Scop>,
+    pub inspection: Inspection,
+}
+
 /// The SCoP without those of its conditions that hold where there are no zeros, if an inspection can
 /// decide any.
 pub fn speculate(
     scop: &Scop,
     zero_tests: &[ZeroTest],
     budget: &Budget,
-) -> Result<Option<(Scop, Inspection)>> {
+) -> Result<Option<Speculation>> {
     let deciding = around_deep_statements(scop);
     let zero_tests: Vec<_> =
         zero_tests.iter().copied().filter(|(id, _)| deciding.contains(id)).collect();
@@ -55,8 +62,12 @@ pub fn speculate(
     if tests.is_empty() {
         return Ok(None);
     }
-    simplify(&mut dense, budget)?;
-    Ok(Some((dense, Inspection::of(scop, tests, Subject::NoZeros))))
+    let stages = simplify(&mut dense, budget)?;
+    Ok(Some(Speculation {
+        dense,
+        stages,
+        inspection: Inspection::of(scop, tests, Subject::NoZeros),
+    }))
 }
 
 /// The operations that decide whether the statements of deep nests run.

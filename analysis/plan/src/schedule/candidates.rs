@@ -174,9 +174,8 @@ impl<'p> Planner<'p> {
         for draft in drafts {
             for element in draft.touches(self.scop).into_iter().map(|touch| touch.element) {
                 // One that lives within an iteration of the innermost loop needs no storage.
-                let is_fleeting = matches!(element.memory, Memory::Temporary(id)
-                    if self.scop.temporaries[id].is_single_assignment
-                        && element.subscripts.len() == kernel.draft.levels.len());
+                let is_fleeting = self.scop.is_single_assignment(element.memory)
+                    && element.subscripts.len() == kernel.draft.levels.len();
                 if matches!(element.memory, Memory::Temporary(_))
                     && draft.moves(&element, depth)
                     && !is_fleeting

@@ -119,14 +119,13 @@ impl Storage<'_> {
     /// Whether these are the uses of a value that is computed once, and read throughout an inner loop
     /// whose length is a size.
     fn is_reused_scalar(&self, uses: &[Use]) -> bool {
-        let Memory::Temporary(id) = uses[0].touch.element.memory else { return false };
         let is_reuse = |each: &Use| {
             let mut levels = each.draft.levels.iter().enumerate();
             levels.any(|(at, level)| {
                 !level.trips.is_fixed() && !each.draft.moves(&each.touch.element, at)
             })
         };
-        self.scop.temporaries[id].is_single_assignment && uses.iter().any(is_reuse)
+        self.scop.is_single_assignment(uses[0].touch.element.memory) && uses.iter().any(is_reuse)
     }
 
     fn scope_for(

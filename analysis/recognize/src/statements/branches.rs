@@ -77,20 +77,24 @@ impl<'c> Builder<'_, 'c> {
     pub(super) fn define_flag(&mut self, block: usize, flag: Element) {
         let edges = &self.paths.edges[&block];
         let [no, yes] = [false, true].map(|holds| self.tables.input(self.tables.boolean(holds)));
-        for edge in edges {
-            let place =
-                self.place_on(edge, block, Phase::SetFlag, terminator(self.flow.blocks[edge.0]));
-            let always = Place { condition: None, ..place.clone() };
-            if edges.len() == 1 {
-                self.assign(&always, flag.clone(), place.condition.unwrap_or(yes.clone()));
-            } else {
-                self.assign(
-                    &Place { position: (block, Phase::ClearFlag, 0), ..always },
-                    flag.clone(),
-                    no.clone(),
-                );
-                self.assign(&place, flag.clone(), yes.clone());
-            }
-        }
+        let flow = self.flow;
+        let branch = |edge: &(usize, _)| terminator(flow.blocks[edge.0]);
+        let places: Vec<_> = edges
+            .iter()
+            .map(|edge| self.place_on(edge, block, Phase::SetFlag, branch(edge)))
+            .collect();
+        let Some(first) = places.first() else { return };
+        let Some(entries) = self.paths.entries.get(&block) else {
+            let always = Place { condition: None, ..first.clone() };
+            return self.assign(&always, flag, first.condition.clone().unwrap_or(yes));
+        };
+        // The block's domain may be an envelope around its edges, and the flag is tested on all of it.
+        let (position, pieces) = ((block, Phase::ClearFlag, 0), entries.pieces.clone());
+        self.assign(
+            &Place { position, pieces, condition: None, ..first.clone() },
+            flag.clone(),
+            no,
+        );
+        places.iter().for_each(|place| self.assign(place, flag.clone(), yes.clone()));
     }
 }

@@ -29,7 +29,7 @@ use operations::{Tables, arguments};
 use paths::Iterations;
 use polypack_bridge::{Opcode, Value, instructions};
 use polypack_model::{
-    AccessId, ArrayId, Effect, Element, IndexVec, LoopId, Memory, Refusal, Scop, Statement,
+    AccessId, ArrayId, Effect, Element, IndexVec, LoopId, Memory, Refusal, Scalar, Scop, Statement,
     Temporary, TemporaryId, Term, ValueType,
 };
 use polypack_presburger::Budget;
@@ -132,8 +132,8 @@ pub(crate) fn statements<'c>(
         .sorted_by_key(|(position, _)| *position)
         .map(|(_, each)| each)
         .collect();
-    let scop =
-        Scop { nest: model.nest.clone(), statements, temporaries, operations: tables.operations };
+    let (operations, origins) = (tables.operations, tables.computation.origins.len());
+    let scop = Scop { nest: model.nest.clone(), statements, temporaries, operations, origins };
     Ok((scop, tables.computation))
 }
 
@@ -288,10 +288,6 @@ impl<'c> Builder<'_, 'c> {
         let Source::Local(_, depth) = self.model.atoms[nest.arrays[array].base] else {
             return Element { memory: Memory::Array(array), subscripts, value_type };
         };
-        let temporary = *self.locals.entry(array).or_insert_with(|| {
-            let name = nest.arrays[array].name.clone();
-            self.temporaries.push(Temporary { name, is_single_assignment: false })
-        });
         let parameters = nest.parameters.len();
         let is_scalar = nest
             .accesses_to(array)
@@ -300,6 +296,14 @@ impl<'c> Builder<'_, 'c> {
             .all(|branch| {
                 branch.values == subscripts && subscripts.iter().all(Affine::is_constant)
             });
+        let temporary = *self.locals.entry(array).or_insert_with(|| {
+            let (name, id) = (nest.arrays[array].name.clone(), self.temporaries.next_idx());
+            self.temporaries.push(if is_scalar {
+                Temporary::scalar(name, Scalar { id, depth, is_single_assignment: false })
+            } else {
+                Temporary::array(name)
+            })
+        });
         let mut all = Affine::columns(parameters..parameters + depth);
         all.extend(if is_scalar { Vec::new() } else { subscripts });
         Element { memory: Memory::Temporary(temporary), subscripts: all, value_type }

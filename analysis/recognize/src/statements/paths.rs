@@ -19,6 +19,9 @@ pub struct Paths {
     /// By target, each with its source. Only the edges that a phi or a test on data needs are here,
     /// and no back edge. Their iterations are those of the loops around both ends.
     pub edges: BTreeMap<usize, Vec<(usize, Iterations)>>,
+    /// The iterations in which a flag is cleared, unless it is just the test of its block's one edge.
+    /// Those of a header are of the loops around its own.
+    pub entries: BTreeMap<usize, Iterations>,
     /// The block after the region.
     pub exit: usize,
 }
@@ -64,8 +67,19 @@ impl<'c> Reader<'_, 'c> {
         for block in region.blocks.iter().copied().chain([exit]) {
             let has_phis =
                 instructions(flow.blocks[block]).any(|each| each.opcode() == Some(Opcode::LLVMPHI));
-            if has_phis || paths.blocks.get(&block).is_some_and(|each| !each.is_exact) {
-                paths.edges.insert(block, self.edges_into(block)?);
+            let has_flag = paths.blocks.get(&block).is_some_and(|each| !each.is_exact);
+            if has_phis || has_flag {
+                let edges = self.edges_into(block)?;
+                if has_flag
+                    && let [(_, first), others @ ..] = &edges[..]
+                    && (first.is_exact || !others.is_empty())
+                {
+                    let pieces = self.ways_into(block)?.set.disjoint(self.budget)?.into_pieces();
+                    paths
+                        .entries
+                        .insert(block, Iterations { pieces, is_exact: false, depth: first.depth });
+                }
+                paths.edges.insert(block, edges);
             }
         }
         Ok(paths)
@@ -141,7 +155,8 @@ fn refuse_loops_in_cases(flow: &Flow, block: usize) -> Result<(), Refusal> {
 
 impl Paths {
     fn all(&mut self) -> impl Iterator<Item = &mut Iterations> {
-        self.blocks.values_mut().chain(self.edges.values_mut().flatten().map(|(_, edge)| edge))
+        let edges = self.edges.values_mut().flatten().map(|(_, edge)| edge);
+        self.blocks.values_mut().chain(self.entries.values_mut()).chain(edges)
     }
 
     /// The atoms that they depend on, with repeats.

@@ -4,7 +4,7 @@ use super::{Builder, Phase, Place, Recipe};
 use crate::atoms::name_of;
 use itertools::Itertools;
 use polypack_bridge::{Opcode, Value};
-use polypack_model::{Element, Memory, Refusal, Temporary, Term};
+use polypack_model::{Element, Memory, Refusal, Scalar, Temporary, Term};
 use polypack_presburger::kernel::Affine;
 
 /// What a temporary holds.
@@ -62,18 +62,17 @@ impl<'c> Builder<'_, 'c> {
             Slot::Next(phi) => (phi, depth_of(phi) - 1, false),
             Slot::Latest(value, depth) => (value, depth, false),
             Slot::Flag(block) => {
-                let edges = &self.paths.edges[&block];
-                (self.tables.boolean(true), edges[0].1.depth, edges.len() == 1)
+                let is_cleared = self.paths.entries.contains_key(&block);
+                (self.tables.boolean(true), self.paths.edges[&block][0].1.depth, !is_cleared)
             }
         };
         let like = if like.try_basic().is_some() { like } else { self.tables.boolean(true) };
         let name = if like.is_constant() { None } else { name_of(like) };
         let name = name.unwrap_or_else(|| format!("t{}", self.temporaries.len()));
         let parameters = self.model.nest.parameters.len();
+        let scalar = Scalar { id: self.temporaries.next_idx(), depth, is_single_assignment };
         let element = Element {
-            memory: Memory::Temporary(
-                self.temporaries.push(Temporary { name, is_single_assignment }),
-            ),
+            memory: Memory::Temporary(self.temporaries.push(Temporary::scalar(name, scalar))),
             subscripts: Affine::columns(parameters..parameters + depth),
             value_type: self.tables.value_type(like.type_of()),
         };
@@ -82,13 +81,14 @@ impl<'c> Builder<'_, 'c> {
         element
     }
 
-    /// Whether it is a phi whose statements have overlapping domains, and conditions.
+    /// Whether it is a phi whose statements overlap, or do not fill its block's domain.
     fn is_merged_by_data(&self, value: Value<'c>) -> bool {
         let block = self.block_of(value).filter(|&block| !self.flow.is_header(block));
         value.opcode() == Some(Opcode::LLVMPHI)
             && block.is_some_and(|block| {
                 let edges = &self.paths.edges[&block];
-                edges.len() > 1 && edges.iter().any(|(_, edge)| !edge.is_exact)
+                self.paths.entries.contains_key(&block)
+                    || edges.len() > 1 && edges.iter().any(|(_, edge)| !edge.is_exact)
             })
     }
 
