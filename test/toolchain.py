@@ -18,16 +18,19 @@ CHECKING = re.compile(r"^(  store volatile i64 1, ptr %polypack\.active.*)$", re
 
 
 def plugin(llvm: str) -> Path:
-    return ROOT / "build" / "lib" / f"libpolypack-{llvm}.so"
+    folder = Path(os.environ.get("POLYPACK_PLUGIN_DIR") or ROOT / "build" / "lib")
+    return folder.absolute() / f"libpolypack-{llvm}.so"
 
 
 def has_openmp(llvm: str) -> bool:
     return Path(run(f"clang-{llvm}", "-print-file-name=libomp.so.5").strip()).is_absolute()
 
 
-def run(*command: object, options: str = "", stdin: str | None = None) -> str:
-    """The command's output; it must succeed."""
-    done = subprocess.run(
+def attempt(
+    *command: object, options: str = "", stdin: str | None = None
+) -> subprocess.CompletedProcess[str]:
+    """Runs a command that may fail."""
+    return subprocess.run(
         [str(word) for word in command],
         input=stdin,
         capture_output=True,
@@ -42,6 +45,11 @@ def run(*command: object, options: str = "", stdin: str | None = None) -> str:
             "ASAN_OPTIONS": "detect_leaks=0",
         },
     )
+
+
+def run(*command: object, options: str = "", stdin: str | None = None) -> str:
+    """The command's output; it must succeed."""
+    done = attempt(*command, options=options, stdin=stdin)
     if done.returncode:
         raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
     return done.stdout
