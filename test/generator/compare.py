@@ -1,21 +1,20 @@
 #!/usr/bin/env python3
 """Compares seeded random programs, built with every rewrite forced, with their unoptimized builds.
 
-Each program is built twice with the plugin, once under AddressSanitizer. The LLVM version, the
-optimization level and the order option go round with the seed.
+Each program is built twice with the plugin, once under AddressSanitizer. Some are also built with
+default options. The LLVM version, the optimization level and the order option go round with the seed.
 """
 
 import argparse
-import os
 import re
 import sys
-import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 
+import campaign
+from campaign import Outcome
 from nests import SharedArrays
 from private import PrivateArrays
 from toolchain import FORCED, Build, run
@@ -35,73 +34,67 @@ def source(kind: str, seeds: range) -> str:
     )
 
 
-def builds(batch: int, versions: list[str]) -> list[Build]:
+def builds(args: argparse.Namespace, batch: int) -> list[tuple[str, Build]]:
+    """Each build, after the name of the share that it counts towards."""
     order = ";order=first-touch;budget=300000" if batch % 5 == 4 else ";budget=300000"
     order += ";linearize=off" * (batch % 11 == 10)
-    llvm = versions[batch % len(versions)]
+    llvm, forced = args.llvm[batch % len(args.llvm)], campaign.options(args, FORCED + order)
+    flags = (*COMMON, f"-O{1 + batch % 3}", *["-g"] * (batch % 7 == 0))
+    sanitized = (*COMMON, f"-O{1 + batch // 2 % 3}", *SANITIZED)
+    default = Build(llvm, sanitized if args.sanitized_only else flags, campaign.options(args, ""))
     return [
-        Build(llvm, (*COMMON, f"-O{1 + batch % 3}", *["-g"] * (batch % 7 == 0)), FORCED + order),
-        Build(llvm, (*COMMON, f"-O{1 + batch // 2 % 3}", *SANITIZED), FORCED + order),
+        *[("ran when forced", Build(llvm, flags, forced))] * (not args.sanitized_only),
+        ("ran when forced", Build(llvm, sanitized, forced)),
+        *[("ran by default", default)] * (batch % 5 in (1, 2)),
     ]
 
 
-def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> tuple[set[int], list[str]]:
-    """The programs whose rewritten code ran, and what went wrong."""
-    kind, versions = args.kind, args.llvm
+def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> Outcome:
     path, executable = scratch / f"{seeds.start}.c", scratch / str(seeds.start)
-    path.write_text(source(kind, seeds))
-    rewritten, faults = set(), []
-    run(f"clang-{versions[0]}", "-w", *COMMON, path, scratch / f"{versions[0]}.o", "-lm", "-o", executable)
+    path.write_text(source(args.kind, seeds))
+    outcome = Outcome()
+    rewritten: dict[str, set[str]] = {}
+    run(f"clang-{args.llvm[0]}", "-w", *COMMON, path, scratch / f"{args.llvm[0]}.o", "-lm", "-o", executable)
     expected = [line.split() for line in run(executable).splitlines()]
-    for build in builds(seeds.start // BATCH, versions)[args.sanitized_only :]:
+    for share, build in builds(args, seeds.start // BATCH):
         driver = scratch / f"{build.llvm}{'-asan' * ('-fsanitize=address' in build.flags)}.o"
+        ran = rewritten.setdefault(share, set())
         try:
             ir = build.instrumented(path, executable, driver)
             for (seed, checksum, _), line in zip(expected, run(executable).splitlines(), strict=True):
                 if line.split()[1] != checksum:
-                    faults.append(f"seed {seed} differs with {build}")
+                    outcome.fail(int(seed), f"differs with {build}")
                 # A shrunk array has no other version, so its new name shows that the new code ran.
                 definitions = re.findall(
                     rf"^(?:@table{seed}\.shrunk|define [^\n]*@run{seed}\(.*?^}})", ir, re.M | re.S
                 )
-                if line.split()[2] == "1" if kind == "shared" else ".shrunk" in "".join(definitions):
-                    rewritten.add(int(seed))
+                if line.split()[2] == "1" if args.kind == "shared" else ".shrunk" in "".join(definitions):
+                    ran.add(seed)
         except RuntimeError as error:
-            faults.append(f"seeds {seeds} with {build}: {error}")
+            outcome.fail(seeds, f"with {build}: {error}")
+    for share, ran in rewritten.items():
+        outcome.count(share, len(ran), len(seeds))
     for file in (path, executable, executable.with_suffix(".o")):
         file.unlink(missing_ok=True)
-    return rewritten, faults
+    return outcome
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = campaign.arguments(__doc__, programs=200)
     parser.add_argument("kind", choices=KINDS)
-    parser.add_argument("--programs", type=int, default=200)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--llvm", nargs="+", default=["19", "22"])
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--sanitized-only", action="store_true", help="build once, for long runs")
-    parser.add_argument("--show", action="store_true", help="print the programs instead")
+    parser.add_argument("--sanitized-only", action="store_true", help="skip other builds, for long runs")
     args = parser.parse_args()
-    seeds = range(args.first, args.first + args.programs)
     if args.show:
-        print(source(args.kind, seeds))
+        print(*(source(args.kind, seeds) for seeds in campaign.batches(args, BATCH)), sep="\n")
         return 0
-    rewritten = faults = 0
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(args.jobs) as pool:
-        scratch = Path(folder)
+    with campaign.scratch_folder() as scratch:
         for llvm in args.llvm:
             compile_driver = (f"clang-{llvm}", "-O2", "-c", HERE / "driver.c", "-o")
             run(*compile_driver, scratch / f"{llvm}.o")
             run(*compile_driver, scratch / f"{llvm}-asan.o", "-fsanitize=address")
-        batches = [seeds[start : start + BATCH] for start in range(0, len(seeds), BATCH)]
-        for ran, found in pool.map(lambda batch: compare(args, batch, scratch), batches):
-            rewritten, faults = rewritten + len(ran), faults + len(found)
-            print(*found, sep="\n", end="\n" if found else "", flush=True)
-    print(
-        f"{len(seeds)} {args.kind} programs, {faults} faults, rewritten code ran in {rewritten / len(seeds):.0%}"
-    )
-    return 1 if faults or 2 * rewritten <= len(seeds) else 0
+        total = campaign.compare_all(args, BATCH, lambda seeds: compare(args, seeds, scratch))
+    # The sizes are below most thresholds, so the default builds mainly test the way around the new loops.
+    return campaign.report(args, f"{args.kind} programs", total, {"ran when forced": 0.5})
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 """Compares seeded random programs with private tables against their unoptimized builds.
 
 Each file of programs is built with shrinking forced, under AddressSanitizer, and under `check=model`.
-The language, the LLVM version, the optimization level and the target go round with the seed.
+Some are also built with default options. The language, the LLVM version, the optimization level and
+the target go round with the seed.
 """
 
 import argparse
@@ -10,14 +11,15 @@ import os
 import re
 import subprocess
 import sys
-import tempfile
-from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tables import LINES, source
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-ROOT = Path(__file__).resolve().parents[2]
+import campaign
+from campaign import Outcome
+from tables import LINES, source
+from toolchain import plugin
+
 BATCH = 25
 FEATURES = {
     "shrunk": r"(?!.* from (.*) to \2 bytes)",
@@ -26,10 +28,13 @@ FEATURES = {
 }
 
 
-def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> tuple[Counter[str], list[str]]:
-    """How many of the programs were shrunk in each way, and what went wrong."""
+def is_in_cpp(seeds: range) -> bool:
+    return seeds.start // BATCH % 3 == 2
+
+
+def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> Outcome:
     batch = seeds.start // BATCH
-    llvm, is_cpp = args.llvm[batch % len(args.llvm)], batch % 3 == 2
+    llvm, is_cpp = args.llvm[batch % len(args.llvm)], is_in_cpp(seeds)
     path, executable = scratch / f"{seeds.start}.{'cpp' if is_cpp else 'c'}", scratch / str(seeds.start)
     path.write_text(source(seeds, is_cpp))
 
@@ -44,59 +49,50 @@ def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> tuple[Coun
                 raise RuntimeError("\n".join(complaints[:8]) or f"exit status {outputs[-1].returncode}")
         return outputs[1].stdout.splitlines(), outputs[0].stderr
 
-    plugin = [f"-fpass-plugin={ROOT}/build/lib/libpolypack-{llvm}.so", "-fverify-intermediate-code"]
+    loading = [f"-fpass-plugin={plugin(llvm)}", "-fverify-intermediate-code"]
     # Loops are left alone afterwards, which saves most of the compile time.
-    common = [*plugin, f"-O{[2, 3, 1, 2, 's'][batch // 2 % 5]}", "-Rpass=polypack", "-Rpass-missed=polypack"]
+    common = [*loading, f"-O{[2, 3, 1, 2, 's'][batch // 2 % 5]}", "-Rpass=polypack", "-Rpass-missed=polypack"]
     common += ["-fno-vectorize", "-fno-slp-vectorize"] * (batch % 4 > 0) + ["-g"] * (batch % 7 == 0)
-    forced = "linearize=always;schedule=off;hints=off" + ";order=first-touch;budget=500000" * (
-        batch % 13 == 12
-    )
-    builds = [([*common, "-fsanitize=address"], forced), (common, f"{forced};check=model")]
-    if batch % 8 == 0:
-        builds.append((common, ""))
+    order = ";order=first-touch;budget=500000" * (batch % 13 == 12)
+    shrinking = f"linearize=always;schedule=off;hints=off{order}"
+    forced = campaign.options(args, shrinking)
+    builds = [
+        ([*common, "-fsanitize=address"], forced, FEATURES),
+        (common, campaign.options(args, shrinking, checks_model=True), {}),
+    ]
+    if batch % 8 in (0, 1, 5):
+        builds.append((common, campaign.options(args, ""), {"shrunk by default": FEATURES["shrunk"]}))
     elif batch % 8 == 4 and not is_cpp:
-        builds.append(([*common, "-m32"], forced))
-    expected, faults, counts = build_and_run(["-O0"], "")[0], [], Counter[str]()
-    for number, (flags, options) in enumerate(builds):
-        where = f"with LLVM {llvm}, {' '.join(flags[2:])}, {options}"
+        builds.append(([*common, "-m32"], forced, {}))
+    expected, outcome = build_and_run(["-O0"], "")[0], Outcome()
+    for flags, options, features in builds:
+        where = f"with LLVM {llvm}, {' '.join(flags[2:])}, {options or 'default options'}"
         try:
             lines, remarks = build_and_run(flags, options)
         except RuntimeError as error:
-            faults.append(f"seeds {seeds} {where}: {error}")
+            outcome.fail(seeds, f"{where}: {error}")
             continue
-        faults += [
-            f"seed {a.split()[0]} differs {where}" for a, b in zip(expected, lines, strict=True) if a != b
-        ]
-        faults += [f"seeds {seeds} {where}: {line}" for line in re.findall(".*internal error.*", remarks)]
-        for feature, words in FEATURES.items() if number == 0 else ():
+        for seed, wanted, found in zip(seeds, expected, lines, strict=True):
+            if wanted != found:
+                outcome.fail(seed, f"differs {where}")
+        for line in re.findall(".*internal error.*", remarks):
+            outcome.fail(seeds, f"{where}: {line}")
+        for feature, words in features.items():
             places = re.finditer(rf":(\d+):\d+: remark: (?=shrank){words}", remarks)
-            counts[feature] = len({int(place[1]) // LINES for place in places})
+            outcome.count(feature, len({int(place[1]) // LINES for place in places}), len(seeds))
     path.unlink()
     executable.unlink(missing_ok=True)
-    return counts, faults
+    return outcome
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--programs", type=int, default=150)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--llvm", nargs="+", default=["19", "22"])
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--show", action="store_true", help="print the programs instead")
-    args = parser.parse_args()
-    seeds = range(args.first, args.first + args.programs)
+    args = campaign.arguments(__doc__, programs=150).parse_args()
     if args.show:
-        print(source(seeds, seeds.start // BATCH % 3 == 2))
+        print(*(source(seeds, is_in_cpp(seeds)) for seeds in campaign.batches(args, BATCH)), sep="\n")
         return 0
-    counts, faults = Counter[str](), 0
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(args.jobs) as pool:
-        batches = [seeds[start : start + BATCH] for start in range(0, len(seeds), BATCH)]
-        for more, found in pool.map(lambda batch: compare(args, batch, Path(folder)), batches):
-            counts, faults = counts + more, faults + len(found)
-            print(*found, sep="\n", end="\n" if found else "", flush=True)
-    shares = ", ".join(f"{counts[feature] / len(seeds):.0%} {feature}" for feature in FEATURES)
-    print(f"{len(seeds)} programs with tables, {faults} faults; {shares}")
-    return 1 if faults or 2 * counts["shrunk"] <= len(seeds) else 0
+    with campaign.scratch_folder() as scratch:
+        total = campaign.compare_all(args, BATCH, lambda seeds: compare(args, seeds, scratch))
+    return campaign.report(args, "programs with tables", total, {"shrunk": 0.5, "shrunk by default": 0.1})
 
 
 if __name__ == "__main__":

@@ -6,9 +6,11 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { ARRAYS = 5, PAGE = 1 << 16, ROOM = 2 * PAGE };
+enum { ARRAYS = 5, PAGE = 1 << 16, ROOM = 4 * PAGE };
 static const int shapes[][3] = {{70, 67, 37}, {33, 72, 65}, {64, 32, 48}, {13, 9, 17},
                                 {1, 40, 2},   {25, 1, 8},   {3, 4, 1},    {0, 5, 5}};
+/* Run only if the program is given an argument, since the unoptimized build is slow. */
+static const int large_shape[3] = {150, 131, 140};
 static long taken;
 
 void polypack_taken(void) { taken++; }
@@ -46,13 +48,15 @@ static int agree(const struct entry *entry, const int *shape, int round) {
   return same;
 }
 
-int main(void) {
+int main(int argc, char **argv) {
   setvbuf(stdout, 0, _IOLBF, 0);
   for (const struct entry *entry = entries; entry->plain; entry++) {
     int same = 1;
     taken = 0;
     for (size_t round = 0; round < sizeof shapes / sizeof *shapes; round++)
       same &= agree(entry, shapes[round], round + entry->seed % 2);
+    if (argc > 1)
+      same &= agree(entry, large_shape, entry->seed % 2);
     printf("%ld %s %d\n", entry->seed, same ? "same" : "differs", taken > 0);
   }
 }

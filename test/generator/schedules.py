@@ -2,22 +2,23 @@
 """Compares seeded random kernels, built with `schedule=always`, with their unoptimized builds.
 
 The LLVM version, the optimization level, the vectors and the cache sizes go round with the seed.
-Tiny caches make cache tiles smaller than the arrays.
+Tiny caches make cache tiles smaller than the arrays. A third of the kernels are also built with
+default options, and then run at a size that passes the thresholds of their guards.
 """
 
 import argparse
 import os
 import re
 import sys
-import tempfile
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 
+import campaign
+from campaign import Outcome
 from kernels import Kernel
 from toolchain import OPENMP, Build, has_openmp, run
 
@@ -49,7 +50,8 @@ def source(seeds: range, build: str) -> str:
     return text
 
 
-def build_for(batch: int, versions: list[str]) -> Build:
+def builds(args: argparse.Namespace, batch: int) -> tuple[Build, Build | None]:
+    """The forced build, and for some batches one with default options."""
     flags = [
         f"-I{HERE}",
         f"-O{(2, 3, 3, 1)[batch // 2 % 4]}",
@@ -58,70 +60,67 @@ def build_for(batch: int, versions: list[str]) -> Build:
     ]
     flags += ["-fsanitize=address"] * (batch % 9 == 4)
     options = "schedule=always" + ";cache=2K+8K+1M" * (batch % 3 == 0) + ";linearize=off" * (batch % 13 == 12)
-    options += ";threads=always" * (batch % 4 == 1 and has_openmp(versions[0])) + ";cpu=target" * (
-        batch % 10 == 6
-    )
-    return Build(versions[batch % len(versions)], tuple(flags), options)
+    options += ";threads=always" * (batch % 4 == 1 and has_openmp(args.llvm[0]))
+    options += ";cpu=target" * (batch % 10 == 6)
+    forced = Build(args.llvm[batch % len(args.llvm)], tuple(flags), campaign.options(args, options))
+    return forced, replace(forced, options=campaign.options(args, "")) if batch % 3 == 1 else None
 
 
-def compare(seeds: range, versions: list[str], scratch: Path) -> tuple[Counter[str], list[str]]:
-    """How many kernels reached each kind of code, and what went wrong."""
-    build, stem = build_for(seeds.start // BATCH, versions), scratch / str(seeds.start)
-    ours, plain, reference = (stem.with_suffix(suffix) for suffix in (".c", ".plain.c", ".plain.o"))
-    record = stem.with_suffix(".yaml")
-    build = replace(build, flags=(*build.flags, *RECORDING, f"-foptimization-record-file={record}"))
-    ours.write_text(source(seeds, "ours"))
-    plain.write_text(source(seeds, "plain"))
-    counts: Counter[str] = Counter()
-    try:
-        same_arithmetic = [flag for flag in build.flags if flag.startswith(("-I", "-m", "-ffp"))]
-        run(f"clang-{build.llvm}", "-w", "-c", *same_arithmetic, plain, "-o", reference)
-        ir = build.instrumented(
-            ours, stem, reference, scratch / "driver.o", *[OPENMP] * ("threads" in build.options)
-        )
-        remarks = record.read_text(encoding="latin-1").split("--- !")
-        lines = [line.split() for line in run(stem).splitlines()]
-    except RuntimeError as error:
-        return counts, [f"seeds {seeds} with {build}: {error}"]
-    finally:
-        for file in (stem, ours, plain, reference, record, stem.with_suffix(".o")):
-            file.unlink(missing_ok=True)
-    for seed, _, _ in (line for line in lines if line[2] == "1"):
+def count_features(outcome: Outcome, seeds: range, ran: list[int], ir: str, remarks: list[str]) -> None:
+    counts: Counter[str] = Counter(reordered=len(ran))
+    for seed in ran:
         code = "".join(re.findall(rf"^define [^\n]*@ours{seed}\.polypack.*?^}}", ir, re.M | re.S))
-        counts.update(
-            ["reordered", *(name for name, pattern in FEATURES.items() if re.search(pattern, code))]
-        )
+        counts.update(name for name, pattern in FEATURES.items() if re.search(pattern, code))
         said = "".join(each for each in remarks if re.match(rf"Passed.*Function: +ours{seed}\n", each, re.S))
         counts.update(name for name, words in REMARKS.items() if words in said)
-    return counts, [f"seed {seed} differs with {build}" for seed, verdict, _ in lines if verdict != "same"]
+    for name in ["reordered", *FEATURES, *REMARKS]:
+        outcome.count(name, counts[name], len(seeds))
+
+
+def compare(args: argparse.Namespace, seeds: range, scratch: Path) -> Outcome:
+    forced, default = builds(args, seeds.start // BATCH)
+    outcome = Outcome()
+    with campaign.scratch_folder(scratch) as folder:
+        ours, plain, reference = folder / "ours.c", folder / "plain.c", folder / "plain.o"
+        executable, record = folder / "kernels", folder / "remarks.yaml"
+        ours.write_text(source(seeds, "ours"))
+        plain.write_text(source(seeds, "plain"))
+        same_arithmetic = [flag for flag in forced.flags if flag.startswith(("-I", "-m", "-ffp"))]
+        run(f"clang-{forced.llvm}", "-w", "-c", *same_arithmetic, plain, "-o", reference)
+        for build in filter(None, [forced, default]):
+            recording = replace(
+                build, flags=(*build.flags, *RECORDING, f"-foptimization-record-file={record}")
+            )
+            linked = [reference, scratch / "driver.o", *[OPENMP] * ("threads" in build.options)]
+            try:
+                ir = recording.instrumented(ours, executable, *linked)
+                lines = [
+                    line.split() for line in run(executable, *["large"] * (build is default)).splitlines()
+                ]
+            except RuntimeError as error:
+                outcome.fail(seeds, f"with {build}: {error}")
+                continue
+            for seed in (int(seed) for seed, verdict, _ in lines if verdict != "same"):
+                outcome.fail(seed, f"differs with {build}")
+            ran = [int(seed) for seed, _, taken in lines if taken == "1"]
+            if build is default:
+                outcome.count("ran by default", len(ran), len(seeds))
+            else:
+                count_features(outcome, seeds, ran, ir, record.read_text(encoding="latin-1").split("--- !"))
+    return outcome
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--programs", type=int, default=100)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--llvm", nargs="+", default=["19", "22"])
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser = campaign.arguments(__doc__, programs=100)
     parser.add_argument("--show", nargs="?", const="ours", choices=["ours", "plain"], help="only print them")
     args = parser.parse_args()
-    seeds = range(args.first, args.first + args.programs)
     if args.show:
-        print(source(seeds, args.show))
+        print(*(source(seeds, args.show) for seeds in campaign.batches(args, BATCH)), sep="\n")
         return 0
-    counts: Counter[str] = Counter()
-    faults = 0
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(args.jobs) as pool:
-        scratch = Path(folder)
+    with campaign.scratch_folder() as scratch:
         run(f"clang-{args.llvm[0]}", "-O2", "-c", HERE / "kernels_driver.c", "-o", scratch / "driver.o")
-        batches = [seeds[start : start + BATCH] for start in range(0, len(seeds), BATCH)]
-        for reached, found in pool.map(lambda batch: compare(batch, args.llvm, scratch), batches):
-            counts, faults = counts + reached, faults + len(found)
-            print(*found, sep="\n", end="\n" if found else "", flush=True)
-    shares = ", ".join(
-        f"{name} {counts[name] / len(seeds):.0%}" for name in ["reordered", *FEATURES, *REMARKS]
-    )
-    print(f"{len(seeds)} kernels, {faults} faults; {shares}")
-    return 1 if faults or 2 * counts["reordered"] <= len(seeds) else 0
+        total = campaign.compare_all(args, BATCH, lambda seeds: compare(args, seeds, scratch))
+    return campaign.report(args, "kernels", total, {"reordered": 0.5, "ran by default": 0.2})
 
 
 if __name__ == "__main__":
