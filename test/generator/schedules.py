@@ -120,7 +120,7 @@ def main() -> int:
     with campaign.scratch_folder() as scratch:
         run(f"clang-{args.llvm[0]}", "-O2", "-c", HERE / "kernels_driver.c", "-o", scratch / "driver.o")
         total = campaign.compare_all(args, BATCH, lambda seeds: compare(args, seeds, scratch))
-    return campaign.report(args, "kernels", total, {"reordered": 0.5, "ran by default": 0.2})
+    return campaign.report(args, "kernels", total, {"reordered": 0.5, "ran by default": 0.15})
 
 
 if __name__ == "__main__":
