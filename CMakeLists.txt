@@ -1,6 +1,6 @@
 # For FetchContent and add_subdirectory: builds the plugin for the parent project's compiler while
 # configuring, and defines polypack::polypack. polypack itself is built by the Makefile.
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.19)
 project(polypack LANGUAGES NONE)
 
 set(POLYPACK_PLUGIN_DIR "${CMAKE_CURRENT_BINARY_DIR}/lib")

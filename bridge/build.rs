@@ -27,8 +27,20 @@ fn main() {
     build
         .files(
             [
-                "plugin", "analyses", "values", "names", "tables", "edits", "outline", "vectors",
-                "profile", "unroll", "finish",
+                "plugin",
+                "analyses",
+                "values",
+                "names",
+                "tables",
+                "edits",
+                "outline",
+                "vectors",
+                "profile",
+                "unroll",
+                "finish",
+                "subtarget",
+                "rounding",
+                "alike",
             ]
             .map(|name| format!("cpp/{name}.cpp")),
         )

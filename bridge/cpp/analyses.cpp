@@ -141,6 +141,12 @@ bool polypack_loop_must_progress(Manager *manager, BasicBlock *header) {
   return isMustProgress(loopOf(manager, header));
 }
 
+/// Zero if no small bound is known.
+uint32_t polypack_most_iterations(Manager *manager, BasicBlock *header) {
+  auto &evolution = manager->getResult<ScalarEvolutionAnalysis>(*header->getParent());
+  return evolution.getSmallConstantMaxTripCount(loopOf(manager, header));
+}
+
 bool polypack_loop_has_tag(Manager *manager, BasicBlock *header, Text tag) {
   return findOptionMDForLoop(loopOf(manager, header), tag.ref());
 }
@@ -214,6 +220,13 @@ Text polypack_library_callee(Manager *manager, Instruction *instruction) {
                // LLVM goes by the name and the type, even if the file has its own function.
                call->getCalledFunction()->isDeclarationForLinker();
   return Text::of(found ? call->getCalledFunction()->getName() : "");
+}
+
+bool polypack_has_vector_variant(Manager *manager, CallBase *call) {
+  auto &library = manager->getResult<TargetLibraryAnalysis>(*call->getFunction());
+  Function *callee = call->getCalledFunction();
+  return call->hasFnAttr("vector-function-abi-variant") ||
+         (callee && library.isFunctionVectorizable(callee->getName()));
 }
 
 bool polypack_library_has(Manager *manager, Function *function, Text name) {

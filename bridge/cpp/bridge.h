@@ -3,6 +3,10 @@
 
 #include "llvm/IR/PassManager.h"
 
+namespace llvm {
+class PassBuilder;
+}
+
 namespace polypack {
 
 /// Borrowed text, not terminated.
@@ -23,6 +27,9 @@ struct List {
 };
 
 using Manager = llvm::FunctionAnalysisManager;
+
+/// Lets subtarget.cpp find the target machine that a builder has.
+void registerMachine(llvm::PassBuilder &builder);
 
 /// The last pass over a function of ours; see finish.cpp.
 struct FinishPass : llvm::PassInfoMixin<FinishPass> {

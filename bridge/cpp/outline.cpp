@@ -5,13 +5,13 @@
 #include "llvm/AsmParser/Parser.h"
 #include "llvm/IR/DIBuilder.h"
 #include "llvm/IR/IRBuilder.h"
-#include "llvm/IR/InstIterator.h"
-#include "llvm/IR/IntrinsicInst.h"
+
 #include "llvm/IR/Module.h"
 #include "llvm/Linker/Linker.h"
 #include "llvm/MC/TargetRegistry.h"
 #include "llvm/Support/DynamicLibrary.h"
 #include "llvm/Support/SourceMgr.h"
+#include "llvm/TargetParser/Triple.h"
 #include "llvm/Transforms/Utils/ModuleUtils.h"
 
 using namespace llvm;
@@ -54,6 +54,8 @@ bool polypack_can_assemble(Module *module) {
   return target && target->hasMCAsmParser();
 }
 
+void polypack_share_between_files(GlobalVariable *variable);
+
 /// Adds the definitions in some IR to a module. Its external functions become internal, and are
 /// marked as used, so that no later pass specializes them for the calls that it has seen so far.
 bool polypack_add_definitions(Module *module, Text ir) {
@@ -84,6 +86,9 @@ bool polypack_add_definitions(Module *module, Text ir) {
       if (function.hasExternalLinkage())
         entries.push_back(function.getName().str());
     }
+  for (GlobalVariable &variable : added->globals())
+    if (variable.hasLinkOnceLinkage())
+      polypack_share_between_files(&variable);
   if (Linker::linkModules(*module, std::move(added)))
     return false;
   for (const std::string &name : entries) {
@@ -94,36 +99,22 @@ bool polypack_add_definitions(Module *module, Text ir) {
   return true;
 }
 
-/// Rounds each product of a function before it is added, even if the target could fuse the two.
-/// Under `-ffp-contract=fast` the backend fuses whatever the flags say, and only a fence stops it.
-void polypack_forbid_fusion(Function *function) {
-  SmallVector<Instruction *> operations;
-  for (Instruction &each : instructions(*function))
-    if (isa<FPMathOperator>(each))
-      operations.push_back(&each);
-  for (Instruction *each : operations) {
-    each->setHasAllowContract(false);
-    IRBuilder<> builder(each->getContext());
-    Value *product = each;
-    if (auto *call = dyn_cast<IntrinsicInst>(each);
-        call && call->getIntrinsicID() == Intrinsic::fmuladd) {
-      builder.SetInsertPoint(call);
-      builder.setFastMathFlags(call->getFastMathFlags());
-      product = builder.CreateFMul(call->getArgOperand(0), call->getArgOperand(1));
-      call->replaceAllUsesWith(builder.CreateFAdd(product, call->getArgOperand(2)));
-      call->eraseFromParent();
-    }
-    // A division by a power of two may still become a product.
-    auto *rounded = dyn_cast<BinaryOperator>(product);
-    Type *scalar = product->getType()->getScalarType();
-    if (!rounded || !is_contained({Instruction::FMul, Instruction::FDiv}, rounded->getOpcode()) ||
-        !(scalar->isFloatTy() || scalar->isDoubleTy()))
-      continue;
-    builder.SetInsertPoint(rounded->getNextNode());
-    builder.SetCurrentDebugLocation(rounded->getDebugLoc());
-    CallInst *fence = builder.CreateArithmeticFence(rounded, rounded->getType());
-    rounded->replaceUsesWithIf(fence, [&](Use &use) { return use.getUser() != fence; });
-  }
+/// Has the linker keep one copy of a variable for all files of an executable or a library.
+void polypack_share_between_files(GlobalVariable *variable) {
+  Module &module = *variable->getParent();
+  variable->setLinkage(GlobalValue::LinkOnceODRLinkage);
+  variable->setVisibility(GlobalValue::HiddenVisibility);
+  if (Triple(module.getTargetTriple()).supportsCOMDAT())
+    variable->setComdat(module.getOrInsertComdat(variable->getName()));
+}
+
+/// Has the linker keep or drop a function together with `parent`.
+void polypack_copy_comdat(Function *function, Function *parent) {
+  function->setComdat(parent->getComdat());
+}
+
+Text polypack_comdat_name(Function *function) {
+  return Text::of(function->hasComdat() ? function->getComdat()->getName() : "");
 }
 
 /// Gives what is built next the file, line and column of `like`, which may be in another function.

@@ -92,6 +92,7 @@ void polypack_declare_flag() {
 }
 
 void polypack_register(PassBuilder *builder, Entry entry) {
+  registerMachine(*builder);
   if (PassInstrumentationCallbacks *callbacks = builder->getPassInstrumentationCallbacks())
     callbacks->registerShouldRunOptionalPassCallback([](StringRef pass, Any unit) {
       const Function **function = any_cast<const Function *>(&unit);

@@ -6,6 +6,7 @@
 #include "llvm/IR/InlineAsm.h"
 #include "llvm/IR/IntrinsicInst.h"
 #include "llvm/IR/Module.h"
+#include "llvm/IR/PatternMatch.h"
 
 using namespace llvm;
 using namespace polypack;
@@ -13,7 +14,8 @@ using namespace polypack;
 namespace {
 
 struct Effects {
-  bool reads, writes, continues, ordered, speculatable, duplicable, mayReassociate;
+  bool reads, writes, continues, ordered, speculatable, duplicable, mayReassociate, mayContract,
+      mayApproximate;
 };
 
 } // namespace
@@ -32,6 +34,8 @@ void polypack_effects(Instruction *instruction, Effects *effects) {
   auto *call = dyn_cast<CallBase>(instruction);
   // That function only computes, but clang does not say so.
   bool is_pure = polypack_multiplies_complex(instruction);
+  FastMathFlags flags =
+      isa<FPMathOperator>(instruction) ? instruction->getFastMathFlags() : FastMathFlags();
   *effects = {
       !is_pure && instruction->mayReadFromMemory(),
       !is_pure && instruction->mayWriteToMemory(),
@@ -40,8 +44,30 @@ void polypack_effects(Instruction *instruction, Effects *effects) {
       isSafeToSpeculativelyExecute(instruction),
       !instruction->getType()->isTokenTy() &&
           !(call && (call->cannotDuplicate() || call->isConvergent() || call->isInlineAsm())),
-      isa<FPMathOperator>(instruction) && instruction->hasAllowReassoc()};
+      flags.allowReassoc(),
+      flags.allowContract(),
+      flags.allowReciprocal() || flags.approxFunc()};
 }
+
+/// The value of a floating-point constant, or of a vector that repeats one.
+bool polypack_number(Value *value, double *number) {
+  const APFloat *constant;
+  if (!PatternMatch::match(value, PatternMatch::m_APFloat(constant)))
+    return false;
+  APFloat wide = *constant;
+  bool isRounded;
+  wide.convert(APFloat::IEEEdouble(), APFloat::rmNearestTiesToEven, &isRounded);
+  *number = wide.convertToDouble();
+  return !isRounded;
+}
+
+bool polypack_returns_twice(Value *value) {
+  auto *call = dyn_cast<CallBase>(value);
+  return call && (call->hasFnAttr(Attribute::ReturnsTwice) ||
+                  call->getIntrinsicID() == Intrinsic::eh_sjlj_setjmp);
+}
+
+bool polypack_has_attributes(GlobalVariable *variable) { return variable->hasAttributes(); }
 
 Text polypack_opcode_name(Instruction *instruction) {
   return Text::of(instruction->getOpcodeName());

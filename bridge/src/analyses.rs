@@ -2,6 +2,7 @@
 
 use crate::value::block;
 use crate::{Block, Value, ffi};
+use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::llvm_sys::prelude::LLVMValueRef;
 use inkwell::module::Module;
 use inkwell::types::{AsTypeRef, BasicTypeEnum};
@@ -36,6 +37,12 @@ pub enum RemarkKind {
 pub enum ByType {
     No,
     Yes,
+}
+
+pub fn has_attribute(function: FunctionValue, name: &str) -> bool {
+    function
+        .get_enum_attribute(AttributeLoc::Function, Attribute::get_named_enum_kind_id(name))
+        .is_some()
 }
 
 impl<'c> Analyses<'c> {
@@ -84,6 +91,13 @@ impl<'c> Analyses<'c> {
     pub fn loop_must_progress(&self, header: Block<'c>) -> bool {
         // SAFETY: the block heads a loop.
         unsafe { ffi::polypack_loop_must_progress(self.manager, self.header(header)) }
+    }
+
+    /// A constant bound on a loop's iterations, if LLVM knows one.
+    pub fn most_iterations(&self, header: Block<'c>) -> Option<u32> {
+        // SAFETY: the block heads a loop.
+        let most = unsafe { ffi::polypack_most_iterations(self.manager, self.header(header)) };
+        (most > 0).then_some(most)
     }
 
     pub fn loop_has_tag(&self, header: Block<'c>, tag: &str) -> bool {
@@ -145,6 +159,18 @@ impl<'c> Analyses<'c> {
             ffi::polypack_library_callee(self.manager, instruction.instruction().as_value_ref())
         }
         .into()
+    }
+
+    /// Whether the vectorizer may replace a call by one to a library of vector functions.
+    pub fn has_vector_variant(&self, call: Value<'c>) -> bool {
+        assert!(call.opcode() == Some(crate::Opcode::LLVMCall));
+        // SAFETY: it is a live call.
+        unsafe { ffi::polypack_has_vector_variant(self.manager, call.raw()) }
+    }
+
+    /// Whether the function has one of LLVM's own attributes, such as `optsize`.
+    pub fn has_attribute(&self, name: &str) -> bool {
+        has_attribute(self.function, name)
     }
 
     /// Whether a standard library function may be called from this function.

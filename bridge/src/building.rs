@@ -4,7 +4,7 @@ use crate::{Analyses, Value, ffi};
 use inkwell::builder::Builder;
 use inkwell::llvm_sys::prelude::{LLVMBuilderRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::types::{AsTypeRef, FunctionType, VectorType};
-use inkwell::values::{AsValueRef, FunctionValue, VectorValue};
+use inkwell::values::{AsValueRef, FunctionValue, GlobalValue, VectorValue};
 
 unsafe extern "C" {
     fn polypack_build_like(
@@ -46,19 +46,22 @@ unsafe extern "C" {
     ) -> LLVMValueRef;
     fn polypack_can_assemble(module: LLVMModuleRef) -> bool;
     fn polypack_add_definitions(module: LLVMModuleRef, ir: ffi::Text) -> bool;
-    fn polypack_forbid_fusion(function: LLVMValueRef);
+    fn polypack_share_between_files(variable: LLVMValueRef);
+    fn polypack_copy_comdat(function: LLVMValueRef, parent: LLVMValueRef);
+    fn polypack_comdat_name(function: LLVMValueRef) -> ffi::Text<'static>;
+    fn polypack_are_alike(first: LLVMValueRef, second: LLVMValueRef) -> bool;
     fn polypack_locate(builder: LLVMBuilderRef, like: LLVMValueRef);
     fn polypack_mark_parallel(back_edge: LLVMValueRef, accesses: *const LLVMValueRef, count: usize);
 }
 
-fn placed(builder: &Builder) -> LLVMBuilderRef {
+pub(crate) fn placed(builder: &Builder) -> LLVMBuilderRef {
     assert!(builder.get_insert_block().is_some());
     builder.as_mut_ptr()
 }
 
 /// # Safety
 /// `raw` must be a live value.
-unsafe fn built<'c>(raw: LLVMValueRef) -> Value<'c> {
+pub(crate) unsafe fn built<'c>(raw: LLVMValueRef) -> Value<'c> {
     // SAFETY: the caller's promise.
     unsafe { Value::new(raw) }.expect("LLVM gives a value")
 }
@@ -161,6 +164,31 @@ pub fn mark_parallel(back_edge: Value, accesses: &[Value]) {
     }
 }
 
+/// Has the linker keep one copy of a variable for all files of an executable or a library.
+pub fn share_between_files(variable: GlobalValue) {
+    assert!(Value::from(variable).global_variable().is_some());
+    // SAFETY: it is a live global variable.
+    unsafe { polypack_share_between_files(variable.as_value_ref()) }
+}
+
+/// Has the linker keep or drop a function together with `parent`.
+pub fn copy_comdat(function: FunctionValue, parent: FunctionValue) {
+    // SAFETY: both are live functions.
+    unsafe { polypack_copy_comdat(function.as_value_ref(), parent.as_value_ref()) }
+}
+
+/// The name of the group that the linker keeps or drops a function with; empty if there is none.
+pub fn comdat_name(function: FunctionValue) -> String {
+    // SAFETY: the function is live, and the name is copied at once.
+    unsafe { polypack_comdat_name(function.as_value_ref()) }.into()
+}
+
+/// Whether two functions differ only in names, source lines, and the identities of scopes and loops.
+pub fn are_alike(first: FunctionValue, second: FunctionValue) -> bool {
+    // SAFETY: both are live functions.
+    unsafe { polypack_are_alike(first.as_value_ref(), second.as_value_ref()) }
+}
+
 impl<'c> Analyses<'c> {
     /// The bytes in the vectors that the target prefers, and the number of registers for them.
     pub fn vector_registers(&self) -> (u64, u32) {
@@ -181,13 +209,6 @@ impl<'c> Analyses<'c> {
         // SAFETY: the module is live, and the text is copied.
         let is_valid = unsafe { polypack_add_definitions(self.module.as_mut_ptr(), ir.into()) };
         assert!(is_valid, "the definitions are valid IR with names of their own");
-    }
-
-    /// Keeps this function's products and sums apart, as on a target that cannot fuse them. LLVM
-    /// vectorizes no product afterwards.
-    pub fn forbid_fusion(&self) {
-        // SAFETY: the function is live.
-        unsafe { polypack_forbid_fusion(self.raw()) }
     }
 
     /// A new internal function, without a body, that is compiled like this one.

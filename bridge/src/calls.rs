@@ -32,6 +32,18 @@ impl Value<'_> {
         }
     }
 
+    /// Whether it is a call like `setjmp`.
+    pub fn returns_twice(self) -> bool {
+        // SAFETY: the value is live.
+        unsafe { ffi::polypack_returns_twice(self.raw()) }
+    }
+
+    /// Whether it is a global variable with attributes, as `#pragma clang section` gives.
+    pub fn is_variable_with_attributes(self) -> bool {
+        // SAFETY: it is a live global variable.
+        self.global_variable().is_some() && unsafe { ffi::polypack_has_attributes(self.raw()) }
+    }
+
     pub fn has_operand_bundles(self) -> bool {
         // SAFETY: it is a live call.
         self.is_call() && unsafe { LLVMGetNumOperandBundles(self.raw()) } > 0

@@ -81,6 +81,11 @@ unsafe extern "C" {
     pub fn polypack_block_facts(manager: Manager, block: Block, facts: *mut [Block; 4]);
     pub fn polypack_dominates(manager: Manager, definition: Value, user: Value) -> bool;
     pub fn polypack_loop_must_progress(manager: Manager, header: Block) -> bool;
+    pub fn polypack_most_iterations(manager: Manager, header: Block) -> u32;
+    pub fn polypack_has_vector_variant(manager: Manager, call: Value) -> bool;
+    pub fn polypack_number(value: Value, number: &mut f64) -> bool;
+    pub fn polypack_returns_twice(value: Value) -> bool;
+    pub fn polypack_has_attributes(variable: Value) -> bool;
     pub fn polypack_loop_has_tag(manager: Manager, header: Block, tag: Text) -> bool;
     pub fn polypack_loop_line(manager: Manager, header: Block) -> u32;
     pub fn polypack_scev(manager: Manager, value: Value, scope: Block) -> Scev;

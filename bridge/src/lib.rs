@@ -12,13 +12,14 @@ mod edits;
 mod ffi;
 mod plugin;
 mod profile;
+mod rounding;
 mod scev;
 mod tables;
 mod types;
 mod unroll;
 mod value;
 
-pub use analyses::{Analyses, BlockFacts, ByType, RemarkKind};
+pub use analyses::{Analyses, BlockFacts, ByType, RemarkKind, has_attribute};
 pub use building::*;
 pub use edits::*;
 pub use inkwell;
@@ -27,6 +28,7 @@ pub use inkwell::llvm_sys::{
     LLVMIntPredicate as Predicate, LLVMOpcode as Opcode, LLVMTypeKind as TypeKind,
 };
 pub use plugin::{Invocation, Pass, PluginInfo, Stage};
+pub use rounding::*;
 pub use scev::{Scev, ScevFacts, ScevKind};
 pub use tables::{AddressStep, expand_constant_users};
 pub use types::Type;

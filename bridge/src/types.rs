@@ -17,6 +17,28 @@ impl<'c> Value<'c> {
         Type(unsafe { LLVMTypeOf(self.raw()) }, PhantomData)
     }
 
+    /// Whether it is a floating-point number, or a vector of them.
+    pub fn is_float(self) -> bool {
+        use TypeKind::*;
+        let of = self.type_of();
+        let scalar = if of.kind() == LLVMVectorTypeKind { of.parts()[0] } else { of };
+        matches!(
+            scalar.kind(),
+            LLVMHalfTypeKind
+                | LLVMFloatTypeKind
+                | LLVMDoubleTypeKind
+                | LLVMX86_FP80TypeKind
+                | LLVMFP128TypeKind
+        )
+    }
+
+    /// The value of a floating-point constant that a `double` can hold, or of a vector that repeats one.
+    pub fn number(self) -> Option<f64> {
+        let mut number = 0.0;
+        // SAFETY: the value is live.
+        unsafe { crate::ffi::polypack_number(self.raw(), &mut number) }.then_some(number)
+    }
+
     /// The type that an `alloca` or a global variable holds, or that a `getelementptr` steps over.
     pub fn element_type(self) -> Option<Type<'c>> {
         // SAFETY: each function gets the kind of live value that it takes.

@@ -27,6 +27,9 @@ pub struct Effects {
     pub speculatable: bool,
     pub duplicable: bool,
     pub may_reassociate: bool,
+    pub may_contract: bool,
+    /// It may use a reciprocal, or a less exact function.
+    pub may_approximate: bool,
 }
 
 /// # Safety

@@ -56,7 +56,7 @@ impl Invocation {
             ["-c", "-S", "-E", "-M", "-MM", "-fsyntax-only"].iter().any(|stop| each == stop)
         });
         // A program that asks for OpenMP itself gets the runtime from clang.
-        if links && given("-fopenmp").is_none() && wants_threads(settings) {
+        if links && !links_openmp(&self.arguments) && wants_threads(settings) {
             flags.push(toolchain.runtime_flag()?);
         }
         // With nothing else to do, as under `--version`, a linker flag would make clang link.
@@ -96,6 +96,12 @@ pub fn dumping_clang(folder: &Path) -> Result<Command> {
     let mut clang = Command::new(&toolchain.clang);
     clang.args(toolchain.compile_flags()).args(option_flags(&format!("dump={}", folder.display())));
     Ok(clang)
+}
+
+/// Whether the last of the flags for OpenMP turns it on. `-fopenmp-simd` needs no runtime, and links none.
+fn links_openmp(arguments: &[OsString]) -> bool {
+    let flags = arguments.iter().filter_map(|each| each.to_str()?.split('=').next());
+    flags.rev().find(|flag| ["-fopenmp", "-fno-openmp"].contains(flag)) == Some("-fopenmp")
 }
 
 /// Whether POLYPACK_OPTIONS and some later settings turn threads on. The plugin reports bad options.

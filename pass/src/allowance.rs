@@ -27,8 +27,7 @@ impl CodeAllowance {
         CodeAllowance { left: INSTRUCTIONS * factor(options) }
     }
 
-    /// Takes so many instructions. The first rewrite to overdraw is the last to be allowed, so that
-    /// one large region is never refused.
+    /// Takes so many instructions. The first rewrite to overdraw is the last to be allowed.
     pub fn spend(&mut self, instructions: usize) -> Result<(), Refusal> {
         if self.left == 0 {
             return Err(Refusal::TooMuchCode);
@@ -42,6 +41,13 @@ fn factor(options: &Options) -> usize {
     let is_forced = [options.schedule(), options.linearize, options.hints].contains(&Mode::Always)
         || options.check == Check::Model;
     if is_forced { FORCED_FACTOR } else { 1 }
+}
+
+/// Refuses a version that alone is more than a function may gain. LLVM's time on it would grow faster
+/// than its size.
+pub fn admit_size(code: &Code) -> Result<(), Refusal> {
+    log::debug!("{} instructions", instructions(code));
+    if instructions(code) > INSTRUCTIONS { Err(Refusal::TooLong) } else { Ok(()) }
 }
 
 /// About what one version of a region adds.

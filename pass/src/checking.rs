@@ -8,8 +8,8 @@ use itertools::Itertools;
 use polypack_bridge::RemarkKind;
 use polypack_model::{Options, Refusal};
 use polypack_presburger::Budget;
-use polypack_recognize::{Flow, Loads, Model, Region, model_region};
-use polypack_transforms::{DONE, Expected, check_models, errno_function};
+use polypack_recognize::{Flow, Loads, Model, Region, errno_function, model_region};
+use polypack_transforms::{DONE, Expected, check_models};
 
 /// About what the checks of one access come to.
 const INSTRUCTIONS_PER_ACCESS: usize = 60;
@@ -89,7 +89,7 @@ impl<'c> Search<'_, 'c> {
         let budget = &Budget::new(self.options.budget);
         let model = model_region(self.flow, region, loads, budget)?;
         if model.needs_library() {
-            errno_function(self.flow.analyses).ok_or(Refusal::NoAllocator)?;
+            errno_function(self.flow.analyses).ok_or(Refusal::NoLibrary)?;
         }
         let expected = Expected::of(&model.nest, &model.assumptions, &model.unchanging, budget)?;
         Ok((model, expected))

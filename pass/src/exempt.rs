@@ -1,11 +1,11 @@
 //! The functions that are left alone whatever their loops.
 
-use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
+use polypack_bridge::inkwell::attributes::AttributeLoc;
 use polypack_bridge::inkwell::module::Module;
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_bridge::{Analyses, Invocation, Type, TypeKind, Value, instructions};
+use polypack_bridge::{Analyses, Invocation, Type, TypeKind, Value, has_attribute, instructions};
 use polypack_model::{Mode, Options};
-use polypack_recognize::{EXEMPT, Flow, claims_base_pointer, unknown_in_declaration};
+use polypack_recognize::{Architecture, EXEMPT, Flow, claims_base_pointer, unknown_in_declaration};
 
 const ANNOTATION: &str = "polypack:off";
 
@@ -35,15 +35,12 @@ const BY_DEFAULT: [(&str, &str); 6] = [
 pub struct Exemptions<'o, 'c> {
     options: &'o Options,
     annotated: Vec<Value<'c>>,
-    is_32_bit_x86: bool,
+    architecture: Architecture,
 }
 
 impl<'o, 'c> Exemptions<'o, 'c> {
-    pub fn of(module: &Module<'c>, options: &'o Options) -> Self {
-        let triple = module.get_triple().as_str().to_string_lossy().into_owned();
-        let is_32_bit_x86 =
-            ["i386", "i486", "i586", "i686"].iter().any(|name| triple.starts_with(name));
-        Exemptions { options, annotated: annotated_in(module), is_32_bit_x86 }
+    pub fn of(module: &Module<'c>, architecture: Architecture, options: &'o Options) -> Self {
+        Exemptions { options, annotated: annotated_in(module), architecture }
     }
 
     /// Whether `only=` leaves the function out.
@@ -76,6 +73,9 @@ impl<'o, 'c> Exemptions<'o, 'c> {
         if self.annotated.contains(&function.into()) {
             return Some("annotated `polypack:off`");
         }
+        if self.architecture == Architecture::Unsupported {
+            return Some("compiled for a kind of processor that polypack does not know");
+        }
         let features = function.get_string_attribute(AttributeLoc::Function, "target-features");
         let features = features
             .map(|features| features.get_string_value().to_string_lossy().into_owned())
@@ -87,7 +87,10 @@ impl<'o, 'c> Exemptions<'o, 'c> {
         }
         // The x87 rounds a `float` or a `double` only when it stores one, so any change to the
         // code, even a call that makes it spill a register, can change a result.
-        if self.is_32_bit_x86 && !features.contains("+sse2") && computes_with_floats(function) {
+        if self.architecture == Architecture::X86_32
+            && !features.contains("+sse2")
+            && computes_with_floats(function)
+        {
             return Some(
                 "computing on the x87, where results depend on register allocation; `-msse2` would help",
             );
@@ -139,10 +142,4 @@ pub fn set_loop_tags(invocation: &Invocation, present: bool) -> bool {
 pub fn is_in_exempt_loop<'c>(analyses: Analyses<'c>, instruction: Value<'c>) -> bool {
     let header = instruction.block().and_then(|block| analyses.block_facts(block).header);
     header.is_some_and(|header| analyses.loop_has_tag(header, EXEMPT))
-}
-
-pub fn has_attribute(function: FunctionValue, name: &str) -> bool {
-    function
-        .get_enum_attribute(AttributeLoc::Function, Attribute::get_named_enum_kind_id(name))
-        .is_some()
 }

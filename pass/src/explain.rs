@@ -9,7 +9,7 @@ use polypack_model::plan::{Hint, leaves};
 use polypack_model::{ArrayId, Memory, Mode, Options, Refusal};
 use polypack_plan::Chosen;
 use polypack_recognize::{Flow, Model, has_strided_access};
-use polypack_transforms::errno_function;
+use polypack_transforms::has_pool;
 
 struct Explainer<'e, 'c> {
     model: &'e Model<'c>,
@@ -58,10 +58,10 @@ pub fn remarks<'c>(
         explainer.remarks.push(Remark { kind: Passed, name, at: explainer.start, text });
     }
     if options.linearize != Mode::Off
-        && errno_function(flow.analyses).is_none()
+        && !has_pool(flow.analyses)
         && has_strided_access(flow, header, 2)
     {
-        let text = format!("no array is packed: {}", Refusal::NoAllocator);
+        let text = format!("no array is packed: {}", Refusal::NoMemory);
         explainer.remarks.push(Remark {
             kind: Missed,
             name: "NotPacked",

@@ -1,11 +1,12 @@
 //! The plugin: reads the options, then calls the stages in order.
 
 mod allowance;
+mod carryover;
 mod checking;
 mod dump;
 mod exempt;
 mod explain;
-mod once;
+
 mod options;
 mod pipelines;
 mod planning;
@@ -21,8 +22,8 @@ mod versions;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};
 use polypack_model::{Caches, Check, Mode, Options, Refusal};
-use polypack_recognize::Flow;
-use polypack_transforms::{is_target, with_plain_values};
+use polypack_recognize::{Architecture, Flow};
+use polypack_transforms::with_plain_values;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 polypack_bridge::export_plugin!(Polypack);
@@ -55,8 +56,10 @@ impl Pass for Polypack {
                 return false;
             }
         };
-        let exemptions = exempt::Exemptions::of(invocation.module, &options);
         let functions = defined_functions(invocation);
+        let architecture =
+            functions.first().map_or(Architecture::Other, |&any| Architecture::of(any));
+        let exemptions = exempt::Exemptions::of(invocation.module, architecture, &options);
         // The linker sees loops that have been dumped, and rewritten, already.
         if let Some(folder) = &options.dump
             && !matches!(invocation.stage, Stage::Link | Stage::Unoptimized)
@@ -66,7 +69,7 @@ impl Pass for Polypack {
         }
         let rewrites = !matches!(invocation.stage, Stage::Print | Stage::Unoptimized);
         let mut changed = false;
-        if rewrites && invocation.stage != Stage::Link && options.check == Check::Off {
+        if rewrites && invocation.stage != Stage::Link && options.check != Check::Model {
             for &analyses in functions.iter().filter(|analyses| {
                 !exemptions.is_filtered_out(analyses.function)
                     && exemptions.reason_against_versions(analyses.function).is_none()
@@ -86,7 +89,7 @@ impl Pass for Polypack {
                 !exemptions.is_filtered_out(analyses.function) && analyses.has_loops()
             }) {
                 if rewrites
-                    && options.check == Check::Off
+                    && options.check != Check::Model
                     && exemptions.reason_against_versions(analyses.function).is_none()
                 {
                     changed |= rotations::unroll_time_loops(analyses, &options);
@@ -148,7 +151,7 @@ fn run_on_function<'c>(
 /// defaults are nearer.
 fn caches(analyses: Analyses, options: &Options) -> Caches {
     let mut target = Caches::default();
-    if !is_target(analyses, "x86") && !is_target(analyses, "i686") {
+    if !Architecture::of(analyses).is_x86() {
         let stated =
             [&mut target.line].into_iter().chain(&mut target.levels).zip(analyses.cache_sizes());
         stated.filter(|(_, size)| *size > 0).for_each(|(slot, size)| *slot = size.into());

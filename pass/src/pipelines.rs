@@ -47,7 +47,7 @@ pub fn rewrite_function(analyses: Analyses, options: &Options) -> bool {
 }
 
 /// Runs `rewrite` with a block starting at each of `cuts`, and joins them again if it does nothing.
-fn with_cuts(analyses: Analyses, cuts: &[Value], rewrite: impl FnOnce() -> bool) -> bool {
+pub fn with_cuts(analyses: Analyses, cuts: &[Value], rewrite: impl FnOnce() -> bool) -> bool {
     if cuts.is_empty() {
         return rewrite();
     }

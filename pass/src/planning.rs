@@ -1,7 +1,8 @@
 //! Planning one region: from its statements to code, with the guard that leads to it.
 
+use crate::allowance::admit_size;
 use crate::caches;
-use crate::once::runs_once;
+
 use crate::pipelines::intermediates;
 use crate::proofs::{Derivation, check_plan, checked_code};
 use crate::shrinking::is_shrunk;
@@ -10,17 +11,17 @@ use crate::versions::Version;
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
-use polypack_model::{ArrayId, Cpu, Expr, Mode, Options, Refusal};
+use polypack_model::{ArrayId, Check, Cpu, Expr, Mode, Options, Refusal};
 use polypack_plan::{
     Chosen, Goal, Guard, Inspection, Subject, Verdict, Wanted, choose, choose_pipeline,
 };
 use polypack_presburger::Budget;
 use polypack_recognize::{
-    Computation, Flow, Loads, Model, Pipeline, Region, model_statements, splittable_sum,
+    Computation, Flow, Loads, Model, Pipeline, Region, Rounding, errno_function, is_called_once,
+    model_statements,
 };
 use polypack_transforms::{
-    InstructionSet, Rewrite, can_use_threads, errno_function, has_streaming_stores, machine,
-    needs_heap, vectorizes_ordered_sums,
+    InstructionSet, Rewrite, can_use_threads, has_pool, has_streaming_stores, machine, needs_pool,
 };
 use std::cell::Cell;
 
@@ -52,6 +53,7 @@ pub struct Planner<'p, 'c> {
     flow: &'p Flow<'c>,
     pub options: &'p Options,
     pub machine: Machine,
+    rounding: Rounding<'p, 'c>,
     /// If set, a plan must contract the arrays of this pipeline.
     pipeline: Option<&'p Pipeline<'c>>,
     /// Whether some region of the function has spent its whole budget.
@@ -72,6 +74,8 @@ pub struct Planned<'c> {
     pub guard: Guard,
     /// What the guard must find true of the data, and the code for that.
     pub inspections: Vec<(Inspection, Code)>,
+    /// Under `check=results`, the elements that are compared, and the code that visits them.
+    pub compared: Option<(Inspection, Code)>,
     /// The narrowest version, which is the one that remarks describe.
     pub instruction_set: InstructionSet,
     pub chosen: Chosen,
@@ -111,6 +115,7 @@ impl<'c> Planned<'c> {
             instruction_set,
             threads: threads.as_ref(),
             inspections: &self.inspections,
+            compared: self.compared.as_ref(),
         };
         let wider = self.wider.iter();
         let wider = wider.map(|each| version(each.instruction_set, &each.chosen, &each.code));
@@ -137,10 +142,18 @@ impl<'c> Planned<'c> {
                 Subject::Magnitudes => {
                     "no complex product can overflow, which is seen first".into()
                 }
+                Subject::Results => unreachable!("the guard does not test those elements"),
             };
             ("Inspected", format!("the new loops run only if {condition}"))
         });
+        let compared = self.compared.as_ref().map(|_| {
+            (
+                "Compared",
+                "the program runs both versions of the loops, and compares their results".into(),
+            )
+        });
         inspected
+            .chain(compared)
             .chain(widened)
             .chain(self.chosen.show_threads().map(|text| ("Threaded", text)))
             .collect()
@@ -160,6 +173,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             flow,
             options,
             machine: machine(flow.analyses, caches(flow.analyses, options)),
+            rounding: Rounding::of(flow),
             pipeline: None,
             has_run_out: Cell::new(false),
         }
@@ -202,17 +216,12 @@ impl<'p, 'c> Planner<'p, 'c> {
                 log::trace!("{}", model.nest.show_access(access, &Budget::default())?);
             }
         }
-        if vectorizes_ordered_sums(analyses)
-            && let Some(line) = splittable_sum(self.flow, region, &model)
-        {
-            return Err(Refusal::UnsettledFusion { line });
-        }
         let own = self.pipeline.map(|each| intermediates(each, &model, &scop, &mut computation));
         let mut guard = Guard::of(&scop, &model.assumptions, &model.unchanging, budget)?;
-        let has_allocator = errno_function(analyses).is_some();
+
         // A copy would take back the memory that shrinking has saved.
         let saves_memory = model.sites.iter().any(|site| is_shrunk(analyses, site.instruction));
-        let may_copy = reorders && has_allocator && !saves_memory;
+        let may_copy = reorders && has_pool(analyses) && !saves_memory;
         let cpu = if reorders { options.cpu } else { Cpu::Target };
         let mut allowed = InstructionSet::allowed(analyses, &computation, cpu);
         let means = Means {
@@ -225,7 +234,9 @@ impl<'p, 'c> Planner<'p, 'c> {
             } else {
                 Mode::Off
             },
-            runs_once: runs_once(self.flow, region),
+            // A C `main` is seldom called again, and a wrong guess costs only speed.
+            runs_once: self.flow.parent(region.headers(self.flow)[0]).is_none()
+                && is_called_once(analyses),
         };
         let machine = allowed[allowed.len() - 1].machine(&self.machine);
         let wanted = if purpose == Purpose::Fusion { Wanted::Fusion } else { Wanted::Any };
@@ -239,6 +250,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             return Ok(Attempt { model, planned: None, unpacked, has_promising_part });
         };
 
+        self.rounding.settle(&model.outline.blocks)?;
         guard.pays = chosen.pays.clone();
         log::debug!("the plan is used if {}", chosen.scop.nest.show_test(&guard.pays));
         // Hints are the same for any vectors.
@@ -269,6 +281,11 @@ impl<'p, 'c> Planner<'p, 'c> {
             guard.complete(&inspection.scop, |limit| code.fits(limit)).map(|()| (inspection, code))
         });
         let inspections = inspections.try_collect()?;
+        let derivation =
+            Derivation { recognized: scop, stages, intermediates: own.unwrap_or_default() };
+        let compared = (options.check == Check::Results)
+            .then(|| derivation.compared_elements(&model, &mut guard, budget))
+            .transpose()?;
         let (Version { instruction_set, chosen, code }, wider) = (widest, Vec::new());
         let planned = Planned {
             computation,
@@ -280,11 +297,8 @@ impl<'p, 'c> Planner<'p, 'c> {
             wider,
             allowed,
             means,
-            derivation: Derivation {
-                recognized: scop,
-                stages,
-                intermediates: own.unwrap_or_default(),
-            },
+            derivation,
+            compared,
             is_checked,
         };
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
@@ -318,10 +332,15 @@ impl<'p, 'c> Planner<'p, 'c> {
         guard: &mut Guard,
     ) -> Result<(), Refusal> {
         let Version { chosen, code, .. } = version;
-        if (needs_heap(code) || model.needs_library())
-            && errno_function(self.flow.analyses).is_none()
+        admit_size(code)?;
+        let analyses = self.flow.analyses;
+        if (needs_pool(code) || guard.memory.intervals.is_some()) && !has_pool(analyses) {
+            return Err(Refusal::NoMemory);
+        }
+        if (model.needs_library() || self.options.check == Check::Results)
+            && errno_function(analyses).is_none()
         {
-            return Err(Refusal::NoAllocator);
+            return Err(Refusal::NoLibrary);
         }
         let bytes = Expr::sum(code.buffers.iter().map(|each| each.bytes.clone()));
         guard.assumptions.require(Expr::from(MOST_BYTES).at_least(bytes));

@@ -1,19 +1,42 @@
-//! Asking the checker. Its objections are internal errors, and leave the loops as they are.
+//! Asking the checker, whose objections leave the loops as they are, and preparing `check=results`.
 
 use crate::planning::Planned;
 use itertools::Itertools;
+use polypack_bridge::instructions;
 use polypack_check::{Premises, Violation, check, check_normalization};
 use polypack_codegen::{Code, generate};
 use polypack_model::plan::Plan;
 use polypack_model::{Intermediate, Refusal, Scop};
-use polypack_plan::Subject;
+use polypack_plan::{Guard, Inspection, Subject, written_elements};
 use polypack_presburger::Budget;
+use polypack_recognize::Model;
 
 /// What the checker needs to compare the statements of a plan with the program's.
 pub struct Derivation {
     pub recognized: Scop,
     pub stages: Vec<Scop>,
     pub intermediates: Vec<Intermediate>,
+}
+
+impl Derivation {
+    /// The elements that `check=results` compares, and the code that visits them.
+    pub fn compared_elements(
+        &self,
+        model: &Model,
+        guard: &mut Guard,
+        budget: &Budget,
+    ) -> Result<(Inspection, Code), Refusal> {
+        let mut all = model.outline.blocks.iter().flat_map(|&block| instructions(block));
+        if let Some(relaxed) =
+            all.find(|each| each.effects().may_reassociate || each.effects().may_approximate)
+        {
+            return Err(Refusal::Relaxed { line: relaxed.line() });
+        }
+        let visits = written_elements(&self.recognized, &self.intermediates, budget)?;
+        let code = checked_code(&visits.scop, &visits.plan, budget)?;
+        guard.complete(&visits.scop, |limit| code.fits(limit))?;
+        Ok((visits, code))
+    }
 }
 
 impl Planned<'_> {

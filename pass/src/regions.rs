@@ -14,7 +14,7 @@ use polypack_plan::has_skipped_kernel;
 use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
 };
-use polypack_transforms::{Counters, DONE, Fallback, rewrite};
+use polypack_transforms::{Counters, DONE, Fallback, pin_original, rewrite};
 use std::cell::RefCell;
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
@@ -82,7 +82,10 @@ pub fn carry_out<'c>(analyses: Analyses<'c>, chosen: &[Choice<'c>]) -> Vec<Fallb
     let carry_out = |Choice { model, planned, .. }: &Choice<'c>| {
         rewrite(analyses, &planned.rewrites(model), &counters).expect("a plan can be built")
     };
-    chosen.iter().rev().filter_map(carry_out).collect()
+    let fallbacks = chosen.iter().rev().filter_map(carry_out).collect();
+    // This changes the uses of values, which the plans rely on, so it comes last.
+    chosen.iter().for_each(|choice| pin_original(analyses, &choice.model.outline.blocks));
+    fallbacks
 }
 
 /// The regions to rewrite, in order, and if it `explains`, the remarks.

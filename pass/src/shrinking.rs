@@ -1,17 +1,20 @@
 //! Finding the private arrays of a module, and shrinking those that gain by it.
 
-use crate::exempt::{Exemptions, FOR_SIZE, has_attribute, is_in_exempt_loop};
+use crate::carryover::starts_afresh;
+use crate::exempt::{Exemptions, FOR_SIZE, is_in_exempt_loop};
 use crate::remarks::text_budget;
 use crate::{CLEAN_UP, caches, contained};
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_bridge::{Analyses, RemarkKind, Value};
+use polypack_bridge::{Analyses, Block, RemarkKind, Value, has_attribute};
 use polypack_check::check_window;
 use polypack_model::{Check, Mode, Options, Refusal};
 use polypack_plan::{ShrinkPlan, plan_shrinking, show_shrinking};
 use polypack_presburger::Budget;
-use polypack_recognize::{Object, PrivateModel, Usage, function_of, model_private};
-use polypack_transforms::{DONE, Private, SHRUNK, check_footprints, initial_value, shrink};
+use polypack_recognize::{Flow, Object, PrivateModel, Rounding, Usage, function_of, model_private};
+use polypack_transforms::{
+    DONE, Private, SHRUNK, check_footprints, initial_value, pin_original, shrink,
+};
 
 /// Smaller objects are not worth the compile time, unless rewrites are forced.
 const LEAST_BYTES: u64 = 4096;
@@ -89,9 +92,13 @@ pub fn shrink_module<'c>(
                 &shrinking.remark(options),
             );
         }
+        // The blocks may be split, which would part products from their sums.
+        for function in usage.functions().into_iter().map(|function| any.of(function)) {
+            pin_original(function, &blocks_around(&Flow::of(function), &usage));
+        }
         edited.extend(shrink(any, private, shrinking.initial).expect("a plan can be built"));
     }
-    if options.check == Check::Off {
+    if options.check != Check::Model {
         edited
             .iter()
             .unique()
@@ -139,8 +146,9 @@ fn plan<'c>(
     options: &Options,
 ) -> Result<Shrinking<'c>, Refusal> {
     let budget = &Budget::new(options.budget);
-    let model =
-        model_private(any, object, usage, &|function| may_edit(function, exemptions), budget)?;
+    let (may_edit, starts_afresh) =
+        (|function| may_edit(function, exemptions), || starts_afresh(any, object, usage, options));
+    let model = model_private(any, object, usage, &may_edit, &starts_afresh, budget)?;
     let reading = options.budget - budget.left();
     log::trace!("object {}: {}", object.name(), model.table);
     let smallest = usage.functions().into_iter().all(|function| has_attribute(function, "optsize"));
@@ -161,9 +169,25 @@ fn plan<'c>(
             "the accesses at lines {first} and {second} share a place"
         )));
     }
+    for function in usage.functions() {
+        let flow = Flow::of(any.of(function));
+        Rounding::of(&flow).settle(&blocks_around(&flow, usage))?;
+    }
     let initial =
         initial_value(any, Private { object, usage, model: &model, plan: &plan }, budget)?;
     Ok(Shrinking { name: object.name(), model, plan, initial })
+}
+
+/// The blocks of a function that hold an access, and the others of their innermost loops. LLVM may treat
+/// those differently once the addresses change.
+fn blocks_around<'c>(flow: &Flow<'c>, usage: &Usage<'c>) -> Vec<Block<'c>> {
+    let homes = usage.accesses.iter().filter_map(|access| flow.home(access.instruction));
+    let innermost =
+        |block| flow.loop_of(block).filter(|&header| flow.children(Some(header)).is_empty());
+    let around = homes
+        .unique()
+        .flat_map(|block| innermost(block).map_or(block..block + 1, |header| flow.body(header)));
+    around.sorted().dedup().map(|block| flow.blocks[block]).collect()
 }
 
 /// Says why an object stays as it is, unless it hardly is an array.

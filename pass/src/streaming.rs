@@ -4,7 +4,7 @@
 //! out where the code is cold, or where types, ranges, callers or a profile show that the sizes are
 //! small. Where nothing is known of them, it is made only for a function that does little else.
 
-use crate::exempt::has_attribute;
+use polypack_bridge::has_attribute;
 use polypack_bridge::{Analyses, Opcode, Value, instructions, successors, terminator};
 use polypack_model::{Caches, Mode, Options};
 use polypack_plan::{Limits, Reach, reach};

@@ -11,14 +11,31 @@
 ; processor that runs it in half of the estimated cycles.
 @polypack.team.cycles = linkonce_odr hidden global i64 0, align 8
 
-; Returns what the work does. Within the program's own parallel region, it starts no threads.
+; The process that loaded this code. After a fork libgomp waits for threads that the child does not have.
+@polypack.team.process = internal global i32 0, align 4
+@llvm.global_ctors = appending global [1 x { i32, ptr, ptr }] [{ i32, ptr, ptr } { i32 101, ptr @polypack.team.note.process, ptr null }]
+
+define internal void @polypack.team.note.process() nounwind {
+  %process = call i32 @getpid()
+  store i32 %process, ptr @polypack.team.process
+  ret void
+}
+
+; Returns what the work does. It starts no threads within the program's own parallel region, nor in a
+; child of fork.
 define i1 @polypack.team.run(ptr %work, ptr %arguments, i64 %cycles) nounwind {
   %team = alloca %polypack.team
   %own = and i64 %cycles, u0xFFFFFFFFFF
   %earlier = atomicrmw add ptr @polypack.team.cycles, i64 %own monotonic
   %all = add i64 %earlier, %own
   %has.earned = icmp uge i64 %all, 60000000
-  br i1 %has.earned, label %ask, label %alone
+  br i1 %has.earned, label %identify, label %alone
+
+identify:
+  %process = call i32 @getpid()
+  %loader = load i32, ptr @polypack.team.process
+  %is.loader = icmp eq i32 %process, %loader
+  br i1 %is.loader, label %ask, label %alone
 ask:
   %at.errno = call ptr @__errno_location()
   %errno = load volatile i32, ptr %at.errno
@@ -172,6 +189,7 @@ declare i32 @omp_get_max_threads() nounwind
 declare i32 @omp_get_num_threads() nounwind
 declare i32 @omp_get_thread_num() nounwind
 declare ptr @__errno_location() nounwind
+declare i32 @getpid() nounwind
 declare i32 @sched_getcpu() nounwind
 declare i32 @sched_getaffinity(i32, i64, ptr) nounwind
 declare i32 @sched_setaffinity(i32, i64, ptr) nounwind

@@ -81,6 +81,18 @@ impl<'c> Emitter<'c> {
         self.context.i64_type()
     }
 
+    /// Room for a value in the function's frame.
+    pub fn variable(&self, of: BasicTypeEnum<'c>) -> Built<PointerValue<'c>> {
+        let entry = self
+            .analyses
+            .function
+            .get_first_basic_block()
+            .and_then(|entry| entry.get_first_instruction());
+        let builder = self.context.create_builder();
+        builder.position_before(&entry.expect("it has a body"));
+        builder.build_alloca(of, "")
+    }
+
     /// An integer as wide as a pointer.
     pub fn size_type(&self) -> IntType<'c> {
         self.integer_type(self.analyses.pointer_bits().into())
@@ -263,13 +275,6 @@ impl<'c> Emitter<'c> {
         b: IntValue<'c>,
     ) -> Built<IntValue<'c>> {
         self.builder.build_int_compare(how, a, b, "")
-    }
-
-    /// The first address from `pointer` on that is a multiple of `alignment`.
-    pub fn aligned(&self, pointer: PointerValue<'c>, alignment: u64) -> Built<PointerValue<'c>> {
-        let negated = self.builder.build_int_neg(self.widen(pointer.into())?, "")?;
-        let excess = self.builder.build_and(negated, self.constant(alignment as i64 - 1), "")?;
-        advance(&self.builder, self.context.i8_type().into(), pointer, excess, true)
     }
 
     pub fn call(

@@ -1,8 +1,8 @@
 //! The start of a guard: the values of a model's atoms, and the checks on them.
 
 use crate::Built;
-use crate::buffer::errno_address;
 use crate::emit::Emitter;
+use crate::library::errno_address;
 use polypack_bridge::inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 use polypack_bridge::{Analyses, Block, Value, drop_promises, freeze, instructions, terminator};
 use polypack_model::{ArrayId, Assumptions, Expr};
@@ -63,7 +63,7 @@ pub struct Guard<'a, 'c> {
     /// Where it goes when a check fails: a block without phis.
     pub(crate) otherwise: Block<'c>,
     counters: &'a Counters<'c>,
-    model: &'a Model<'c>,
+    pub(crate) model: &'a Model<'c>,
     atoms: HashMap<usize, BasicValueEnum<'c>>,
 }
 

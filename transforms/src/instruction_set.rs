@@ -1,12 +1,11 @@
 //! The instruction sets that a region can have versions for, and what bars the wider ones.
 
-use crate::errno_function;
-use crate::target::{attribute, has_feature, is_target};
-use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
+use crate::target::{attribute, is_turned_off};
+
 use polypack_bridge::{Analyses, Type, TypeKind};
 use polypack_locality::machine::Machine;
 use polypack_model::{Cpu, ValueType};
-use polypack_recognize::Computation;
+use polypack_recognize::{Architecture, Computation, is_hosted};
 
 /// From the narrowest on. The numbers are the levels of `runtime/cpu.ll`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,21 +41,17 @@ impl InstructionSet {
     /// Whether it is wider than the function's own, and nothing asks for it to be left out.
     fn widens(self, analyses: Analyses) -> bool {
         let (bits, as_wide) =
-            if self == InstructionSet::Avx2 { (256, "+avx") } else { (512, "+avx512f") };
+            if self == InstructionSet::Avx2 { (256, "avx") } else { (512, "avx512f") };
         let preferred =
             attribute(analyses, "prefer-vector-width").and_then(|bits| bits.parse().ok());
-        let is_for_size = ["optsize", "minsize"].iter().any(|name| {
-            let kind = Attribute::get_named_enum_kind_id(name);
-            analyses.function.get_enum_attribute(AttributeLoc::Function, kind).is_some()
-        });
+        let is_for_size = analyses.has_attribute("optsize") || analyses.has_attribute("minsize");
         // Freestanding code may run where nobody saves the wide registers.
-        let is_hosted = errno_function(analyses).is_some();
-        is_target(analyses, "x86_64")
-            && is_hosted
+        Architecture::of(analyses) == Architecture::X86_64
+            && is_hosted(analyses)
             && !is_for_size
-            && !has_feature(analyses, as_wide)
+            && !analyses.has_feature(as_wide)
             && preferred.is_none_or(|preferred: u32| preferred >= bits)
-            && !self.added_features().any(|name| has_feature(analyses, &format!("-{name}")))
+            && !self.added_features().any(|name| is_turned_off(analyses, name))
             && analyses.can_assemble()
     }
 
@@ -77,7 +72,7 @@ impl InstructionSet {
 
     /// The `target-features` of a version, if they are not just those of `parent`.
     pub(crate) fn features(self, parent: Analyses, has_gathers: bool) -> Option<String> {
-        if self == InstructionSet::Target && !has_feature(parent, "+avx2") {
+        if self == InstructionSet::Target && !parent.has_feature("avx2") {
             return None;
         }
         // LLVM would make a gather of the loads from rows that run side by side, which is slower
@@ -92,15 +87,9 @@ impl InstructionSet {
 
     /// Whether a masked load, or store, of such elements is about as fast as a plain one.
     pub(crate) fn has_masks(self, function: Analyses, of: ValueType, writes: bool) -> bool {
-        let has_avx512 = self == InstructionSet::Avx512 || has_feature(function, "+avx512bw");
-        let has_avx2 = self == InstructionSet::Avx2 || has_feature(function, "+avx2");
+        let has_avx512 = self == InstructionSet::Avx512 || function.has_feature("avx512bw");
+        let has_avx2 = self == InstructionSet::Avx2 || function.has_feature("avx2");
         of.has_vectors && (has_avx512 || has_avx2 && !writes && of.bytes >= 4)
-    }
-
-    /// Whether it has a fused multiply-add that `parent` lacks.
-    pub(crate) fn adds_fusion(self, parent: Analyses) -> bool {
-        self == InstructionSet::Avx512
-            && !crate::machine(parent, Default::default()).has_fused_multiply_add
     }
 
     pub fn name(self) -> &'static str {

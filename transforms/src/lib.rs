@@ -5,32 +5,36 @@
 #![forbid(unsafe_code)]
 
 mod accesses;
-mod buffer;
+
 mod check_model;
 mod control;
 mod emit;
 mod guard;
 mod instruction_set;
+mod library;
 mod memory_tests;
 mod merged;
 mod outlined;
+mod pin;
+mod pool;
 mod reuse;
 mod share;
 mod shrink;
 mod sink;
 mod target;
 
-pub use buffer::errno_function;
 pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
 pub use instruction_set::InstructionSet;
 pub use merged::with_plain_values;
-pub use outlined::{Fallback, Rewrite, can_use_threads, needs_heap, rewrite};
+pub use outlined::{Fallback, Rewrite, can_use_threads, needs_pool, rewrite};
+pub use pin::pin_original;
+pub use pool::has_pool;
 pub use reuse::annotate;
 pub use share::share_bodies;
 pub use shrink::{Private, SHRUNK, check_footprints, initial_value, shrink};
 pub use sink::sink_allocation;
-pub use target::{has_streaming_stores, is_target, machine, vectorizes_ordered_sums};
+pub use target::{has_streaming_stores, machine};
 
 /// The tag of loops that have been rewritten or emitted, so that a later run leaves them alone.
 pub const DONE: &str = "polypack.done";

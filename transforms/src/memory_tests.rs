@@ -1,9 +1,9 @@
 //! The part of a guard that compares addresses, as IR.
 
 use crate::Built;
-use crate::buffer::{admit_new_effects, allocate, release, runtime_function};
 use crate::emit::Emitter;
 use crate::guard::Guard;
+use crate::library::{admit_new_effects, runtime_function};
 use polypack_bridge::freeze;
 use polypack_bridge::inkwell::IntPredicate::{EQ, SGT, ULE};
 use polypack_bridge::inkwell::values::{BasicMetadataValueEnum, IntValue};
@@ -88,13 +88,14 @@ impl<'c> Guard<'_, 'c> {
         let are_few = self.emitter.test(&Expr::from(MOST_INTERVALS).at_least(all.count.clone()))?;
         self.require(are_few)?;
         let bytes = (all.count.clone() + Expr::from(1)) * INTERVAL_BYTES;
-        let list = allocate(&mut self.emitter, &bytes)?;
+        let claim = self.emitter.claim(&bytes, &self.model.nest)?;
+        let list = claim.start;
         self.require(self.emitter.builder.build_is_not_null(list, "")?)?;
         admit_new_effects(self.emitter.analyses.function);
 
         let emitter = &mut self.emitter;
         let [add, are_apart] = ["polypack.intervals.add", "polypack.intervals.apart"]
-            .map(|name| runtime_function(emitter.analyses, name, INTERVALS));
+            .map(|name| runtime_function(emitter.analyses, name, || INTERVALS.into()));
         emitter.builder.build_store(list, emitter.constant(0))?;
         let append = |emitter: &Emitter<'c>, Placed { start, end }, is_written: bool| {
             let is_written = emitter.context.bool_type().const_int(is_written.into(), false);
@@ -116,7 +117,7 @@ impl<'c> Guard<'_, 'c> {
             }
         }
         let holds = emitter.call(are_apart, &[list.into()])?.basic().into_int_value();
-        release(emitter, list)?;
+        emitter.release(claim)?;
         self.require(holds)
     }
 

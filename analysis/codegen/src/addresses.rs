@@ -47,7 +47,24 @@ impl Placed {
                 Action::Statement(*id, counters.iter().map(counter).collect())
             }
         };
-        let run = Run { action, addresses, mirrors, lanes: None, hints: part.hints.clone() };
+        let element_bytes = part
+            .instances(scop)
+            .touches
+            .iter()
+            .map(|each| each.element.value_type.bytes)
+            .max()
+            .unwrap_or(0);
+        let operations =
+            part.statement().map_or(0, |id| scop.operations_in(&scop.statements[id]).count());
+        let run = Run {
+            action,
+            addresses,
+            mirrors,
+            lanes: None,
+            hints: part.hints.clone(),
+            element_bytes,
+            operations,
+        };
         Ok(Placed { run, moves_evenly: placer.moves_evenly })
     }
 

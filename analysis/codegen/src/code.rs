@@ -96,6 +96,9 @@ pub struct Run {
     pub mirrors: Vec<Address>,
     pub lanes: Option<Lanes>,
     pub hints: Vec<Hint>,
+    /// The size of its widest element, and the number of its operations.
+    pub element_bytes: u64,
+    pub operations: usize,
 }
 
 #[derive(Clone, Debug)]

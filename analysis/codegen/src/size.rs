@@ -7,7 +7,8 @@ use polypack_model::Expr;
 const PER_LOOP: usize = 30;
 const PER_TEST: usize = 4;
 /// Lanes that are more bytes apart than this are accessed one by one.
-const NEAR_BYTES: i64 = 32;
+const NEAR_BYTES: u64 = 32;
+const LEAST_MASKED_BYTES: u64 = 4;
 
 impl Code {
     pub fn instructions(&self) -> usize {
@@ -36,13 +37,16 @@ fn of_loop(each: &For) -> usize {
     }
 }
 
-/// One instruction for each access stands for the arithmetic too, since a tile shares its loads.
+/// A tile shares its loads, so a run comes to its accesses or to its operations, whichever are more.
 fn of_run(run: &Run) -> usize {
     let lanes = run.lanes.as_ref().map_or(1, |lanes| lanes.count as usize);
+    // Lanes that lie a few elements apart take one masked access, if there are masks for their width.
+    let reach =
+        if run.element_bytes >= LEAST_MASKED_BYTES { NEAR_BYTES } else { run.element_bytes };
     let of_address = |address: &Address| {
         let is_near =
-            matches!(&address.step, Expr::Constant(step) if step.abs() <= NEAR_BYTES.into());
+            matches!(&address.step, Expr::Constant(step) if step.abs() <= i128::from(reach).into());
         if is_near && !address.changes_row() { 1 } else { lanes }
     };
-    run.addresses.iter().chain(&run.mirrors).map(of_address).sum()
+    run.addresses.iter().chain(&run.mirrors).map(of_address).sum::<usize>().max(run.operations)
 }

@@ -4,9 +4,11 @@
 
 #![forbid(unsafe_code)]
 
+mod carryover;
 mod conflicts;
 mod dependences;
 mod graph;
 
+pub use carryover::may_carry_over;
 pub use conflicts::conflicts;
 pub use graph::{Edge, Graph, Graphs};

@@ -40,7 +40,7 @@ pub use pair_space::{
 };
 pub use pairs::{ordered, place, precedes};
 pub use preparation::Preparation;
-pub use refusal::Refusal;
+pub use refusal::{Doubt, Refusal};
 pub use rows::{EqualRows, Rows, row_distance};
 pub use scop::{Intermediate, Scalar, Scop, Statement, Temporary, TemporaryKind, Touch};
 pub use shape::{Case, Reference, assemble};

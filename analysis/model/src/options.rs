@@ -28,6 +28,8 @@ pub enum Check {
     Off,
     /// Rewrite nothing, and make the program test each model as it runs.
     Model,
+    /// Make the program run both versions of each region, and compare what they write.
+    Results,
 }
 
 /// The instruction sets that rewritten loops are emitted for.
@@ -132,7 +134,8 @@ impl Options {
                 "dump" => self.dump = Some(value.into()),
                 "check" if value == "off" => self.check = Check::Off,
                 "check" if value == "model" => self.check = Check::Model,
-                "check" => return Err(invalid("off or model")),
+                "check" if value == "results" => self.check = Check::Results,
+                "check" => return Err(invalid("off, model or results")),
                 "cpu" if value == "auto" => self.cpu = Cpu::Auto,
                 "cpu" if value == "target" => self.cpu = Cpu::Target,
                 "cpu" if value == "avx2" => self.cpu = Cpu::Avx2,

@@ -14,6 +14,8 @@ pub enum Refusal {
     Pragma { name: String, line: u32 },
     #[error("the function has gained as much code as is allowed; splitting it would help")]
     TooMuchCode,
+    #[error("its new loops would be too much code")]
+    TooLong,
     #[error("the analysis needs more operations than allowed; raise `budget=`")]
     Budget,
     #[error(
@@ -60,10 +62,12 @@ pub enum Refusal {
         "it depends on data which row pointers line {line} loads, and the others may not exist"
     )]
     UnsureRows { line: u32 },
+    #[error("it is not known how the plain build rounds line {line}: {doubt}")]
+    UnsettledRounding { line: u32, doubt: Doubt },
     #[error(
-        "on this target LLVM may or may not fuse the multiply-add of the sum at line {line}; `-ffp-contract=off` or `fma()` would settle it"
+        "its flags let the two versions round line {line} differently, so they cannot be compared"
     )]
-    UnsettledFusion { line: u32 },
+    Relaxed { line: u32 },
     #[error("it is already walked in the order in which it is stored")]
     InOrder,
     #[error("its elements are used too few times for a copy to pay")]
@@ -95,11 +99,28 @@ pub enum Refusal {
     #[error("its index arithmetic could overflow")]
     Overflow,
     #[error(
-        "a copy needs `malloc` and `errno` of a C library that this target lacks or polypack does not know"
+        "its buffers do not fit on the stack, and polypack takes no other memory on this target"
     )]
-    NoAllocator,
+    NoMemory,
+    #[error("it needs a C library that this target lacks or polypack does not know")]
+    NoLibrary,
     #[error("internal error: {0}")]
     Internal(String),
+}
+
+/// Why a rounding cannot be known.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum Doubt {
+    #[error(
+        "later passes may or may not fuse its multiply-add; `-ffp-contract=off` or `fma()` would settle it"
+    )]
+    Fusion,
+    #[error(
+        "LLVM may yet find its operands to be constants, and folds those with a rounding of its own"
+    )]
+    Constants,
+    #[error("the vectorizer may call a vector library instead, whose results differ")]
+    VectorLibrary,
 }
 
 impl Refusal {

@@ -20,6 +20,8 @@ pub enum Subject {
     Passing(f64),
     /// That no operand is large enough for a product to overflow.
     Magnitudes,
+    /// Nothing. It visits the elements that `check=results` compares.
+    Results,
 }
 
 impl Inspection {

@@ -18,6 +18,7 @@ mod skips;
 mod storage;
 mod threads;
 mod words;
+mod written;
 
 pub use choose::{Chosen, Goal, Verdict, Wanted, choose, choose_pipeline};
 pub use guard::Guard;
@@ -31,3 +32,4 @@ pub use shrink::{
 pub use skips::has_skipped_kernel;
 pub use storage::{Packed, Packing};
 pub use threads::Threads;
+pub use written::written_elements;

@@ -75,7 +75,7 @@ impl<'c> Reader<'_, 'c> {
         if let Some(known) = self.domains.get(&block) {
             return Ok(known.clone());
         }
-        let (flow, start) = (self.flow, self.region.start());
+        let (flow, start, _level) = (self.flow, self.region.start(), self.budget.descend()?);
         let is_loop = flow.is_header(block) && self.region.blocks.contains(&block);
         let twin = if is_loop { None } else { self.region.twin_above(flow, block) };
         let mut domain = match twin {

@@ -225,7 +225,7 @@ impl<'c> Reader<'_, 'c> {
                 && !flow.is_header(home)
                 && flow.loop_of(home) == flow.loop_of(block)
         };
-        budget.spend(1)?;
+        let _level = budget.descend()?;
         if let Some(home) = flow.home(value).filter(is_merge) {
             for (input, from) in value.incoming() {
                 let Some(from) = flow.number(from) else { continue };

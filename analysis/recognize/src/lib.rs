@@ -11,7 +11,7 @@ mod conditions;
 mod domains;
 mod draft;
 mod flow;
-mod fused_sums;
+
 mod inductions;
 mod lengths;
 mod locals;
@@ -19,6 +19,7 @@ mod locate;
 mod memory;
 mod model;
 mod names;
+mod once;
 mod phis;
 mod pipeline;
 mod private;
@@ -26,6 +27,7 @@ mod reader;
 mod region;
 mod replay;
 mod rotations;
+mod rounding;
 mod rows;
 mod scalars;
 mod screen;
@@ -33,15 +35,16 @@ mod site;
 mod source_text;
 mod spelling;
 mod statements;
+mod target;
 mod understood;
 mod unit_steps;
 
 pub use atoms::Source;
 pub use flow::Flow;
-pub use fused_sums::splittable_sum;
 pub use memory::Extent;
 pub use model::{Loads, Model, model_region, model_statements};
 pub use names::Names;
+pub use once::{is_called_once, is_main_for_good};
 pub use pipeline::Pipeline;
 pub use private::{
     Address, Life, Object, PrivateModel, RowEntry, Storage, Symbol, SymbolId, TableSite, Usage,
@@ -50,8 +53,12 @@ pub use private::{
 pub use region::{Entry, Outline, Region, blocks_using};
 pub use replay::Step;
 pub use rotations::rotation_period;
+pub use rounding::{
+    Fused, Fuser, Fusion, Rounding, is_float_or_double, is_multiply_add, is_product,
+};
 pub use screen::{has_streaming_loop, has_strided_access, has_waiting_loop, reason_to_dismiss};
 pub use site::{LoopSite, Site};
 pub use spelling::Spellings;
 pub use statements::{Computation, LiveOut, Recipe};
+pub use target::{Architecture, can_map_pages, errno_function, is_hosted, is_linked_as_bitcode};
 pub use understood::{EXEMPT, claims_base_pointer, is_marker, unknown_in_declaration};

@@ -7,10 +7,11 @@
 //! free(t)
 //! ```
 //!
-//! The stretch is in the same loop as each allocation, so it runs at most once in an array's life.
+//! The stretch is in the same loop as each allocation, and nothing but loops repeats it. So it runs at
+//! most once in an array's life.
 //! No value enters or leaves it through such an array.
 
-use crate::{Flow, Model, Object, Region, Usage};
+use crate::{Flow, Model, Object, Region, Storage, Usage};
 use itertools::Itertools;
 use polypack_bridge::{Opcode, Value, instructions};
 use polypack_model::{ArrayId, Memory, Refusal, Scop};
@@ -21,8 +22,11 @@ pub struct Pipeline<'c> {
 }
 
 impl<'c> Pipeline<'c> {
-    /// The pipelines of some objects that a function allocates. Those that overlap are joined.
+    /// The pipelines of some objects that only this function uses. Those that overlap are joined.
     pub fn all(flow: &Flow<'c>, objects: impl Iterator<Item = Object<'c>>) -> Vec<Pipeline<'c>> {
+        if !flow.repeats_only_by_loops() {
+            return Vec::new();
+        }
         let of_object = |object: Object<'c>| {
             let usage = Usage::of(&object, flow.analyses);
             let accesses =
@@ -37,7 +41,7 @@ impl<'c> Pipeline<'c> {
             }
             let pipeline = Pipeline { objects: vec![(object, accesses)] };
             let members = pipeline.members(flow)?;
-            Some((flow.loop_of(flow.home(object.value)?), members[0], *members.last()?, pipeline))
+            Some((flow.loop_of(birth(flow, &object)?), members[0], *members.last()?, pipeline))
         };
         let single =
             objects.filter_map(of_object).sorted_by_key(|&(around, first, ..)| (around, first));
@@ -63,7 +67,7 @@ impl<'c> Pipeline<'c> {
 
     /// In order, the loops and the single blocks beside the allocations that hold an access.
     pub fn members(&self, flow: &Flow<'c>) -> Option<Vec<usize>> {
-        let around = &flow.nodes[flow.home(self.objects[0].0.value)?].loops;
+        let around = &flow.nodes[birth(flow, &self.objects[0].0)?].loops;
         let member = |access: Value<'c>| {
             let block = flow.home(access)?;
             let inner = flow.nodes[block].loops.strip_prefix(&around[..])?;
@@ -127,4 +131,9 @@ impl<'c> Pipeline<'c> {
         };
         self.objects.iter().flat_map(of_object).collect()
     }
+}
+
+/// The block in which an object is made. A global is there from the function's entry on.
+fn birth<'c>(flow: &Flow<'c>, object: &Object<'c>) -> Option<usize> {
+    if object.storage == Storage::Global { Some(0) } else { flow.home(object.value) }
 }

@@ -68,6 +68,8 @@ fn spell(value: Value, depth: usize) -> Option<String> {
     if let Some(name) = written_name(value) {
         return Some(name);
     }
+    let is_cast =
+        |inner: Value| matches!(inner.opcode(), Some(LLVMZExt | LLVMSExt | LLVMTrunc | LLVMFreeze));
     let operand = |index| spell(value.operand(index), depth.checked_sub(1)?);
     let sign = match value.opcode() {
         None => {
@@ -77,7 +79,10 @@ fn spell(value: Value, depth: usize) -> Option<String> {
                 .or_else(|| crate::atoms::name_of(value));
         }
         Some(LLVMZExt | LLVMSExt | LLVMTrunc | LLVMFreeze) => {
-            return spell(value.operand(0), depth);
+            return spell(
+                value.operand(0),
+                depth.checked_sub(usize::from(is_cast(value.operand(0))))?,
+            );
         }
         // The pointer to an array's elements goes by the name of its descriptor.
         Some(LLVMLoad | LLVMGetElementPtr) if value.is_pointer() => return operand(0),

@@ -3,8 +3,8 @@
 //! An assertion is one call, so adding it splits no block and leaves every model's ties valid.
 
 use crate::Built;
-use crate::buffer::admit_new_effects;
 use crate::emit::Emitter;
+use crate::library::admit_new_effects;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::module::Linkage;
 use polypack_bridge::inkwell::types::FunctionType;
@@ -22,10 +22,7 @@ impl<'c> Emitter<'c> {
     /// Call [`admit_aborts`] on the function afterwards.
     pub fn expect(&self, holds: IntValue<'c>, at: Value<'c>, what: &str) -> Built<()> {
         let function = self.analyses.function.get_name().to_string_lossy().into_owned();
-        let place = match at.file() {
-            Some(file) => format!("{}:{}", file.display(), at.line()),
-            None => "(no line; compile with -g)".into(),
-        };
+        let place = source_place(at);
         let message = format!("{place}: polypack: model mismatch in {function}: {what}\n");
         let text = self.builder.build_global_string_ptr(&message, "polypack.mismatch")?;
         let length = self.size_type().const_int(message.len() as u64, false);
@@ -70,7 +67,7 @@ impl<'c> Emitter<'c> {
         let no_arguments = context.void_type().fn_type(&[], false);
         call("abort", no_arguments, &[])?;
         // Without a C library, the trap is all that is left.
-        let trap = crate::buffer::declare(self, "llvm.trap", no_arguments);
+        let trap = crate::library::declare(self, "llvm.trap", no_arguments);
         builder.build_call(trap, &[], "")?;
         builder.build_unreachable()?;
         Ok(function)
@@ -86,11 +83,19 @@ impl<'c> Emitter<'c> {
         if !self.analyses.library_has("write") || module.get_global(name).is_some() {
             return None;
         }
-        let function = crate::buffer::declare(self, name, signature);
+        let function = crate::library::declare(self, name, signature);
         // An alias of that name makes LLVM rename the declaration.
         let is_foreign =
             function.count_basic_blocks() == 0 && function.get_name().to_bytes() == name.as_bytes();
         is_foreign.then(|| function.as_global_value().as_pointer_value())
+    }
+}
+
+/// An instruction's file and line, for a message.
+pub fn source_place(at: Value) -> String {
+    match at.file() {
+        Some(file) => format!("{}:{}", file.display(), at.line()),
+        None => "(no line; compile with -g)".into(),
     }
 }
 

@@ -22,7 +22,7 @@
 mod expect;
 mod expected;
 
-pub use expect::admit_aborts;
+pub use expect::{admit_aborts, source_place};
 pub use expected::Expected;
 
 use crate::emit::Emitter;

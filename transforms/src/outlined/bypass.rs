@@ -17,12 +17,12 @@ pub struct Bypass<'c> {
     /// Where the region starts.
     pub original: Block<'c>,
     /// Where it ends, and the block in which the two ways meet.
-    last: Block<'c>,
+    pub last: Block<'c>,
     join: Block<'c>,
     members: HashSet<Block<'c>>,
     has_side_exits: bool,
     /// The values that are used after the region, each with the output that stands for it.
-    live: Vec<(Value<'c>, OutputId)>,
+    pub live: Vec<(Value<'c>, OutputId)>,
 }
 
 impl<'c> Bypass<'c> {

@@ -11,7 +11,8 @@
 //! chain.
 
 use super::frame::Frame;
-use super::statements::{Active, Lanewise};
+use super::lanes::Active;
+use super::statements::Lanewise;
 use crate::Built;
 use crate::emit::Emitter;
 use itertools::Itertools;
@@ -40,7 +41,7 @@ impl<'c> Frame<'_, 'c> {
         };
         // Every store in the loop waits for the flag, so a false one stays false. It may not have
         // been set if no statement would run.
-        match self.load(emitter, flag, of, Active { count: 1, mask: None })? {
+        match self.load(emitter, flag, of, Active::all(1))? {
             Lanewise::Uniform(value) => {
                 Ok(Some(freeze(&emitter.builder, value).basic().into_int_value()))
             }

@@ -12,7 +12,7 @@
 
 use super::Rewrite;
 use super::frame::{Argument, Frame, Job, declare_like, name_after};
-use crate::buffer::runtime_function;
+use crate::library::runtime_function;
 use crate::{Built, InstructionSet};
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::{BasicMetadataValueEnum, FunctionValue};
@@ -46,8 +46,11 @@ pub fn define<'c>(
     let builder = context.create_builder();
     builder.position_at_end(context.append_basic_block(function, "polypack.entry"));
     locate(&builder, versions[0].model.outline.back_edges[0]);
-    let level =
-        Value::from(builder.build_call(runtime_function(parent, LEVEL, DETECTION), &[], "")?);
+    let level = Value::from(builder.build_call(
+        runtime_function(parent, LEVEL, || DETECTION.into()),
+        &[],
+        "",
+    )?);
     let level = level.basic().into_int_value();
     let values: Vec<BasicMetadataValueEnum> = function.get_param_iter().map(Into::into).collect();
     for (set, version) in defined.into_iter().rev() {

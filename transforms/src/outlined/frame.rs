@@ -4,18 +4,21 @@ use super::Rewrite;
 use super::inspection::Tally;
 use super::team::Team;
 use crate::Built;
-use crate::buffer::{ALIGNMENT, allocate, release};
 use crate::emit::Emitter;
+use crate::pin::{could_fuse_more, keep_calls, keep_products_apart, pin_calls};
+use crate::pool::{ALIGNMENT, Claim};
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::types::{BasicMetadataTypeEnum, BasicTypeEnum, FunctionType};
 use polypack_bridge::inkwell::values::{FunctionValue, PointerValue};
-use polypack_bridge::{Analyses, Value, build_like, locate, remove_attribute, separate};
+use polypack_bridge::{
+    Analyses, Value, build_like, comdat_name, copy_comdat, locate, remove_attribute, separate,
+};
 use polypack_codegen::{Allocation, Base, Code, Step};
 use polypack_model::{ArrayId, BufferId, Expr, InputId, Memory, OutputId, Term, ValueType};
 use polypack_plan::Subject;
-use polypack_recognize::Recipe;
+use polypack_recognize::{Fuser, Recipe, is_linked_as_bitcode};
 use std::collections::HashMap;
 
 /// The most bytes of buffers that are taken from the stack: a quarter of the smallest stack that a
@@ -31,7 +34,8 @@ const FEATURES: &str = "target-features";
 /// What the parent says of itself, but is not true or not wanted of a part of it.
 const PARENT_ATTRIBUTES: &str = "allockind allocsize alloc-family alwaysinline inlinehint memory nofree \
     noreturn nosync speculatable nocreateundeforpoison instrument-function-entry \
-    instrument-function-exit instrument-function-entry-inlined instrument-function-exit-inlined";
+    instrument-function-exit instrument-function-entry-inlined instrument-function-exit-inlined \
+    warn-stack-size";
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Argument {
@@ -43,6 +47,8 @@ pub enum Argument {
     Output(OutputId),
     /// The team of threads, or null.
     Team,
+    /// The state of `check=results`.
+    Results,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,6 +56,8 @@ pub enum Job {
     Compute,
     /// Nothing is stored. The function returns whether enough of the statements' values are true.
     Inspect(Subject),
+    /// Each statement names an element for `check=results`.
+    Visit,
 }
 
 /// The state while the function is emitted. The place is in the [`Emitter`].
@@ -70,8 +78,8 @@ pub struct Frame<'r, 'c> {
     pub has_plain_loops: bool,
     /// Whether some access is a masked gather or scatter.
     pub has_gathers: bool,
-    /// Whether this version could fuse products with sums, and the program's own code could not.
-    pub must_not_fuse: bool,
+    /// Set in the function that visits the elements for `check=results`.
+    pub results: Option<PointerValue<'c>>,
 }
 
 impl Argument {
@@ -122,8 +130,8 @@ fn on_the_stack(code: &Code) -> Vec<(BufferId, u64)> {
     chosen
 }
 
-/// Whether the code calls `malloc`.
-pub fn needs_heap(code: &Code) -> bool {
+/// Whether the code has buffers that do not fit on the stack.
+pub fn needs_pool(code: &Code) -> bool {
     on_the_stack(code).len() < code.buffers.len()
 }
 
@@ -157,14 +165,14 @@ impl<'r, 'c> Frame<'r, 'c> {
             accesses: Vec::new(),
             domain_error: None,
             tally: match job {
-                Job::Compute => None,
+                Job::Compute | Job::Visit => None,
                 Job::Inspect(subject) => Some(Tally::start(&emitter, subject, failure)?),
             },
             team: None,
             has_streamed: false,
             has_gathers: false,
             has_plain_loops: false,
-            must_not_fuse: rewrite.instruction_set.adds_fusion(parent),
+            results: None,
         };
         for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
             match argument {
@@ -172,6 +180,7 @@ impl<'r, 'c> Frame<'r, 'c> {
                 Argument::Team => {
                     frame.team = Some(Team::join(&emitter, value.into_pointer_value())?)
                 }
+                Argument::Results => frame.results = Some(value.into_pointer_value()),
                 Argument::Input(input) => frame.inputs.extend([(input, value.into())]),
                 Argument::Array(array) => frame
                     .bases
@@ -204,7 +213,7 @@ impl<'r, 'c> Frame<'r, 'c> {
             super::streaming::fence(&emitter)?;
         }
         if let Some(block) = block {
-            release(&emitter, block)?;
+            emitter.release(block)?;
         }
         if let Some((call, flag)) = square_root.zip(frame.domain_error) {
             report_domain_error(&mut emitter, call, flag)?;
@@ -215,18 +224,23 @@ impl<'r, 'c> Frame<'r, 'c> {
             set_features(function, key, rewrite.instruction_set.features(parent, true));
         }
         frame.separate_memories(start);
-        frame.clean_up(parent.of(function));
+        frame.clean_up(parent.of(function), Fuser::of(parent));
         Ok(function)
     }
 
-    fn clean_up(&self, function: Analyses<'c>) {
+    /// `original` is how the program's own loops are rounded.
+    fn clean_up(&self, function: Analyses<'c>, original: Fuser) {
+        pin_calls(function, original);
+        if Fuser::of(function).can_fuse && !original.can_fuse {
+            keep_calls(function);
+        }
         function.run_passes(CLEAN_UP);
-        if self.must_not_fuse {
+        if could_fuse_more(function, original) {
             // The vectorizer cannot see through the fences, so it goes first.
             if self.has_plain_loops {
                 function.run_passes("loop-vectorize");
             }
-            function.forbid_fusion();
+            keep_products_apart(function);
             function.run_passes("");
         }
         if !self.has_plain_loops {
@@ -237,12 +251,12 @@ impl<'r, 'c> Frame<'r, 'c> {
         }
     }
 
-    /// Finds room for the buffers. Returns the block from `malloc`, if there is one.
+    /// Finds room for the buffers. Returns the block from the pool, if there is one.
     fn allocate(
         &mut self,
         emitter: &mut Emitter<'c>,
         failure: polypack_bridge::Block<'c>,
-    ) -> Built<Option<PointerValue<'c>>> {
+    ) -> Built<Option<Claim<'c>>> {
         let (code, byte) = (self.rewrite.code, emitter.context.i8_type());
         for (id, bytes) in on_the_stack(code) {
             let room = emitter.builder.build_alloca(byte.array_type(bytes as u32), "")?;
@@ -268,17 +282,17 @@ impl<'r, 'c> Frame<'r, 'c> {
         if starts.is_empty() {
             return Ok(None);
         }
-        let block = allocate(emitter, &(end + Expr::bytes(ALIGNMENT)))?;
-        let mut has_memory = emitter.builder.build_is_not_null(block, "")?;
+        let block = emitter.claim(&end, &self.rewrite.scop.nest)?;
+        let is_granted = emitter.builder.build_is_not_null(block.start, "")?;
+        let mut has_memory = is_granted;
         if let Some(team) = self.team {
-            has_memory = team.agree(emitter, has_memory)?;
-            let gives_up = emitter.builder.build_not(has_memory, "")?;
-            emitter.when(gives_up, |emitter| release(emitter, block))?;
+            has_memory = team.agree(emitter, is_granted)?;
+            let is_in_vain = emitter.builder.build_xor(is_granted, has_memory, "")?;
+            emitter.when(is_in_vain, |emitter| emitter.release(block))?;
         }
         emitter.require(has_memory, failure)?;
-        let aligned = emitter.aligned(block, ALIGNMENT)?;
         for (id, start) in starts {
-            self.bases.insert(Base::Buffer(id), emitter.offset(aligned, &start)?);
+            self.bases.insert(Base::Buffer(id), emitter.offset(block.start, &start)?);
         }
         Ok(Some(block))
     }
@@ -319,11 +333,20 @@ pub fn declare_like<'c>(
             _ => remove_attribute(function.into(), name),
         }
     }
-    for name in ["noinline", "nounwind"] {
-        function.add_attribute(
-            AttributeLoc::Function,
-            context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0),
-        );
+    let add = |holder: FunctionValue, name| {
+        let attribute = context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0);
+        holder.add_attribute(AttributeLoc::Function, attribute);
+    };
+    add(function, "noinline");
+    add(function, "nounwind");
+    // The linker keeps one copy of a template, and must drop the new functions of the others. Nothing outside
+    // that copy may then call them, so it must not be inlined any more. With bitcode it drops them anyway.
+    if !comdat_name(parent.function).is_empty()
+        && !parent.has_attribute("alwaysinline")
+        && !is_linked_as_bitcode(parent)
+    {
+        copy_comdat(function, parent.function);
+        add(parent.function, "noinline");
     }
     function
 }

@@ -33,6 +33,7 @@ impl<'c> Tally<'c> {
             Subject::Passing(share) => share,
             // It seldom fails, and without an exit its loop can be vectorized.
             Subject::Magnitudes => 1.0,
+            Subject::Results => unreachable!("those elements are visited, not tested"),
         };
         let place = emitter.builder.build_alloca(emitter.word(), "")?;
         emitter.builder.build_store(place, emitter.constant(0))?;

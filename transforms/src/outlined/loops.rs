@@ -1,8 +1,8 @@
 //! The loops and tests of a plan's code as IR.
 
 use super::frame::Frame;
+use crate::Built;
 use crate::emit::Emitter;
-use crate::{Built, vectorizes_ordered_sums};
 use itertools::{Itertools, iproduct};
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::values::IntValue;
@@ -12,6 +12,7 @@ use polypack_bridge::{
 };
 use polypack_codegen::{Action, Base, For, Run, Steady, Step, Style, steps};
 use polypack_model::Expr;
+use polypack_recognize::Architecture;
 
 /// A short loop that happens to straddle two lines of code can take nearly twice as long.
 const CODE_ALIGNMENT: u32 = 64;
@@ -183,18 +184,17 @@ impl<'c> Frame<'_, 'c> {
         let must_stay_rolled = written.is_some_and(|branch| {
             branch.loop_properties().iter().any(|name| name == "llvm.loop.unroll.disable")
         });
-        // The vectorizer would split the multiply-adds of a sum that the program's own loop fuses.
-        let may_be_split = is_innermost
-            && style != Style::Parallel
-            && vectorizes_ordered_sums(emitter.analyses)
-            && steps(body).any(|step| self.operations_of(step).contains(&"fmuladd"));
-        if has_vectors || may_be_split || matches!(style, Style::Short | Style::Unrolled) {
+        if has_vectors || matches!(style, Style::Short | Style::Unrolled) {
             finish_loop(back_edge);
         } else if must_stay_rolled {
             tag_loop(back_edge, "llvm.loop.unroll.disable");
         }
         self.has_plain_loops |= is_innermost && !has_vectors && style != Style::Short;
-        if is_innermost && matches!(style, Style::Serial | Style::Parallel) {
+        // Windows on ARM64 cannot size a function with aligned loops, and only x86 is known to gain.
+        if is_innermost
+            && matches!(style, Style::Serial | Style::Parallel)
+            && Architecture::of(emitter.analyses).is_x86()
+        {
             align_loop(back_edge, CODE_ALIGNMENT);
         }
         if is_innermost && style == Style::Serial && unrolled_vectors(body) > CROWDED {

@@ -5,11 +5,12 @@
 //! held.
 
 use super::frame::Frame;
-use super::statements::{Active, Lanewise, multiples};
+use super::lanes::Active;
+use super::statements::{Lanewise, multiples};
 use crate::Built;
 use crate::accesses::{align, alignment_of};
-use crate::buffer::ALIGNMENT;
 use crate::emit::Emitter;
+use crate::pool::ALIGNMENT;
 use polypack_bridge::inkwell::types::{BasicTypeEnum, VectorType};
 use polypack_bridge::inkwell::values::{BasicValueEnum, PointerValue, VectorValue};
 use polypack_bridge::{Value, lane_addresses, masked_load, masked_store, splat};
@@ -184,6 +185,7 @@ impl<'c> Frame<'_, 'c> {
             return Ok(Lanewise::Uniform(resize(emitter, loaded.basic(), own)?.into()));
         }
         let vector = self.load_vector(emitter, &access, active)?;
+        let vector = active.fill(emitter, vector)?;
         Ok(Lanewise::Varying(
             resize(emitter, vector.into(), vector_of(own, active.count).into())?
                 .into_vector_value(),
@@ -234,16 +236,9 @@ impl<'c> Frame<'_, 'c> {
                     (access.lowest(emitter, active.count)?, access.in_memory_order(emitter, mask)?);
                 masked_load(&emitter.builder, of, start.into(), access.alignment, mask)
             }
-            (_, mask) => {
+            _ => {
                 let start = access.lowest(emitter, active.count)?;
-                let whole = self.record(emitter.builder.build_load(of, start, "")?.into(), access);
-                let whole = access.in_memory_order(emitter, whole.basic().into_vector_value())?;
-                // What a spare lane finds may be a denormal, which is slow to compute with.
-                let Some(mask) = mask else { return Ok(whole) };
-                return Ok(emitter
-                    .builder
-                    .build_select(mask, whole, of.const_zero(), "")?
-                    .into_vector_value());
+                emitter.builder.build_load(of, start, "")?.into()
             }
         };
         access.in_memory_order(emitter, self.record(loaded, access).basic().into_vector_value())
@@ -324,7 +319,7 @@ impl<'c> Frame<'_, 'c> {
         from: &Address,
         to: &Address,
     ) -> Built<()> {
-        let all = Active { count: side, mask: None };
+        let all = Active::all(side);
         let row = |square: &Address, row: u32| square.after(row, Expr::bytes(of.bytes));
         emitter.counters.extend([emitter.constant(0); 2]);
         let mut rows = Vec::new();

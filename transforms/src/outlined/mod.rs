@@ -17,25 +17,29 @@ mod dispatch;
 mod entry_facts;
 mod frame;
 mod inspection;
+mod lanes;
 mod loops;
 mod memory;
+mod results;
 mod statements;
 mod streaming;
 mod team;
 
+use crate::emit::Emitter;
 use crate::guard::Guard;
 use crate::{Built, Counters, InstructionSet};
 use bypass::Bypass;
 pub use entry_facts::Fallback;
-pub use frame::needs_heap;
+pub use frame::needs_pool;
 use frame::{Argument, Frame, Job};
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_bridge::{Analyses, Value, instructions, locate};
+use polypack_bridge::{Analyses, Value, locate, terminator};
 use polypack_codegen::{Code, Step};
-use polypack_model::{IndexVec, OutputId, Scop};
+use polypack_model::{IndexVec, OutputId, Scop, ValueType};
 use polypack_plan::{Inspection, Threads};
 use polypack_recognize::{Computation, Model};
+use results::Comparison;
 pub use team::can_use_threads;
 
 /// A region and one version of the code that is to take its place.
@@ -51,6 +55,8 @@ pub struct Rewrite<'r, 'c> {
     pub threads: Option<&'r Threads>,
     /// Statements whose values must be found true before the code may run, and their code.
     pub inspections: &'r [(Inspection, Code)],
+    /// Under `check=results`, the elements that are compared, and the code that visits them.
+    pub compared: Option<&'r (Inspection, Code)>,
 }
 
 /// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
@@ -68,7 +74,12 @@ pub fn rewrite<'c>(
     let mut guard = Guard::new(analyses, model, counters, bypass.entry, bypass.original)?;
     guard.admit(rewrite.guard)?;
 
-    let outputs = output_slots(analyses, computation)?;
+    let slot = |&(_, value_type): &(_, ValueType)| {
+        let of =
+            computation.types[value_type.id].try_basic().expect("an output has an ordinary type");
+        guard.emitter.variable(of).map(Value::from)
+    };
+    let outputs = computation.outputs.iter().map(slot).try_collect()?;
     for (Inspection { scop, subject, .. }, code) in rewrite.inspections {
         let inspection = Rewrite { scop, code, instruction_set: InstructionSet::Target, ..rewrite };
         let arguments = evaluate(&mut guard, Argument::all(inspection), computation, &outputs)?;
@@ -87,11 +98,15 @@ pub fn rewrite<'c>(
         function = team::define(analyses, rewrite, threads, (function, &arguments))?;
     }
 
+    let begin = |compared| Comparison::begin(&mut guard, terminator(start), rewrite, compared);
+    let comparison = rewrite.compared.map(begin).transpose()?;
     let has_run = call(&guard, function, &arguments, model)?;
     // Tests find the rewritten branch by this name.
     has_run.basic().set_name("polypack.ran");
-    let allocates = versions.iter().any(|version| needs_heap(version.code));
-    if allocates || rewrite.instruction_set != InstructionSet::Target {
+    let allocates = versions.iter().any(|version| needs_pool(version.code));
+    if let Some(comparison) = &comparison {
+        comparison.undo(&mut guard, has_run.basic().into_int_value())?;
+    } else if allocates || rewrite.instruction_set != InstructionSet::Target {
         guard.require(has_run.basic().into_int_value())?;
     }
     let has_hints = |step: &Step| match step {
@@ -103,7 +118,7 @@ pub fn rewrite<'c>(
         version.instruction_set != InstructionSet::Target || version.code.steps().any(has_hints)
     };
     if allocates || threads.is_some() || versions.iter().any(has_effects) {
-        crate::buffer::admit_new_effects(analyses.function);
+        crate::library::admit_new_effects(analyses.function);
     }
     let mut results = IndexVec::new();
     for (&slot, &(_, value_type)) in outputs.iter().zip(&computation.outputs) {
@@ -113,7 +128,13 @@ pub fn rewrite<'c>(
             guard.emitter.builder.build_load(of, slot.basic().into_pointer_value(), "")?.into(),
         );
     }
+    let (end, live) = (terminator(bypass.last), bypass.live.clone());
     bypass.join(analyses, &results)?;
+    if let Some(comparison) = comparison {
+        let mut emitter = Emitter::before(analyses, model.outline.back_edges[0]);
+        emitter.move_before(end);
+        comparison.end(&mut emitter, &live, &outputs)?;
+    }
     Ok(Some(fallback))
 }
 
@@ -130,7 +151,7 @@ fn evaluate<'c>(
             Argument::Array(array) => guard.base(array)?.into(),
             Argument::Input(input) => computation.inputs[input],
             Argument::Output(output) => outputs[output],
-            Argument::Team => {
+            Argument::Team | Argument::Results => {
                 guard.emitter.context.ptr_type(Default::default()).const_null().into()
             }
         };
@@ -148,21 +169,4 @@ fn call<'c>(
     locate(&guard.emitter.builder, model.outline.back_edges[0]);
     let values = arguments.iter().map(|(_, value)| value.basic().into()).collect_vec();
     guard.emitter.call(function, &values)
-}
-
-/// Room in the caller's frame for each value that the new function hands back.
-fn output_slots<'c>(
-    analyses: Analyses<'c>,
-    computation: &Computation<'c>,
-) -> Built<IndexVec<OutputId, Value<'c>>> {
-    let entry =
-        analyses.function.get_first_basic_block().and_then(|entry| instructions(entry).next());
-    let builder = analyses.module.get_context().create_builder();
-    builder.position_before(&entry.expect("it has a body").instruction());
-    let slot = |&(_, value_type): &(_, polypack_model::ValueType)| {
-        let of =
-            computation.types[value_type.id].try_basic().expect("an output has an ordinary type");
-        Ok(builder.build_alloca(of, "")?.into())
-    };
-    computation.outputs.iter().map(slot).collect()
 }

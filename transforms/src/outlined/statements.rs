@@ -5,12 +5,13 @@
 //! ones stay separate.
 
 use super::frame::Frame;
+use super::lanes::Active;
 use crate::Built;
 use crate::emit::Emitter;
 use polypack_bridge::inkwell::types::VectorType;
 use polypack_bridge::inkwell::values::{IntValue, VectorValue};
 use polypack_bridge::inkwell::{FloatPredicate, IntPredicate};
-use polypack_bridge::{Value, build_like, drop_promises, locate, splat};
+use polypack_bridge::{Value, build_like, drop_promises, locate, multiply_add, splat};
 use polypack_codegen::{Action, Address, Base, Run};
 use polypack_model::plan::Hint;
 use polypack_model::{Expr, OperationClass, OperationId, Preparation, Term};
@@ -22,15 +23,6 @@ pub enum Lanewise<'c> {
     /// The same in all lanes, or the only one if there are no lanes.
     Uniform(Value<'c>),
     Varying(VectorValue<'c>),
-}
-
-/// The lanes that a statement runs in.
-#[derive(Clone, Copy)]
-pub struct Active<'c> {
-    /// 1 if it runs as a scalar.
-    pub count: u32,
-    /// Unless all are active.
-    pub mask: Option<VectorValue<'c>>,
 }
 
 /// What the leaves of a statement's terms stand for.
@@ -63,15 +55,14 @@ impl<'r, 'c> Frame<'r, 'c> {
             }
         }
         let Some(lanes) = &run.lanes else {
-            return self.run_in(emitter, run, Active { count: 1, mask: None });
+            return self.run_in(emitter, run, Active::all(1));
         };
-        let mask = lanes
-            .active
-            .as_ref()
-            .map(|(first, last)| lanes_between(emitter, lanes.count, first, last))
-            .transpose()?;
+        let active = match &lanes.active {
+            Some((first, last)) => Active::between(emitter, lanes.count, first, last)?,
+            None => Active::all(lanes.count),
+        };
         emitter.counters.push(emitter.constant(0));
-        self.run_in(emitter, run, Active { count: lanes.count, mask })?;
+        self.run_in(emitter, run, active)?;
         emitter.counters.pop();
         Ok(())
     }
@@ -85,6 +76,9 @@ impl<'r, 'c> Frame<'r, 'c> {
         let (id, counters) = match &run.action {
             Action::Statement(id, counters) => (*id, counters),
             Action::Copy(value_type) => {
+                let prepared = self.preparation(run.addresses[1].base);
+                let active =
+                    prepared.map_or(active, |prepared| self.lanes_for(prepared.term(), active));
                 let value = self.load(emitter, &run.addresses[0], *value_type, active)?;
                 let value = self.prepare(emitter, value, run.addresses[1].base, active)?;
                 let mut targets = run.addresses[1..].iter().chain(&run.mirrors);
@@ -103,14 +97,18 @@ impl<'r, 'c> Frame<'r, 'c> {
                 .for_each(|&origin| locate(&emitter.builder, origin));
         };
         at_its_line(emitter);
+        if let Some(state) = self.results {
+            return self.visit(emitter, state, statement, run);
+        }
         let mut leaves = Leaves { reads: run.addresses.iter(), counters };
         let condition = statement
             .condition
             .as_ref()
-            .map(|term| self.term(emitter, term, &mut leaves, active))
+            .map(|term| self.term(emitter, term, &mut leaves, self.lanes_for(term, active)))
             .transpose()?;
         let mut assign = |this: &mut Self, emitter: &mut Emitter<'c>, active| {
-            let value = this.term(emitter, &statement.value, &mut leaves, active)?;
+            let lanes = this.lanes_for(&statement.value, active);
+            let value = this.term(emitter, &statement.value, &mut leaves, lanes)?;
             at_its_line(emitter);
             if let Some(tally) = this.tally {
                 return tally.count(emitter, value.value());
@@ -124,18 +122,22 @@ impl<'r, 'c> Frame<'r, 'c> {
             None => return assign(self, emitter, active),
             Some(Lanewise::Uniform(holds)) => (holds.basic().into_int_value(), active),
             Some(Lanewise::Varying(holds)) => {
-                let mask = among(emitter, holds, active)?;
-                let bits = as_bits(emitter, mask)?;
-                let any = emitter.builder.build_int_compare(
-                    IntPredicate::NE,
-                    bits,
-                    emitter.constant(0),
-                    "",
-                )?;
-                (any, Active { mask: Some(mask), ..active })
+                let active = active.among(emitter, holds)?;
+                (
+                    emitter.compare(
+                        IntPredicate::NE,
+                        active.bits(emitter)?,
+                        emitter.constant(0),
+                    )?,
+                    active,
+                )
             }
         };
         emitter.when(any, |emitter| assign(self, emitter, active)).map(drop)
+    }
+
+    fn lanes_for(&self, term: &Term, active: Active<'c>) -> Active<'c> {
+        active.for_term(self.rewrite.scop, self.rewrite.computation, term)
     }
 
     /// The value of the condition of a statement that has one, and runs without lanes.
@@ -147,7 +149,7 @@ impl<'r, 'c> Frame<'r, 'c> {
         let Action::Statement(id, counters) = &run.action else { unreachable!("a copy has none") };
         let condition = self.rewrite.scop.statements[*id].condition.as_ref().expect("it has one");
         let mut leaves = Leaves { reads: run.addresses.iter(), counters };
-        let holds = self.term(emitter, condition, &mut leaves, Active { count: 1, mask: None })?;
+        let holds = self.term(emitter, condition, &mut leaves, Active::all(1))?;
         Ok(holds.value().basic().into_int_value())
     }
 
@@ -177,7 +179,9 @@ impl<'r, 'c> Frame<'r, 'c> {
                     multiples(emitter, step, active.count)?,
                     splat(&emitter.builder, first.into(), active.count),
                 );
-                Ok(Lanewise::Varying(emitter.builder.build_int_add(first, steps, "")?))
+                Ok(Lanewise::Varying(
+                    active.fill(emitter, emitter.builder.build_int_add(first, steps, "")?)?,
+                ))
             }
             Term::Apply(operation, operands) => {
                 let next = leaves.reads.as_slice().first();
@@ -298,6 +302,10 @@ impl<'r, 'c> Frame<'r, 'c> {
                 locate(builder, call);
                 self.square_root(emitter, operands[0], lanes)
             }
+            Recipe::Fused(sum, signs) => {
+                locate(builder, sum);
+                Ok(multiply_add(builder, [operands[0], operands[1], operands[2]], signs, true))
+            }
             Recipe::Add => on_integers!(|a, b| builder.build_int_add(a, b, "")),
             Recipe::Subtract => on_integers!(|a, b| builder.build_int_sub(a, b, "")),
             Recipe::Multiply => on_integers!(|a, b| builder.build_int_mul(a, b, "")),
@@ -346,59 +354,31 @@ impl<'r, 'c> Frame<'r, 'c> {
         lanes: Option<Active<'c>>,
     ) -> Built<Value<'c>> {
         let (builder, value) = (&emitter.builder, operand.basic());
+        let root = emitter.intrinsic("llvm.sqrt", &[value.get_type()], &[value.into()])?;
+        // A comparison with zero would raise "invalid" for a NaN, and these two do not.
+        macro_rules! has_become_nan {
+            ($kind:ident) => {{
+                let [before, after] = [value, root.basic()].map(|each| each.$kind());
+                let was_a_number =
+                    builder.build_float_compare(FloatPredicate::ORD, before, before, "")?;
+                builder.build_and(
+                    was_a_number,
+                    builder.build_float_compare(FloatPredicate::UNO, after, after, "")?,
+                    "",
+                )?
+            }};
+        }
         let negative = match lanes {
             Some(active) => {
-                let vector = value.into_vector_value();
-                let below = builder.build_float_compare(
-                    FloatPredicate::OLT,
-                    vector,
-                    vector.get_type().const_zero(),
-                    "",
-                )?;
-                as_bits(emitter, among(emitter, below, active)?)?
+                active.among(emitter, has_become_nan!(into_vector_value))?.bits(emitter)?
             }
-            None => {
-                let scalar = value.into_float_value();
-                emitter.widen(
-                    builder
-                        .build_float_compare(
-                            FloatPredicate::OLT,
-                            scalar,
-                            scalar.get_type().const_zero(),
-                            "",
-                        )?
-                        .into(),
-                )?
-            }
+            None => emitter.widen(has_become_nan!(into_float_value).into())?,
         };
         let flag = self.domain_error.expect("a function with square roots has the flag");
         let before = builder.build_load(emitter.word(), flag, "")?.into_int_value();
         builder.build_store(flag, builder.build_or(before, negative, "")?)?;
-        emitter.intrinsic("llvm.sqrt", &[value.get_type()], &[value.into()])
+        Ok(root)
     }
-}
-
-/// The active lanes in which `holds` is true. A spare lane may be poison, so this is no `and`.
-fn among<'c>(
-    emitter: &Emitter<'c>,
-    holds: VectorValue<'c>,
-    active: Active<'c>,
-) -> Built<VectorValue<'c>> {
-    let Some(mask) = active.mask else { return Ok(holds) };
-    Ok(emitter
-        .builder
-        .build_select(mask, holds, holds.get_type().const_zero(), "")?
-        .into_vector_value())
-}
-
-/// A mask as a word with a bit for each lane.
-fn as_bits<'c>(emitter: &Emitter<'c>, mask: VectorValue<'c>) -> Built<IntValue<'c>> {
-    let bits = emitter.builder.build_bit_cast(
-        mask,
-        emitter.integer_type(mask.get_type().get_size().into()),
-        "",
-    )?;
-    emitter.builder.build_int_z_extend_or_bit_cast(bits.into_int_value(), emitter.word(), "")
 }
 
 /// `0, step, 2 * step, ...`.
@@ -410,26 +390,4 @@ pub fn multiples<'c>(emitter: &mut Emitter<'c>, step: &Expr, count: u32) -> Buil
         splat(&emitter.builder, step.into(), count),
         "",
     )
-}
-
-/// The mask of the lanes `first..=last`, which are among the `count` lanes.
-fn lanes_between<'c>(
-    emitter: &mut Emitter<'c>,
-    count: u32,
-    first: &Expr,
-    last: &Expr,
-) -> Built<VectorValue<'c>> {
-    let narrow = emitter.context.i32_type();
-    let numbers: Vec<_> = (0..count).map(|lane| narrow.const_int(lane.into(), false)).collect();
-    let mut compare = |predicate, end: &Expr| {
-        let end = emitter.integer(end)?;
-        let end = splat(
-            &emitter.builder,
-            emitter.builder.build_int_truncate(end, narrow, "")?.into(),
-            count,
-        );
-        emitter.builder.build_int_compare(predicate, VectorType::const_vector(&numbers), end, "")
-    };
-    let (above, below) = (compare(IntPredicate::SGE, first)?, compare(IntPredicate::SLE, last)?);
-    emitter.builder.build_and(above, below, "")
 }

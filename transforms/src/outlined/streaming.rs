@@ -10,16 +10,17 @@
 //! The stretch only chooses between two stores of one value, so its arithmetic may wrap.
 
 use super::frame::Frame;
-use super::statements::Active;
+use super::lanes::Active;
+use crate::Built;
 use crate::accesses::align;
 use crate::emit::Emitter;
-use crate::{Built, is_target};
 use polypack_bridge::inkwell::values::IntValue;
 use polypack_bridge::inkwell::{AtomicOrdering, IntPredicate};
 use polypack_bridge::{Value, finish_loop};
 use polypack_codegen::{Address, For, Step, Streaming, Style};
 use polypack_model::Expr;
 use polypack_model::plan::Hint;
+use polypack_recognize::Architecture;
 
 const LINE_BYTES: i64 = 64;
 
@@ -124,7 +125,7 @@ impl<'c> Frame<'_, 'c> {
                         self.prefetch(emitter, &run.addresses[*touch], &ahead, true)?;
                     }
                 }
-                self.run_in(emitter, run, Active { count: lines.lanes as u32, mask: None })?;
+                self.run_in(emitter, run, Active::all(lines.lanes as u32))?;
                 if std::ptr::eq(run, streaming.run) {
                     self.bypass_caches_if(emitter, bypasses)?;
                 }
@@ -208,7 +209,7 @@ fn repeats_a_line(emitter: &Emitter, address: &Address) -> bool {
 
 /// Makes the streaming stores visible before any store that follows.
 pub fn fence(emitter: &Emitter) -> Built<()> {
-    if is_target(emitter.analyses, "x86_64") {
+    if Architecture::of(emitter.analyses) == Architecture::X86_64 {
         emitter.intrinsic("llvm.x86.sse.sfence", &[], &[]).map(drop)
     } else {
         emitter.builder.build_fence(AtomicOrdering::SequentiallyConsistent, false, "").map(drop)

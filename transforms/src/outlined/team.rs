@@ -9,9 +9,9 @@
 
 use super::Rewrite;
 use super::frame::{Argument, Frame, declare_like, name_after};
-use crate::buffer::runtime_function;
+use crate::Built;
 use crate::emit::Emitter;
-use crate::{Built, errno_function, is_target};
+use crate::library::runtime_function;
 use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate::{EQ, SGT, SLT};
 use polypack_bridge::inkwell::values::{
@@ -21,12 +21,12 @@ use polypack_bridge::{Analyses, Opcode, Value, finish_loop, locate};
 use polypack_codegen::{For, Step};
 use polypack_model::Expr;
 use polypack_plan::Threads;
-use polypack_recognize::{Computation, Recipe};
+use polypack_recognize::{Architecture, Computation, Recipe, errno_function};
 
 const TEAM: &str = include_str!("../../runtime/team.ll");
-const FLOAT_STATES: [(&str, &str); 2] = [
-    ("x86_64", include_str!("../../runtime/float_x86_64.ll")),
-    ("aarch64", include_str!("../../runtime/float_aarch64.ll")),
+const FLOAT_STATES: [(Architecture, &str); 2] = [
+    (Architecture::X86_64, include_str!("../../runtime/float_x86_64.ll")),
+    (Architecture::AArch64, include_str!("../../runtime/float_aarch64.ll")),
 ];
 
 /// A thread's view of its team.
@@ -51,7 +51,7 @@ pub fn can_use_threads<'c>(analyses: Analyses<'c>, computation: &Computation<'c>
     };
     errno_function(analyses) == Some("__errno_location")
         && analyses.pointer_bits() == 64
-        && FLOAT_STATES.iter().any(|(target, _)| is_target(analyses, target))
+        && FLOAT_STATES.iter().any(|(target, _)| *target == Architecture::of(analyses))
         && !computation.recipes.iter().any(is_bound)
         && analyses.can_assemble()
 }
@@ -61,10 +61,11 @@ fn call_team<'c>(
     name: &str,
     arguments: &[BasicMetadataValueEnum<'c>],
 ) -> Built<Value<'c>> {
-    let own = FLOAT_STATES.iter().filter(|(target, _)| is_target(emitter.analyses, target));
-    let definitions = own.map(|(_, text)| *text).chain([TEAM]).join("\n");
+    let own =
+        FLOAT_STATES.iter().filter(|(target, _)| *target == Architecture::of(emitter.analyses));
+    let definitions = || own.map(|(_, text)| *text).chain([TEAM]).join("\n");
     emitter.call(
-        runtime_function(emitter.analyses, &format!("polypack.team.{name}"), &definitions),
+        runtime_function(emitter.analyses, &format!("polypack.team.{name}"), definitions),
         arguments,
     )
 }

@@ -3,11 +3,11 @@
 use super::frames::Base;
 use super::{Private, Rewriter, entry_of, parent};
 use crate::Built;
-use crate::buffer::{admit_new_effects, declare, errno_function, keeping_errno};
 use crate::emit::Emitter;
+use crate::library::admit_new_effects;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::types::{BasicType, BasicTypeEnum};
-use polypack_bridge::inkwell::values::{BasicValue, GlobalValue, IntValue, PointerValue};
+use polypack_bridge::inkwell::values::{GlobalValue, IntValue, PointerValue};
 use polypack_bridge::{
     Analyses, Opcode, Value, advance, constant_array, erase_global, expand_constant_users,
     instructions, successors,
@@ -84,7 +84,11 @@ impl<'c> Rewriter<'_, 'c> {
 
     /// The filler that now has to be written when the object is made.
     fn initial_filler(&self) -> Option<Filler> {
+        // The stores that cleared such a global for each of its lives are gone.
+        let is_reused = self.model.life.as_ref().is_some_and(|life| life.is_repeated)
+            && !self.model.initial_fills.is_empty();
         match (self.object.storage, self.model.table.contents) {
+            (Storage::Global, Contents::Uniform(filler)) if is_reused => Some(filler),
             (Storage::Stack | Storage::Heap, Contents::Uniform(filler)) => Some(filler),
             _ => None,
         }
@@ -125,21 +129,27 @@ impl<'c> Rewriter<'_, 'c> {
     }
 
     fn replace_global(&mut self, old: GlobalValue<'c>, initial: Value<'c>) -> Built<()> {
-        let name = format!("{}.shrunk", old.get_name().to_string_lossy());
-        let new = self.any.module.add_global(initial.basic().get_type(), None, &name);
-        new.set_initializer(&initial.basic());
-        new.set_linkage(old.get_linkage());
-        new.set_constant(old.is_constant());
-        new.set_alignment(old.get_alignment().max(ALIGNMENT as u32));
-        for entry in Vec::from_iter(self.frames.keys().copied()) {
-            self.set_base(entry, Base::Value(new.as_pointer_value()));
-        }
         if self.plan.condition.is_some() {
-            let base = self.global_or_heap(new.as_pointer_value())?;
+            let base = self.map_global()?;
             self.set_base(entry_of(self.start()), Base::Value(base));
             self.pass_base();
-            // The array is now reached through an argument, and may be on the heap.
+            // The array is now reached through an argument.
             self.frames.keys().for_each(|&entry| admit_new_effects(parent(entry)));
+        } else {
+            let name = format!("{}.shrunk", old.get_name().to_string_lossy());
+            let new = self.any.module.add_global(initial.basic().get_type(), None, &name);
+            new.set_initializer(&initial.basic());
+            new.set_linkage(old.get_linkage());
+            new.set_constant(old.is_constant());
+            new.set_alignment(old.get_alignment().max(ALIGNMENT as u32));
+            for entry in Vec::from_iter(self.frames.keys().copied()) {
+                self.set_base(entry, Base::Value(new.as_pointer_value()));
+            }
+            if let Some(filler) = self.initial_filler() {
+                let mut emitter = self.emitter(self.start());
+                let bytes = emitter.integer(&self.plan.bytes)?;
+                self.fill(&mut emitter, new.as_pointer_value(), bytes, filler)?;
+            }
         }
         expand_constant_users(old);
         self.disown(&Usage::of(self.object, self.any).pointers);
@@ -155,54 +165,16 @@ impl<'c> Rewriter<'_, 'c> {
         Ok(())
     }
 
-    /// Where the condition fails, a global keeps its old layout in a block from `calloc`. If there
-    /// is no room for that the program stops, as it would have when it was loaded.
-    fn global_or_heap(&self, global: PointerValue<'c>) -> Built<PointerValue<'c>> {
+    /// A global whose size is decided at run time gets pages of that size, in place of those that it had
+    /// from the start. If there is no room for them the program stops, as it would have when it was loaded.
+    fn map_global(&self) -> Built<PointerValue<'c>> {
         let mut emitter = self.emitter(self.start());
-        let applies = self.frame(self.start()).applies.expect("there is a condition");
-        let mut block = global;
-        let [skipped, allocated] =
-            emitter.when(emitter.builder.build_not(applies, "")?, |emitter| {
-                let size = emitter.size_type();
-                let signature = global.get_type().fn_type(&[size.into(), size.into()], false);
-                let calloc =
-                    declare(emitter, "calloc", signature).as_global_value().as_pointer_value();
-                let alignment = self.object.alignment().max(ALIGNMENT);
-                let arguments = [
-                    size.const_int(self.object.unit_bytes + alignment, false).into(),
-                    size.const_int(1, false).into(),
-                ];
-                let allocate = || {
-                    Ok(Value::from(
-                        emitter.builder.build_indirect_call(signature, calloc, &arguments, "")?,
-                    ))
-                };
-                let call = if errno_function(emitter.analyses).is_some() {
-                    keeping_errno(emitter, allocate)?
-                } else {
-                    allocate()?
-                };
-                self.mark(call);
-                let start = call.basic().into_pointer_value();
-                // This keeps the block reachable, for tools that look for leaks.
-                let anchor =
-                    self.any.module.add_global(global.get_type(), None, "polypack.unshrunk");
-                anchor.set_initializer(&global.get_type().const_null());
-                anchor.set_linkage(polypack_bridge::inkwell::module::Linkage::Private);
-                emitter
-                    .builder
-                    .build_store(anchor.as_pointer_value(), start)?
-                    .set_volatile(true)
-                    .expect("it is a store");
-                block = emitter.aligned(start, alignment)?;
-                let has_failed = emitter.builder.build_is_null(start, "")?;
-                emitter
-                    .when(has_failed, |emitter| emitter.intrinsic("llvm.trap", &[], &[]).map(drop))
-                    .map(drop)
-            })?;
-        let base = emitter.builder.build_phi(global.get_type(), "")?;
-        base.add_incoming(&[(&global as &dyn BasicValue, skipped), (&block, allocated)]);
-        Ok(base.as_basic_value().into_pointer_value())
+        let old_bytes = emitter.constant(self.object.unit_bytes as i64);
+        let bytes = self.bytes_instead_of(&mut emitter, old_bytes)?;
+        let start = emitter.map_pages(bytes)?;
+        let has_failed = emitter.builder.build_is_null(start, "")?;
+        emitter.when(has_failed, |emitter| emitter.intrinsic("llvm.trap", &[], &[]).map(drop))?;
+        Ok(start)
     }
 
     fn replace_local(&mut self) -> Built<()> {

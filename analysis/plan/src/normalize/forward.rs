@@ -120,7 +120,9 @@ fn substituted(
             piece.condition.iter().flat_map(Term::reads).any(|read| read.memory == memory);
         let is_guarded_alike =
             writer.condition.is_none() || writer.condition == piece.condition && !is_tested;
-        let size = piece.value.subterms().count() + writer.value.subterms().count();
+        let uses = piece.reads().filter(|read| read.memory == memory).count();
+        let size =
+            piece.terms().flat_map(Term::subterms).count() + uses * writer.value.subterms().count();
         if at >= place || !is_guarded_alike || size > LARGEST_TERM {
             return Ok(None);
         }

@@ -11,6 +11,7 @@
 
 use super::copies::{loops_around, vectorize};
 use super::{Storage, footprint};
+use crate::schedule::MOST_STRIDED_LANES;
 use crate::schedule::draft::{Draft, Level, Tree};
 use crate::schedule::sizes::Sizes;
 use itertools::Itertools;
@@ -206,7 +207,14 @@ impl Storage<'_> {
                     .machine
                     .lanes(value_type.bytes)
                     .filter(|_| value_type.has_vectors && piece.floors.is_empty());
-                if let Some(lanes) = lanes.filter(|_| along < last) {
+                if let Some(mut lanes) = lanes.filter(|_| along < last) {
+                    // Only rows without gaps are transposed in registers. Otherwise a square is all single loads.
+                    if let Work::Copy(element) = &draft.part.work
+                        && draft.stride(self.scop, element, last - 1) != value_type.bytes as f64
+                    {
+                        lanes = lanes.min(MOST_STRIDED_LANES);
+                    }
+
                     vectorize(
                         &mut draft,
                         Some(VECTORS_PER_STRIP * lanes),

@@ -46,6 +46,8 @@ use subscripts::Shape;
 use symbols::Evaluator;
 
 const MOST_ACCESSES: usize = 400;
+/// No system has smaller pages.
+const PAGE_BYTES: u64 = 4096;
 
 pub struct PrivateModel<'c> {
     pub table: Table,
@@ -72,12 +74,14 @@ pub struct TableSite<'c> {
     pub row_entry: Option<RowEntry<'c>>,
 }
 
-/// `may_edit` says which functions may be changed to hand a global's layout on.
+/// `may_edit` says which functions may be changed to hand a global's layout on. For a global with no
+/// other life, `starts_afresh` is asked whether each call of its one function can count as one.
 pub fn model_private<'c>(
     any: Analyses<'c>,
     object: &Object<'c>,
     usage: &Usage<'c>,
     may_edit: &dyn Fn(FunctionValue<'c>) -> bool,
+    starts_afresh: &dyn Fn() -> bool,
     budget: &Budget,
 ) -> Result<PrivateModel<'c>, Refusal> {
     if let Some(escape) = usage.escape {
@@ -86,7 +90,10 @@ pub fn model_private<'c>(
     if usage.accesses.len() > MOST_ACCESSES {
         return Err(Refusal::TooLarge("accesses"));
     }
-    let scope = Scope::of(any, object, usage, may_edit, budget)?;
+    let mut scope = Scope::of(any, object, usage, may_edit, false, budget)?;
+    if scope.life.is_none() && initial_contents(object) != Contents::Data && starts_afresh() {
+        scope = Scope::of(any, object, usage, may_edit, true, budget)?;
+    }
     let mut call_depths = HashMap::new();
     let mut places = usage.accesses.iter().filter_map(|each| scope.home(each.instruction));
     if !places.any(|at| {
@@ -110,7 +117,7 @@ pub fn model_private<'c>(
         _ => usize::MAX,
     };
     let has_fallback = object.storage != Storage::Global
-        || initial_contents(object) != Contents::Data && has_calloc(any, &scope);
+        || initial_contents(object) != Contents::Data && can_be_mapped(&scope, object, usage);
     if gaps(&first) == 0 || !has_fallback || matches!(first, Err(Refusal::Budget)) {
         return first;
     }
@@ -122,10 +129,18 @@ pub fn model_private<'c>(
     if gaps(&second) < gaps(&first) { second } else { first }
 }
 
-/// True if a global can move to the heap at the start of its life.
-fn has_calloc(any: Analyses, scope: &Scope) -> bool {
+/// True if a global can get pages of either size at the start of its one life. Leak checkers and garbage
+/// collectors do not look into those, so it must hold no pointers.
+fn can_be_mapped(scope: &Scope, object: &Object, usage: &Usage) -> bool {
     let owner = scope.start().map(|start| scope.flows[start.function].analyses);
-    !any.module_defines("calloc") && owner.is_some_and(|owner| owner.library_has("calloc"))
+    let stores_a_pointer = |access: &Address| {
+        access.instruction.opcode() == Some(Opcode::LLVMStore)
+            && access.instruction.operand(0).is_pointer()
+    };
+    scope.life.as_ref().is_some_and(|life| !life.is_repeated)
+        && owner.is_some_and(crate::can_map_pages)
+        && object.alignment() <= PAGE_BYTES
+        && !usage.accesses.iter().any(stores_a_pointer)
 }
 
 fn initial_contents(object: &Object) -> Contents {

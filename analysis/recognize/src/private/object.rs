@@ -31,6 +31,7 @@ impl<'c> Object<'c> {
                 && !global.is_thread_local()
                 && !global.is_externally_initialized()
                 && global.get_section().is_none()
+                && !Value::from(*global).is_variable_with_attributes()
                 && global.get_comdat().is_none()
         };
         let object = |global: GlobalValue<'c>| {

@@ -2,9 +2,9 @@
 
 use super::object::{Object, Storage, all_calls, function_of, intrinsic_name};
 use super::usage::Usage;
-use crate::Flow;
+use crate::{Flow, is_main_for_good};
 use itertools::Itertools;
-use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
+
 use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, Opcode, Value, instructions, terminator};
 use polypack_model::{IndexVec, Refusal};
@@ -35,6 +35,9 @@ pub struct Life<'c> {
     pub start: Value<'c>,
     /// The other functions that use it or lead to a use. All their calls are made after `start`.
     pub callees: Vec<FunctionValue<'c>>,
+    /// Set for a global that has a life in each call of its one function. No life reads what another has
+    /// written, but the memory is the same.
+    pub is_repeated: bool,
 }
 
 pub struct Scope<'c> {
@@ -44,8 +47,6 @@ pub struct Scope<'c> {
     /// `None` for a global that may be used at any time.
     pub life: Option<Life<'c>>,
     ids: HashMap<FunctionValue<'c>, Option<FunctionId>>,
-    /// The functions to which `longjmp` may return.
-    resumable: Vec<FunctionValue<'c>>,
 }
 
 impl<'c> Scope<'c> {
@@ -54,19 +55,14 @@ impl<'c> Scope<'c> {
         object: &Object<'c>,
         usage: &Usage<'c>,
         may_edit: &dyn Fn(FunctionValue<'c>) -> bool,
+        starts_afresh: bool,
         budget: &Budget,
     ) -> Result<Scope<'c>, Refusal> {
-        let returns_twice = Attribute::get_named_enum_kind_id("returns_twice");
-        let like_setjmp = any.module.get_functions().filter(|function| {
-            function.get_enum_attribute(AttributeLoc::Function, returns_twice).is_some()
-        });
-        let resumable = like_setjmp.flat_map(|function| Value::from(function).users());
         let mut scope = Scope {
             flows: IndexVec::new(),
             calls: HashMap::new(),
             life: None,
             ids: HashMap::new(),
-            resumable: resumable.filter_map(function_of).collect(),
         };
         let users = usage.functions();
         for &function in &users {
@@ -75,7 +71,11 @@ impl<'c> Scope<'c> {
         scope.life = match function_of(object.value) {
             Some(owner) => {
                 let callees = users.iter().copied().filter(|&each| each != owner).collect();
-                Some(Life { start: scope.local_start(object, usage)?, callees })
+                Some(Life { start: scope.local_start(object, usage)?, callees, is_repeated: false })
+            }
+            None if starts_afresh => {
+                let start = scope.last_before(&scope.uses_in(users[0], usage), true);
+                start.map(|start| Life { start, callees: Vec::new(), is_repeated: true })
             }
             None => scope.global_life(any, usage, may_edit, budget)?,
         };
@@ -101,15 +101,13 @@ impl<'c> Scope<'c> {
             use Opcode::*;
             let end = terminator(flow.blocks[block]);
             let before = end.instruction().get_previous_instruction();
-            !flow.is_irreducible(block)
-                && !before.is_some_and(|call| Value::from(call).is_must_tail_call())
+            !before.is_some_and(|call| Value::from(call).is_must_tail_call())
                 && matches!(
                     end.opcode(),
                     Some(LLVMBr | LLVMSwitch | LLVMRet | LLVMUnreachable | LLVMInvoke | LLVMResume)
                 )
         };
-        let is_structured =
-            (0..flow.blocks.len()).all(is_plain) && !self.resumable.contains(&function);
+        let is_structured = (0..flow.blocks.len()).all(is_plain) && flow.repeats_only_by_loops();
         let id = is_structured.then(|| self.flows.push(flow));
         self.ids.insert(function, id);
         Ok(id)
@@ -268,7 +266,7 @@ impl<'c> Scope<'c> {
         Ok(start)
     }
 
-    /// A global has a life if only `main` leads to its uses. That starts in the innermost function
+    /// A global has one life if only a `main` that runs once leads to its uses. That starts in the innermost function
     /// that runs once and leads to all of them.
     fn global_life(
         &mut self,
@@ -277,10 +275,7 @@ impl<'c> Scope<'c> {
         may_edit: &dyn Fn(FunctionValue<'c>) -> bool,
         budget: &Budget,
     ) -> Result<Option<Life<'c>>, Refusal> {
-        let main = any.module.get_function("main");
-        let Some(main) = main.filter(|&main| Value::from(main).users().is_empty()) else {
-            return Ok(None);
-        };
+        let Some(main) = lasting_main(any) else { return Ok(None) };
         let (mut functions, mut calls) = (usage.functions(), Vec::new());
         let mut visited = 0;
         while let Some(&function) = functions.get(visited) {
@@ -314,7 +309,7 @@ impl<'c> Scope<'c> {
                 return Ok(None);
             }
             let start = self.last_before(&points, true);
-            return Ok(start.map(|start| Life { start, callees: functions }));
+            return Ok(start.map(|start| Life { start, callees: functions, is_repeated: false }));
         }
     }
 
@@ -344,4 +339,10 @@ impl<'c> Scope<'c> {
         known.insert(function, deepest + usize::from(is_recursive));
         known[&function]
     }
+}
+
+/// The module's `main`, if it has one that cannot be called again.
+fn lasting_main<'c>(any: Analyses<'c>) -> Option<FunctionValue<'c>> {
+    let main = any.module.get_function("main").filter(|main| main.count_basic_blocks() > 0)?;
+    is_main_for_good(any.of(main)).then_some(main)
 }

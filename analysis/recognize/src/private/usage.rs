@@ -214,7 +214,7 @@ impl<'c> Usage<'c> {
                 self.roots.iter().filter(|&&each| function_of(each) == Some(callee)).count() == 1;
             let is_passed_well = |call: &Value<'c>| {
                 self.calls.contains(call)
-                    && self.is_start(call.operand(number), &mut HashSet::new())
+                    && self.is_start(call.operand(number))
                     && (is_alone || !self.is_nullable(root))
             };
             let mut calls = Value::from(callee).users().into_iter();
@@ -245,15 +245,20 @@ impl<'c> Usage<'c> {
     }
 
     /// True if a pointer is the object's start, or null.
-    fn is_start(&self, pointer: Value<'c>, seen: &mut HashSet<Value<'c>>) -> bool {
-        match pointer.opcode() {
-            _ if self.roots.contains(&pointer) || pointer.is_null() => true,
-            Some(Opcode::LLVMPHI | Opcode::LLVMSelect) if self.contains(pointer) => {
-                !seen.insert(pointer)
-                    || Self::sources(pointer).into_iter().all(|each| self.is_start(each, seen))
+    fn is_start(&self, pointer: Value<'c>) -> bool {
+        let (mut open, mut seen) = (vec![pointer], HashSet::from([pointer]));
+        while let Some(pointer) = open.pop() {
+            match pointer.opcode() {
+                _ if self.roots.contains(&pointer) || pointer.is_null() => {}
+                Some(Opcode::LLVMPHI | Opcode::LLVMSelect) if self.contains(pointer) => {
+                    open.extend(
+                        Self::sources(pointer).into_iter().filter(|&each| seen.insert(each)),
+                    );
+                }
+                _ => return false,
             }
-            _ => false,
         }
+        true
     }
 }
 

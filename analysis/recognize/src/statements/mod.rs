@@ -19,13 +19,14 @@ mod paths;
 mod values;
 
 pub use operations::{Computation, LiveOut, Recipe};
+pub(crate) use operations::{arguments, is_exact_intrinsic};
 pub(crate) use paths::Paths;
 
 use crate::memory::{Extent, intrinsic};
 use crate::understood::is_scope_marker;
-use crate::{Flow, Model, Region, Source, blocks_using, is_marker};
+use crate::{Flow, Fuser, Fusion, Model, Region, Source, blocks_using, is_marker};
 use itertools::Itertools;
-use operations::{Tables, arguments};
+use operations::Tables;
 use paths::Iterations;
 use polypack_bridge::{Opcode, Value, instructions};
 use polypack_model::{
@@ -70,6 +71,7 @@ struct Builder<'b, 'c> {
     model: &'b Model<'c>,
     paths: &'b Paths,
     budget: &'b Budget,
+    fuser: Fuser,
     tables: Tables<'c>,
     statements: Vec<(Position, Statement)>,
     temporaries: IndexVec<TemporaryId, Temporary>,
@@ -98,6 +100,7 @@ pub(crate) fn statements<'c>(
         model,
         paths,
         budget,
+        fuser: Fuser::of(flow.analyses),
         tables: Tables {
             analyses: flow.analyses,
             computation: Computation::default(),
@@ -360,6 +363,10 @@ impl<'c> Builder<'_, 'c> {
 
     /// The term for an instruction that is neither a phi nor a modelled access.
     fn operation(&mut self, instruction: Value<'c>, headers: &[usize]) -> Term {
+        if let Fusion::Fused(fused) = self.fuser.fusion(instruction) {
+            let operands = fused.operands().map(|operand| self.term(operand, headers));
+            return self.tables.apply_fused(instruction, fused.signs, operands.into());
+        }
         let operands =
             arguments(instruction).into_iter().map(|operand| self.term(operand, headers)).collect();
         let effect = self.effect_on_memory(instruction);

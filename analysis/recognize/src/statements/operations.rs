@@ -2,7 +2,7 @@
 
 use polypack_bridge::Opcode::*;
 use polypack_bridge::inkwell::FloatPredicate::{OEQ, ONE, UEQ, UNE};
-use polypack_bridge::{Analyses, Block, Type, TypeKind, Value};
+use polypack_bridge::{Analyses, Block, Signs, Type, TypeKind, Value};
 use polypack_model::{
     Effect, IndexVec, InputId, Operation, OperationClass, OperationId, OutputId, Reduction,
     Statement, Term, TypeId, ValueType,
@@ -51,6 +51,8 @@ pub enum Recipe<'c> {
     Like(Value<'c>),
     /// As the processor's square root. This call sets `errno` later if an operand was negative.
     SquareRoot(Value<'c>),
+    /// As `±a * b ± c` with one rounding, which is what the back end would make of this sum.
+    Fused(Value<'c>, Signs),
     Add,
     Subtract,
     Multiply,
@@ -109,6 +111,18 @@ impl<'c> Tables<'c> {
         self.push(recipe, operation, operands)
     }
 
+    /// The operation of a sum together with the product that is fused with it.
+    pub fn apply_fused(&mut self, sum: Value<'c>, signs: Signs, operands: Vec<Term>) -> Term {
+        let operation = Operation {
+            name: "fma".into(),
+            class: OperationClass::Float,
+            result: self.value_type(sum.type_of()),
+            effect: Effect::None,
+            has_vector_form: has_vectors(sum.type_of()),
+        };
+        self.push(Recipe::Fused(sum, signs), operation, operands)
+    }
+
     /// The operation of an instruction. `effect` is what it does to memory, if anything.
     pub fn apply_like(
         &mut self,
@@ -120,15 +134,11 @@ impl<'c> Tables<'c> {
             instruction.intrinsic_name().map(|name| name.trim_start_matches("llvm.").to_owned());
         let callee =
             instruction.callee().map(|callee| callee.get_name().to_string_lossy().into_owned());
-        let name = intrinsic.clone().or(callee).unwrap_or_else(|| instruction.opcode_name());
+        let name = intrinsic.or(callee).unwrap_or_else(|| instruction.opcode_name());
         let is_root =
             effect == Some(Effect::SetsErrno) && matches!(name.as_str(), "sqrt" | "sqrtf");
         let acts_on_lanes = match instruction.opcode() {
-            Some(LLVMCall) => {
-                is_root
-                    || intrinsic.is_some()
-                        && VECTOR_INTRINSICS.split_whitespace().any(|each| each == name)
-            }
+            Some(LLVMCall) => is_root || is_exact_intrinsic(instruction),
             Some(LLVMLoad | LLVMStore) => false,
             _ => true,
         };
@@ -155,6 +165,12 @@ impl<'c> Tables<'c> {
         self.computation.recipes.push(recipe);
         Term::Apply(self.operations.push(operation), operands)
     }
+}
+
+/// Whether it calls an intrinsic that the processor itself computes, for scalars and vectors alike.
+pub fn is_exact_intrinsic(call: Value) -> bool {
+    let name = call.intrinsic_name().unwrap_or_default();
+    VECTOR_INTRINSICS.split_whitespace().any(|each| Some(each) == name.strip_prefix("llvm."))
 }
 
 /// An instruction's operands, without a call's callee unless that is computed.

@@ -13,6 +13,8 @@ use std::collections::{BTreeMap, HashMap};
 /// The most pieces of the ways into one block. The reader rounds up a domain with more.
 const MOST_PIECES: usize = 8;
 
+const MOST_CASES: usize = 128;
+
 #[derive(Default)]
 pub struct Paths {
     pub blocks: BTreeMap<usize, Iterations>,
@@ -47,10 +49,10 @@ impl<'c> Reader<'_, 'c> {
         let (flow, region) = (self.flow, self.region);
         let exit = region.exit;
         let mut paths = Paths { exit, ..Paths::default() };
-        refuse_loops_in_cases(flow, region.start())?;
+        admit_switch(flow, region.start())?;
         for &block in &region.blocks {
             let (domain, depth) = (self.domain(block)?, region.loops_around(flow, block).len());
-            refuse_loops_in_cases(flow, block)?;
+            admit_switch(flow, block)?;
             if flow.is_header(block) {
                 let line = flow.line(block);
                 if self.unbounded.contains(&block) {
@@ -143,8 +145,14 @@ impl<'c> Reader<'_, 'c> {
 
 /// Refuses a block that ends in a `switch` with a loop in one of its cases. Each such loop does better
 /// as a region of its own, where its statements have no condition.
-fn refuse_loops_in_cases(flow: &Flow, block: usize) -> Result<(), Refusal> {
+fn admit_switch(flow: &Flow, block: usize) -> Result<(), Refusal> {
     let branch = terminator(flow.blocks[block]);
+    // The test for a block is a term with a level for each case.
+    if branch.opcode() == Some(Opcode::LLVMSwitch)
+        && flow.nodes[block].successors.len() > MOST_CASES
+    {
+        return Err(Refusal::TooLarge("cases"));
+    }
     let mut cases = block + 1..flow.nodes[block].post_dominator.unwrap_or(flow.blocks.len());
     if branch.opcode() == Some(Opcode::LLVMSwitch) && cases.any(|each| flow.is_header(each)) {
         let what = "`switch` around loops".into();

@@ -1,4 +1,4 @@
-//! Calling the C library's allocator without leaving a trace in `errno`.
+//! Calling functions: those of the C library, and those of polypack's own runtime.
 
 use crate::Built;
 use crate::emit::Emitter;
@@ -6,27 +6,8 @@ use polypack_bridge::inkwell::attributes::{Attribute, AttributeLoc};
 use polypack_bridge::inkwell::types::FunctionType;
 use polypack_bridge::inkwell::values::{FunctionValue, PointerValue};
 use polypack_bridge::{Analyses, Value, remove_attribute};
-use polypack_model::Expr;
+use polypack_recognize::errno_function;
 use std::collections::HashSet;
-
-pub const ALIGNMENT: u64 = 64;
-
-/// The function that gives the address of `errno`, if this code may call the C library.
-pub fn errno_function(analyses: Analyses) -> Option<&'static str> {
-    let triple = analyses.module.get_triple().as_str().to_string_lossy().into_owned();
-    let systems = [
-        ("android", "__errno"),
-        ("linux", "__errno_location"),
-        ("apple", "__error"),
-        ("freebsd", "__error"),
-    ];
-    let (_, name) = systems.into_iter().find(|(system, _)| triple.contains(system))?;
-    // A module with its own function of such a name may be the allocator itself.
-    let is_foreign = |name: &str| !analyses.module_defines(name);
-    (["malloc", "free"].iter().all(|name| analyses.library_has(name) && is_foreign(name))
-        && is_foreign(name))
-    .then_some(name)
-}
 
 pub fn declare<'c>(
     emitter: &Emitter<'c>,
@@ -48,10 +29,10 @@ pub fn declare<'c>(
 pub fn runtime_function<'c>(
     analyses: Analyses<'c>,
     name: &str,
-    definitions: &str,
+    definitions: impl FnOnce() -> String,
 ) -> FunctionValue<'c> {
     if analyses.module.get_function(name).is_none() {
-        analyses.add_definitions(definitions);
+        analyses.add_definitions(&definitions());
     }
     analyses.module.get_function(name).expect("it was just defined")
 }
@@ -73,36 +54,7 @@ pub fn errno_address<'c>(emitter: &Emitter<'c>) -> Built<PointerValue<'c>> {
     Ok(call_library(emitter, name, signature, &[])?.basic().into_pointer_value())
 }
 
-/// Emits `work` between a save and a restore of `errno`. They are volatile because LLVM may
-/// believe that allocation leaves it alone.
-pub fn keeping_errno<'c, T>(emitter: &Emitter<'c>, work: impl FnOnce() -> Built<T>) -> Built<T> {
-    let errno = errno_address(emitter)?;
-    let saved = emitter.builder.build_load(emitter.context.i32_type(), errno, "")?;
-    let result = work()?;
-    let restore = emitter.builder.build_store(errno, saved)?;
-    for access in [Value::from(saved).instruction(), restore] {
-        access.set_volatile(true).expect("it is a load or a store");
-    }
-    Ok(result)
-}
-
-/// A block from `malloc`, or null.
-pub fn allocate<'c>(emitter: &mut Emitter<'c>, bytes: &Expr) -> Built<PointerValue<'c>> {
-    let (pointer, size_type) = (emitter.context.ptr_type(Default::default()), emitter.size_type());
-    let bytes = emitter.integer(bytes)?;
-    let bytes = emitter.builder.build_int_truncate_or_bit_cast(bytes, size_type, "")?;
-    let signature = pointer.fn_type(&[size_type.into()], false);
-    let block =
-        keeping_errno(emitter, || call_library(emitter, "malloc", signature, &[bytes.into()]))?;
-    Ok(block.basic().into_pointer_value())
-}
-
-pub fn release<'c>(emitter: &Emitter<'c>, block: PointerValue<'c>) -> Built<()> {
-    let signature = emitter.context.void_type().fn_type(&[block.get_type().into()], false);
-    keeping_errno(emitter, || call_library(emitter, "free", signature, &[block.into()])).map(drop)
-}
-
-/// Drops the claims, of a function and its callers, that calling the allocator makes false.
+/// Drops the claims, of a function and its callers, that calling the runtime makes false.
 pub fn admit_new_effects(function: FunctionValue) {
     let (mut open, mut seen) = (vec![function], HashSet::from([function]));
     while let Some(function) = open.pop() {
