@@ -59,6 +59,7 @@ check:
 	test/generator/compare.py shared --programs 300 --llvm $(BUILT)
 	test/generator/compare_wide.py --programs 120 --llvm $(BUILT)
 	test/generator/schedules.py --programs 100 --llvm $(BUILT)
+	test/generator/compare_spellings.py --programs 170 --llvm $(BUILT)
 	test/generator/compare.py private --programs 200 --llvm $(BUILT)
 	test/generator/compare_tables.py --programs 150 --llvm $(BUILT)
 
@@ -69,6 +70,7 @@ campaign:
 	lit -sv --param llvm=$(firstword $(WANTED)) --param slow=1 test/lit/driver/fetch.test
 	test/generator/compare_wide.py --programs 5000 --llvm $(WANTED)
 	test/generator/schedules.py --programs 5000 --llvm $(WANTED)
+	test/generator/compare_spellings.py --programs 5000 --llvm $(WANTED)
 	test/generator/compare_tables.py --programs 5000 --llvm $(WANTED)
 
 lint:

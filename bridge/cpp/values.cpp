@@ -49,16 +49,14 @@ void polypack_effects(Instruction *instruction, Effects *effects) {
       flags.allowReciprocal() || flags.approxFunc()};
 }
 
-/// The value of a floating-point constant, or of a vector that repeats one.
+/// The value of a floating-point constant of up to 64 bits, or of a vector that repeats one.
 bool polypack_number(Value *value, double *number) {
   const APFloat *constant;
-  if (!PatternMatch::match(value, PatternMatch::m_APFloat(constant)))
+  if (!PatternMatch::match(value, PatternMatch::m_APFloat(constant)) ||
+      value->getType()->getScalarSizeInBits() > 64)
     return false;
-  APFloat wide = *constant;
-  bool isRounded;
-  wide.convert(APFloat::IEEEdouble(), APFloat::rmNearestTiesToEven, &isRounded);
-  *number = wide.convertToDouble();
-  return !isRounded;
+  *number = constant->convertToDouble();
+  return true;
 }
 
 bool polypack_returns_twice(Value *value) {

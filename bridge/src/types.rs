@@ -32,7 +32,7 @@ impl<'c> Value<'c> {
         )
     }
 
-    /// The value of a floating-point constant that a `double` can hold, or of a vector that repeats one.
+    /// The value of a floating-point constant of up to 64 bits, or of a vector that repeats one.
     pub fn number(self) -> Option<f64> {
         let mut number = 0.0;
         // SAFETY: the value is live.

@@ -11,7 +11,9 @@ use polypack_check::check_window;
 use polypack_model::{Check, Mode, Options, Refusal};
 use polypack_plan::{ShrinkPlan, plan_shrinking, show_shrinking};
 use polypack_presburger::Budget;
-use polypack_recognize::{Flow, Object, PrivateModel, Rounding, Usage, function_of, model_private};
+use polypack_recognize::{
+    Flow, Object, PrivateModel, Repetition, Rounding, Usage, function_of, model_private,
+};
 use polypack_transforms::{
     DONE, Private, SHRUNK, check_footprints, initial_value, pin_original, shrink,
 };
@@ -160,6 +162,16 @@ fn plan<'c>(
     );
     let plan = match (plan, &model.obstacle) {
         (Err(Refusal::NothingToGain), Some(obstacle)) => return Err(obstacle.clone()),
+        // A window was not tried.
+        (Err(Refusal::NothingToGain), None)
+            if model.table.extents.len() > 1
+                && model
+                    .life
+                    .as_ref()
+                    .is_some_and(|life| life.repetition == Repetition::WithContents) =>
+        {
+            return Err(Refusal::MainMayRepeat);
+        }
         (plan, _) => plan?,
     };
     if let Some(layout) = &plan.window

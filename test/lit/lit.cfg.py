@@ -41,12 +41,16 @@ if llvm == "19" or not other.exists():
     config.available_features.add("first-llvm")
 if os.uname().machine == "x86_64":
     config.available_features.add("x86-64")
+    if " fma " in Path("/proc/cpuinfo").read_text():
+        config.available_features.add("fma")
     if Path("/usr/lib32/Scrt1.o").exists():
         config.available_features.add("m32")
     if shutil.which("qemu-x86_64"):
         config.available_features.add("qemu")
     if shutil.which("qemu-aarch64") and Path("/usr/aarch64-linux-gnu/include").exists():
         config.available_features.add("aarch64")
+if int(llvm) >= 20:
+    config.available_features.add("realtime")
 if has_openmp(llvm):
     config.available_features.add("openmp")
 for tool in ("dpkg-deb", f"flang-new-{llvm}"):
@@ -59,6 +63,7 @@ config.substitutions += [
     ("%other_plugin", str(other)),
     ("%remarks", f"{clang} -g -c -o /dev/null -fno-caret-diagnostics -Rpass=polypack -Rpass-missed=polypack"),
     ("%compare", f"{sys.executable} {root}/test/support/compare.py {llvm} %t"),
+    ("%features", ",".join(sorted(config.available_features))),
     ("%flang", f"flang-new-{llvm}"),
     ("%polypack", str(root / "build" / "bin" / "polypack")),
     ("%python", sys.executable),

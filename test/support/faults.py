@@ -1,9 +1,9 @@
-"""faults.py LLVM SCRATCH PROGRAM...
+"""faults.py LLVM FEATURES SCRATCH PROGRAM...
 
-Builds small programs that once went wrong: by default, with every rewrite forced, and with
-`check=model`. Each must build without an internal error, and then exit with 0. Comments in a
-program can add `FLAGS: ...` (with -c it is not run), and a pattern that the remarks of its default
-build must (`REMARK: ...`) or must not (`NO-REMARK: ...`) match.
+Builds small programs that once went wrong: by default, with every rewrite forced, and with each
+`check=`. Each must build without an internal error, and then exit with 0. Comments in a program can add
+`FLAGS: ...` (with -c it is not run), and a pattern that the remarks of its default build must
+(`REMARK: ...`) or must not (`NO-REMARK: ...`) match. `REQUIRES: ...` names features, as in lit.
 """
 
 import os
@@ -16,14 +16,19 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from toolchain import FORCED, plugin, run
 
-BUILDS = [(["-O2", "-g"], ""), (["-O3"], FORCED), (["-O1", "-g"], "check=model")]
+BUILDS = [(["-O2", "-g"], ""), (["-O3"], FORCED), (["-O1", "-g"], "check=model"), (["-O2"], "check=results")]
 
 
-def check(llvm: str, executable: str, source: Path) -> None:
-    stated = dict(re.findall(r"// (FLAGS|REMARK|NO-REMARK): (.*)", source.read_text()))
+def check(llvm: str, features: set[str], executable: str, source: Path) -> None:
+    stated = dict(re.findall(r"// (FLAGS|REMARK|NO-REMARK|REQUIRES): (.*)", source.read_text()))
     flags = stated.get("FLAGS", "").split()
+    if not features.issuperset(stated.get("REQUIRES", "").split()):
+        return
     clang = f"clang{'++' * (source.suffix == '.cpp')}-{llvm}"
     for level, options in BUILDS:
+        # The checks print through the C library.
+        if options.startswith("check") and "-nostdlib" in flags:
+            continue
         command = [clang, *level, *flags, str(source), "-o", executable, f"-fpass-plugin={plugin(llvm)}"]
         command += ["-fverify-intermediate-code", "-fno-caret-diagnostics"]
         command += ["-Rpass=polypack", "-Rpass-missed=polypack"]
@@ -41,7 +46,7 @@ def check(llvm: str, executable: str, source: Path) -> None:
 
 
 if __name__ == "__main__":
-    version, scratch, *programs = sys.argv[1:]
+    version, available, scratch, *programs = sys.argv[1:]
     for program in programs:
         print(program, flush=True)
-        check(version, scratch, Path(program))
+        check(version, set(available.split(",")), scratch, Path(program))

@@ -84,13 +84,17 @@ impl<'c> Emitter<'c> {
         self.call_runtime("pool.release", &claim.values()).map(drop)
     }
 
-    /// Pages of zeros that stay for good, or null.
+    /// Pages of zeros, or null.
     pub fn map_pages(&self, bytes: IntValue<'c>) -> Built<PointerValue<'c>> {
         let is_filled = self.context.bool_type().const_zero();
         Ok(self
             .call_runtime("pages.map", &[bytes.into(), is_filled.into()])?
             .basic()
             .into_pointer_value())
+    }
+
+    pub fn unmap_pages(&self, start: PointerValue<'c>, bytes: IntValue<'c>) -> Built<()> {
+        self.call_runtime("pages.unmap", &[start.into(), bytes.into()]).map(drop)
     }
 
     /// The pool with granules of 2^shift bytes. All files of an executable or a library share it.

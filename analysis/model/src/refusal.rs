@@ -92,6 +92,10 @@ pub enum Refusal {
     FillsTheHoles { line: u32 },
     #[error("it fits in the cache as it is, and a smaller layout would slow down line {line}")]
     CostlyIndex { line: u32 },
+    #[error(
+        "it can keep no less, since a C `main` that is called again must find it as it was left"
+    )]
+    MainMayRepeat,
     #[error("it is not used in a loop")]
     NotInLoops,
     #[error("its initial value cannot be rearranged")]

@@ -26,6 +26,7 @@ pub use hints::{Limits, Reach, reach};
 pub use inspection::{Inspection, Subject};
 pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
 
+pub use normalize::normalize;
 pub use shrink::{
     Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
 };

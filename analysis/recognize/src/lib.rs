@@ -47,8 +47,8 @@ pub use names::Names;
 pub use once::{is_called_once, is_main_for_good};
 pub use pipeline::Pipeline;
 pub use private::{
-    Address, Life, Object, PrivateModel, RowEntry, Storage, Symbol, SymbolId, TableSite, Usage,
-    View, all_calls, function_of, model_private,
+    Address, Life, Object, PrivateModel, Repetition, RowEntry, Storage, Symbol, SymbolId,
+    TableSite, Usage, View, all_calls, function_of, model_private,
 };
 pub use region::{Entry, Outline, Region, blocks_using};
 pub use replay::Step;

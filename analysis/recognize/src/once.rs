@@ -1,10 +1,12 @@
 //! What runs at most once: a block in a call of its function, and a function in a run of the program.
 
 use crate::{Flow, all_calls, function_of};
-use polypack_bridge::{Analyses, Value, instructions};
+use polypack_bridge::{Analyses, Opcode, Value, has_attribute, instructions};
 
 /// How many callers are followed on the way to `main`.
 const MOST_CALLERS: usize = 4;
+/// Functions of the C library that call no other, and that LLVM does not list.
+const CLOCKS_AND_DICE: &str = "clock clock_gettime time rand random drand48";
 
 impl Flow<'_> {
     /// Whether its loops are the only way in which a block can run again within one call. A `goto` can
@@ -41,4 +43,21 @@ pub fn is_called_once<'c>(function: Analyses<'c>) -> bool {
         flow.runs_once(flow.home(call)?).then_some(flow.analyses)
     };
     std::iter::successors(Some(function), only_caller).take(1 + MOST_CALLERS).any(is_main)
+}
+
+/// Whether an instruction may call any function of the program, such as its `main`.
+pub(crate) fn may_call_back<'c>(any: Analyses<'c>, instruction: Value<'c>) -> bool {
+    if !matches!(instruction.opcode(), Some(Opcode::LLVMCall | Opcode::LLVMInvoke))
+        || !instruction.effects().writes
+    {
+        return false;
+    }
+    let (Some(callee), Some(caller)) = (instruction.callee(), function_of(instruction)) else {
+        return true;
+    };
+    let name = callee.get_name().to_string_lossy();
+    let is_library = !any.of(caller).library_callee(instruction).is_empty() && name != "qsort"
+        || callee.count_basic_blocks() == 0
+            && CLOCKS_AND_DICE.split(' ').any(|known| known == name);
+    !(is_library || instruction.intrinsic_name().is_some() || has_attribute(callee, "norecurse"))
 }

@@ -18,7 +18,10 @@ void unknown(long n, Vector out, Vector in) { SCALE(n, out, in, 3); }
 void alike(long m, Vector y, Vector x) { SCALE(m, y, x, 3); }
 // CHECK-LABEL: define {{.*}} @unlike(
 // CHECK-NEXT: call {{.*}} @unlike.polypack(
-void unlike(long n, Vector out, Vector in) { SCALE(n, out, in, 5); }
+void unlike(long n, Vector out, Vector in) { SCALE(n, out, in, in[i]); }
+// CHECK-LABEL: define {{.*}} @other_factor(
+// CHECK-NEXT: call {{.*}} @unknown.polypack({{.*}} 5.0
+void other_factor(long n, Vector out, Vector in) { SCALE(n, out, in, 5); }
 
 void narrow_type(unsigned short n, Vector out, Vector in) { SCALE(n, out, in, 3); }
 void narrow_range(long n, Vector out, Vector in) {

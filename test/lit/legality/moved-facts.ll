@@ -5,7 +5,7 @@ target triple = "x86_64-unknown-linux-gnu"
 
 ; CHECK: load i64, ptr %stride, align 8{{$}}
 ; CHECK: call void @llvm.experimental.noalias.scope.decl
-; CHECK: @malloc
+; CHECK: @polypack.pool.claim
 define void @columns(ptr noalias %a, ptr align 8 dereferenceable(8) %stride, i64 %n) {
 entry:
   %any = icmp sgt i64 %n, 0

@@ -3,7 +3,7 @@
 ; RUN: %opt -passes='polypack<linearize=off>' -S %s | FileCheck %s --check-prefix=OFF
 ; RUN: %opt -passes='print<polypack>' -disable-output %s 2>&1 | FileCheck %s --check-prefix=PRINT
 ; A second run finds nothing more to do.
-; RUN: %opt -passes='polypack' -S %s -o %t.once && %opt -passes='polypack<linearize=always>' -S %t.once | grep -c 'call.*@malloc' | grep -x 1
+; RUN: %opt -passes='polypack' -S %s -o %t.once && %opt -passes='polypack<linearize=always>' -S %t.once | grep -c 'call.*@polypack.pool.claim' | grep -x 1
 target triple = "x86_64-unknown-linux-gnu"
 
 ; PRINT: polypack: function columns
@@ -18,10 +18,8 @@ target triple = "x86_64-unknown-linux-gnu"
 
 ; The function no longer claims to use only its arguments' memory.
 ; CHECK: define i32 @columns(i64 %n, ptr %a) {
-; CHECK: load volatile i32
-; CHECK-NEXT: call ptr @malloc
-; CHECK-NEXT: store volatile i32
-; OFF-NOT: malloc
+; CHECK: call ptr @polypack.pool.claim
+; OFF-NOT: polypack.pool
 define i32 @columns(i64 %n, ptr %a) memory(argmem: read) {
 entry:
   br label %rounds

@@ -18,9 +18,9 @@ KERNEL void multiply(int n, unsigned *c, const unsigned *a, const unsigned *b) {
 }
 // The packed inner loop is vectorized, and knows that the copy overlaps nothing.
 // IR-LABEL: define {{.*}} @multiply.polypack
-// IR: call {{.*}} @malloc
+// IR: call {{.*}} @polypack.pool.claim
 // IR: load <4 x i32>, {{.*}} !alias.scope
-// IR: call void @free
+// IR: call void @polypack.pool.release
 
 int main(void) {
   int n = SIZE(150);

@@ -32,7 +32,7 @@ KERNEL void cleared_by_rows(void) {
   for (int i = 1; i < 1000; i++) {
     memset(cleared[i], 1, sizeof cleared[i]);
     for (int j = 0; j < i; j++)
-      pool[j] += cleared[i][j + 1] += cleared[i - 1][j];
+      pool[j] += cleared[i][j + 1] += cleared[i - 1][j] + cleared[j][0];
   }
 }
 

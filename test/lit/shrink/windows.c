@@ -46,9 +46,26 @@ KERNEL void read_again(int n, int m) {
   free(revisited);
 }
 
-// A static array keeps its rows for the next call, unless there is none.
-// CHECK-DAG: shrank 'once' from 160000 to 1600 bytes
-// CHECK-DAG: 'twice' not shrunk: nearly all of it is used
+// A static array keeps its rows for the next call, unless that does not read them. Even `main` may be
+// called again.
+// CHECK-DAG: shrank 'afresh' from 160000 to 1600 bytes
+// CHECK-DAG: shrank 'cleared' from 160000 to 1592 bytes
+// CHECK-DAG: 'once' not shrunk
+// CHECK-DAG: 'twice' not shrunk
+static unsigned afresh[200][200], cleared[200][200];
+KERNEL static void overwrites(void) {
+  for (int i = 1; i < 200; i++)
+    for (int j = 0; j < 200; j++)
+      pool[j] += afresh[i][j] = afresh[i - 1][j] + pool[j];
+}
+KERNEL static void clears(void) {
+  for (int i = 0; i < 200; i++)
+    for (int j = 0; j < 199; j++)
+      cleared[i][j] = 0;
+  for (int i = 1; i < 200; i++)
+    for (int j = 0; j < 199; j++)
+      pool[j] += cleared[i][j] += cleared[i - 1][j] + pool[j];
+}
 static unsigned once[200][200], twice[200][200];
 #define ACCUMULATE(table)                                                                          \
   for (int i = 1; i < 200; i++)                                                                    \
@@ -65,4 +82,5 @@ int main(void) {
     CHECKED(read_again(SIZE(n), SIZE(n)));
   }
   CHECKED(called_once(), called_twice(), called_twice());
+  CHECKED(overwrites(), overwrites(), clears(), clears());
 }

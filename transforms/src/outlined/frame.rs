@@ -16,7 +16,9 @@ use polypack_bridge::{
     Analyses, Value, build_like, comdat_name, copy_comdat, locate, remove_attribute, separate,
 };
 use polypack_codegen::{Allocation, Base, Code, Step};
-use polypack_model::{ArrayId, BufferId, Expr, InputId, Memory, OutputId, Term, ValueType};
+use polypack_model::{
+    ArrayId, BufferId, Expr, InputId, Memory, Operation, OutputId, Term, ValueType,
+};
 use polypack_plan::Subject;
 use polypack_recognize::{Fuser, Recipe, is_linked_as_bitcode};
 use std::collections::HashMap;
@@ -92,8 +94,15 @@ impl Argument {
         });
         let terms =
             scop.statements.iter().flat_map(|statement| statement.terms()).flat_map(Term::subterms);
+        // A loop that streams waits for memory, and gains nothing from knowing its numbers. Without them
+        // more bodies are alike. How a minimum rounds, or what a call costs, may depend on a constant.
+        let is_arithmetic = |each: &Operation| each.has_vector_form && !each.name.ends_with("num");
+        let streams = |step: &Step| matches!(step, Step::For(each) if each.streaming().is_some());
+        let hides_numbers =
+            rewrite.code.steps().any(streams) && scop.operations.iter().all(is_arithmetic);
+        let is_passed = |value: Value| !value.is_constant() || hides_numbers && value.is_float();
         let inputs = terms.filter_map(|term| match term {
-            Term::Input(input) if !computation.inputs[*input].is_constant() => {
+            Term::Input(input) if is_passed(computation.inputs[*input]) => {
                 Some(Argument::Input(*input))
             }
             _ => None,

@@ -246,6 +246,17 @@ impl<'c> Rewriter<'_, 'c> {
             Some(reach) => self.forms(emitter, &reach.subscripts, None)?,
             None => self.subscripts_at(emitter, old)?,
         };
+        let (has_place, offset) = self.place_if_any(emitter)?;
+        let hole = emitter
+            .integer(&self.plan.holes[usize::from(made.operation != TableOperation::Load)])?;
+        Ok(emitter.builder.build_select(has_place, offset, hole, "")?.into_int_value())
+    }
+
+    /// Whether the element whose subscripts are the counters has a place, and if so, which.
+    pub(super) fn place_if_any(
+        &self,
+        emitter: &mut Emitter<'c>,
+    ) -> Built<(IntValue<'c>, IntValue<'c>)> {
         let (mut on_lattice, mut within, mut coordinates) = (Vec::new(), Expr::from(0), Vec::new());
         for (dimension, axis) in self.plan.axes.iter().enumerate() {
             let coordinate = counter(dimension).floor(axis.period.clone());
@@ -270,11 +281,8 @@ impl<'c> Rewriter<'_, 'c> {
         emitter.counters = coordinates;
         let (is_covered, offset) =
             (emitter.test(&self.plan.covers())?, emitter.integer(&self.plan.offset)?);
-        let hole = emitter
-            .integer(&self.plan.holes[usize::from(made.operation != TableOperation::Load)])?;
         let has_place = emitter.builder.build_and(on_lattice, is_covered, "")?;
-        let offset = emitter.builder.build_int_add(offset, within, "")?;
-        Ok(emitter.builder.build_select(has_place, offset, hole, "")?.into_int_value())
+        Ok((has_place, emitter.builder.build_int_add(offset, within, "")?))
     }
 
     /// A pointer less the object's start.

@@ -87,8 +87,11 @@ impl<'c> Rewriter<'_, 'c> {
                 )?);
             }
         }
-        let condition =
+        let mut condition =
             self.plan.condition.as_ref().map(|condition| emitter.test(condition)).transpose()?;
+        if let Some((holds, kept)) = condition.as_mut().zip(self.kept) {
+            *holds = emitter.builder.build_and(*holds, kept.is_compact(&emitter)?, "")?;
+        }
         // As an instruction it can be told apart from the constants that it may fold to.
         frame.applies =
             condition.map(|holds| freeze(&emitter.builder, holds.into()).basic().into_int_value());

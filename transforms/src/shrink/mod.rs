@@ -12,6 +12,7 @@
 mod addresses;
 mod assertions;
 mod frames;
+mod mapped;
 mod storage;
 mod symbols;
 mod unswitch;
@@ -62,6 +63,7 @@ struct Rewriter<'r, 'c> {
     stepped: Vec<(AccessId, IntValue<'c>)>,
     /// For a window that renews its rows, a variable with the newest, times the window's direction.
     frontier: Option<PointerValue<'c>>,
+    kept: Option<mapped::Kept<'c>>,
 }
 
 /// Carries out a plan; `initial` is what [`initial_value`] gave. Returns the entry blocks of the
@@ -75,6 +77,7 @@ pub fn shrink<'c>(
 ) -> Built<Vec<Block<'c>>> {
     let mut rewriter = Rewriter::new(any, private);
     let Private { usage, model, .. } = private;
+    rewriter.kept = rewriter.keep_between_lives();
     rewriter.open_frames()?;
     rewriter.drop_claims();
     rewriter.new_frontier()?;
@@ -125,6 +128,7 @@ impl<'r, 'c> Rewriter<'r, 'c> {
             choices,
             stepped,
             frontier: None,
+            kept: None,
         }
     }
 

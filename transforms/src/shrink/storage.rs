@@ -14,7 +14,7 @@ use polypack_bridge::{
 };
 use polypack_model::{Contents, Expr, Filler, Refusal};
 use polypack_presburger::Budget;
-use polypack_recognize::{Storage, Usage};
+use polypack_recognize::{Repetition, Storage, Usage};
 
 /// The most elements of an initializer that are rearranged.
 const MOST_INITIAL_VALUES: u32 = 1 << 20;
@@ -31,6 +31,12 @@ pub fn initial_value<'c>(
         return Ok(None);
     }
     let (table, context) = (&model.table, any.module.get_context());
+    if plan.condition.is_some()
+        && model.life.as_ref().is_some_and(|life| life.repetition == Repetition::WithContents)
+        && !plan.can_be_expanded(table)
+    {
+        return Err(Refusal::MainMayRepeat);
+    }
     let instructions = model.sites.iter().map(|site| site.address.instruction);
     let moved = instructions.filter_map(|each| match each.opcode()? {
         Opcode::LLVMLoad => Some(each),
@@ -85,8 +91,9 @@ impl<'c> Rewriter<'_, 'c> {
     /// The filler that now has to be written when the object is made.
     fn initial_filler(&self) -> Option<Filler> {
         // The stores that cleared such a global for each of its lives are gone.
-        let is_reused = self.model.life.as_ref().is_some_and(|life| life.is_repeated)
-            && !self.model.initial_fills.is_empty();
+        let is_reused =
+            self.model.life.as_ref().is_some_and(|life| life.repetition == Repetition::Afresh)
+                && !self.model.initial_fills.is_empty();
         match (self.object.storage, self.model.table.contents) {
             (Storage::Global, Contents::Uniform(filler)) if is_reused => Some(filler),
             (Storage::Stack | Storage::Heap, Contents::Uniform(filler)) => Some(filler),
@@ -163,18 +170,6 @@ impl<'c> Rewriter<'_, 'c> {
         }
         erase_global(old);
         Ok(())
-    }
-
-    /// A global whose size is decided at run time gets pages of that size, in place of those that it had
-    /// from the start. If there is no room for them the program stops, as it would have when it was loaded.
-    fn map_global(&self) -> Built<PointerValue<'c>> {
-        let mut emitter = self.emitter(self.start());
-        let old_bytes = emitter.constant(self.object.unit_bytes as i64);
-        let bytes = self.bytes_instead_of(&mut emitter, old_bytes)?;
-        let start = emitter.map_pages(bytes)?;
-        let has_failed = emitter.builder.build_is_null(start, "")?;
-        emitter.when(has_failed, |emitter| emitter.intrinsic("llvm.trap", &[], &[]).map(drop))?;
-        Ok(start)
     }
 
     fn replace_local(&mut self) -> Built<()> {

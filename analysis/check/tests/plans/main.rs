@@ -11,6 +11,7 @@ mod dice;
 mod distances;
 #[path = "../interpreter/mod.rs"]
 mod interpreter;
+mod normalization;
 mod programs;
 #[path = "../../../model/tests/scops/mod.rs"]
 mod scops;
@@ -22,7 +23,7 @@ use itertools::Itertools;
 use polypack_check::{Violation, check};
 use polypack_locality::machine::Machine;
 use polypack_model::plan::{Execution, Layout, Node, Plan};
-use polypack_model::{Caches, Memory, Mode, Order};
+use polypack_model::{Caches, Memory, Mode, Order, Scop};
 use polypack_plan::{Chosen, Goal, choose};
 use polypack_presburger::{Budget, Int};
 use std::collections::BTreeSet;
@@ -34,6 +35,8 @@ const SEEDS: Range<u64> = 0..60;
 struct Case {
     /// The seed and the program, for messages.
     title: String,
+    given: Scop,
+    stages: Vec<Scop>,
     chosen: Chosen,
     /// Some sizes that the plan is meant for, and what the program does at each.
     runs: Vec<(Vec<Int>, Outcome)>,
@@ -65,14 +68,22 @@ impl Case {
             precedent: None,
         };
         let scop = scops::scop(&text);
-        let chosen = choose(scop.clone(), goal, &Budget::new(2_000_000)).ok()?.chosen?;
+        let verdict = choose(scop.clone(), goal, &Budget::new(2_000_000)).ok()?;
+        let (chosen, stages) = (verdict.chosen?, verdict.stages);
         let sizes = [2..5, 5..10, 9..14].map(|range| {
             scop.nest.parameters.iter().map(|_| Int::from(dice.pick(range.clone()))).collect_vec()
         });
         let sizes = sizes.into_iter().filter(|sizes| chosen.scop.nest.context.contains(sizes));
         let runs = sizes.map(|sizes| (sizes.clone(), run_scop(&scop, &sizes))).collect_vec();
         assert!(!runs.is_empty(), "seed {seed} is planned for large sizes only");
-        Some(Case { title: format!("seed {seed}:\n{text}"), chosen, runs, dice })
+        Some(Case {
+            title: format!("seed {seed}:\n{text}"),
+            given: scop,
+            stages,
+            chosen,
+            runs,
+            dice,
+        })
     }
 
     /// Sizes at which `plan` does not do what the program does.

@@ -390,6 +390,17 @@ impl ShrinkPlan {
         )
     }
 
+    /// Whether the old array can be made again from this one alone: the layout is the same for all
+    /// parameters, and the holes are still zero.
+    pub fn can_be_expanded(&self, table: &Table) -> bool {
+        let mut stores =
+            table.accesses.iter().zip(&self.routes).filter(|(access, _)| access.operation.writes());
+        let mut variables = self.offset.mentions().into_iter().chain(self.covers().mentions());
+        table.whole_fills.is_empty()
+            && stores.all(|(_, route)| *route == Route::Direct)
+            && variables.all(|variable| variable.parameter().is_none())
+    }
+
     /// The old and the new offset of each element that has a place, for a table without parameters.
     pub fn placements(&self, table: &Table, budget: &Budget) -> Result<Vec<[Int; 2]>, Refusal> {
         let element = Int::from(i128::from(table.element_bytes));

@@ -24,7 +24,7 @@ mod usage;
 
 pub use object::{Object, Storage, all_calls, function_of};
 pub use reach::RowEntry;
-pub use scope::Life;
+pub use scope::{Life, Repetition};
 pub use symbols::{Symbol, SymbolId, View};
 pub use usage::{Address, Usage};
 
@@ -91,7 +91,8 @@ pub fn model_private<'c>(
         return Err(Refusal::TooLarge("accesses"));
     }
     let mut scope = Scope::of(any, object, usage, may_edit, false, budget)?;
-    if scope.life.is_none() && initial_contents(object) != Contents::Data && starts_afresh() {
+    let is_lasting = scope.life.as_ref().is_some_and(|life| life.repetition == Repetition::Never);
+    if !is_lasting && initial_contents(object) != Contents::Data && starts_afresh() {
         scope = Scope::of(any, object, usage, may_edit, true, budget)?;
     }
     let mut call_depths = HashMap::new();
@@ -137,7 +138,7 @@ fn can_be_mapped(scope: &Scope, object: &Object, usage: &Usage) -> bool {
         access.instruction.opcode() == Some(Opcode::LLVMStore)
             && access.instruction.operand(0).is_pointer()
     };
-    scope.life.as_ref().is_some_and(|life| !life.is_repeated)
+    scope.life.as_ref().is_some_and(|life| life.repetition != Repetition::Afresh)
         && owner.is_some_and(crate::can_map_pages)
         && object.alignment() <= PAGE_BYTES
         && !usage.accesses.iter().any(stores_a_pointer)
@@ -162,7 +163,14 @@ fn read<'c>(
     let element_bytes = element_bytes(&accesses);
     let fillers = find_fillers(scope, &mut accesses, element_bytes, object.alignment());
     let mut contents = initial_contents(object);
-    let (filler, initializing) = initial_filler(scope, object, &accesses, contents);
+    // A life that finds the contents of the last has nothing to initialize, and no times to compare.
+    let inherits =
+        scope.life.as_ref().is_some_and(|life| life.repetition == Repetition::WithContents);
+    let (filler, initializing) = if inherits {
+        (None, vec![false; accesses.len()])
+    } else {
+        initial_filler(scope, object, &accesses, contents)
+    };
 
     let is_optional = |(access, initializing): (&Access, &bool)| {
         let is_load = access.operation == TableOperation::Load && contents != Contents::Data;
@@ -196,7 +204,8 @@ fn read<'c>(
     }
 
     let owner = scope.start().map(|start| start.function);
-    let has_timeline = whole_fills.is_empty()
+    let has_timeline = !inherits
+        && whole_fills.is_empty()
         && kept.iter().all(|(access, _)| Some(access.place.function) == owner);
     let (mut accesses, mut sites, mut found) = (IndexVec::new(), IndexVec::new(), HashMap::new());
     for (access, indexed) in kept {

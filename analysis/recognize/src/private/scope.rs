@@ -2,6 +2,7 @@
 
 use super::object::{Object, Storage, all_calls, function_of, intrinsic_name};
 use super::usage::Usage;
+use crate::once::may_call_back;
 use crate::{Flow, is_main_for_good};
 use itertools::Itertools;
 
@@ -35,9 +36,17 @@ pub struct Life<'c> {
     pub start: Value<'c>,
     /// The other functions that use it or lead to a use. All their calls are made after `start`.
     pub callees: Vec<FunctionValue<'c>>,
-    /// Set for a global that has a life in each call of its one function. No life reads what another has
-    /// written, but the memory is the same.
-    pub is_repeated: bool,
+    pub repetition: Repetition,
+}
+
+/// Whether one object has several lives.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Repetition {
+    Never,
+    /// A global has one in each call of its one function, and none reads what another has written.
+    Afresh,
+    /// A global has one in each call of a C `main`, and each finds what the last has left.
+    WithContents,
 }
 
 pub struct Scope<'c> {
@@ -71,11 +80,19 @@ impl<'c> Scope<'c> {
         scope.life = match function_of(object.value) {
             Some(owner) => {
                 let callees = users.iter().copied().filter(|&each| each != owner).collect();
-                Some(Life { start: scope.local_start(object, usage)?, callees, is_repeated: false })
+                Some(Life {
+                    start: scope.local_start(object, usage)?,
+                    callees,
+                    repetition: Repetition::Never,
+                })
             }
             None if starts_afresh => {
                 let start = scope.last_before(&scope.uses_in(users[0], usage), true);
-                start.map(|start| Life { start, callees: Vec::new(), is_repeated: true })
+                start.map(|start| Life {
+                    start,
+                    callees: Vec::new(),
+                    repetition: Repetition::Afresh,
+                })
             }
             None => scope.global_life(any, usage, may_edit, budget)?,
         };
@@ -266,7 +283,7 @@ impl<'c> Scope<'c> {
         Ok(start)
     }
 
-    /// A global has one life if only a `main` that runs once leads to its uses. That starts in the innermost function
+    /// A global has a life if only `main` leads to its uses. That starts in the innermost function
     /// that runs once and leads to all of them.
     fn global_life(
         &mut self,
@@ -275,7 +292,10 @@ impl<'c> Scope<'c> {
         may_edit: &dyn Fn(FunctionValue<'c>) -> bool,
         budget: &Budget,
     ) -> Result<Option<Life<'c>>, Refusal> {
-        let Some(main) = lasting_main(any) else { return Ok(None) };
+        let main = any.module.get_function("main").filter(|main| main.count_basic_blocks() > 0);
+        let Some(main) = main.filter(|&main| Value::from(main).users().is_empty()) else {
+            return Ok(None);
+        };
         let (mut functions, mut calls) = (usage.functions(), Vec::new());
         let mut visited = 0;
         while let Some(&function) = functions.get(visited) {
@@ -308,9 +328,41 @@ impl<'c> Scope<'c> {
             if !may_edit(owner) || !functions.iter().all(|&function| may_edit(function)) {
                 return Ok(None);
             }
-            let start = self.last_before(&points, true);
-            return Ok(start.map(|start| Life { start, callees: functions, is_repeated: false }));
+            let Some(start) = self.last_before(&points, true) else { return Ok(None) };
+            if is_main_for_good(any.of(main)) {
+                return Ok(Some(Life { start, callees: functions, repetition: Repetition::Never }));
+            }
+            let life = Life { start, callees: functions, repetition: Repetition::WithContents };
+            return Ok((!self.may_be_interrupted(&life, &points)).then_some(life));
         }
+    }
+
+    /// Whether `main` could be called again between the start of a life and the last of its `points`.
+    fn may_be_interrupted(&self, life: &Life<'c>, points: &[Value<'c>]) -> bool {
+        let Some(start) = self.home(life.start) else { return true };
+        let flow = &self.flows[start.function];
+        let homes: HashSet<_> = points.iter().filter_map(|&point| flow.home(point)).collect();
+        let mut during = Vec::new();
+        for block in self.blocks_after(start, vec![start.block]).into_iter().chain([start.block]) {
+            let mut own = instructions(flow.blocks[block]).collect_vec();
+            if self.blocks_after(start, vec![block]).is_disjoint(&homes) {
+                own.truncate(own.iter().rposition(|each| points.contains(each)).unwrap_or(0));
+            }
+            during.extend(
+                own.into_iter().skip_while(|&each| block == start.block && each != life.start),
+            );
+        }
+        let in_callees = life
+            .callees
+            .iter()
+            .flat_map(|callee| callee.get_basic_block_iter())
+            .flat_map(instructions);
+        let is_own =
+            |call: &Value<'c>| call.callee().is_some_and(|callee| life.callees.contains(&callee));
+        during
+            .into_iter()
+            .chain(in_callees)
+            .any(|each| !is_own(&each) && may_call_back(flow.analyses, each))
     }
 
     /// The loops around the calls that lead to a function, along the deepest path. A recursion
@@ -339,10 +391,4 @@ impl<'c> Scope<'c> {
         known.insert(function, deepest + usize::from(is_recursive));
         known[&function]
     }
-}
-
-/// The module's `main`, if it has one that cannot be called again.
-fn lasting_main<'c>(any: Analyses<'c>) -> Option<FunctionValue<'c>> {
-    let main = any.module.get_function("main").filter(|main| main.count_basic_blocks() > 0)?;
-    is_main_for_good(any.of(main)).then_some(main)
 }

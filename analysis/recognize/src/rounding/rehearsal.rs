@@ -50,6 +50,7 @@ pub fn disturbed_sums<'c>(analyses: Analyses<'c>, fuser: Fuser) -> HashSet<Value
                 .iter()
                 .filter(|(line, form)| expected.get(line).is_some_and(|own| own != form));
             disturbed.extend(changed.map(|&(line, _)| line));
+            disturbed.extend(beside_nameless_sums(copy, &originals));
             let before =
                 std::mem::replace(&mut copies, found.iter().map(|(line, _)| *line).counts());
             if stage == 1 {
@@ -64,6 +65,24 @@ pub fn disturbed_sums<'c>(analyses: Analyses<'c>, fuser: Fuser) -> HashSet<Value
         true
     });
     disturbed.into_iter().map(|line| originals[line as usize - 1]).collect()
+}
+
+/// The vectorizer gives no line to a sum that it takes in order. That stands for any sum of the blocks which
+/// its neighbours come from.
+fn beside_nameless_sums(copy: Analyses, originals: &[Value]) -> Vec<u32> {
+    let is_nameless = |each: &Value| {
+        each.line() == 0 && each.intrinsic_name().as_deref() == Some("llvm.vector.reduce.fadd")
+    };
+    let homes =
+        all_instructions(copy).into_iter().filter(is_nameless).filter_map(Value::block).unique();
+    let neighbours = homes.flat_map(instructions).filter(|each| each.line() > 0);
+    let blocks: HashSet<_> =
+        neighbours.map(|each| originals[each.line() as usize - 1].block()).collect();
+    (1..)
+        .zip(originals)
+        .filter(|(_, each)| blocks.contains(&each.block()))
+        .map(|(line, _)| line)
+        .collect()
 }
 
 fn all_instructions<'c>(analyses: Analyses<'c>) -> Vec<Value<'c>> {

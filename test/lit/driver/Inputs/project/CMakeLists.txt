@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.19)
 project(user C)
 if(REPOSITORY)
   include(FetchContent)
@@ -20,3 +20,11 @@ set_target_properties(whole PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
 add_executable(threaded ${SOURCE})
 target_link_libraries(threaded PRIVATE polypack::polypack)
 set_target_properties(threaded PROPERTIES POLYPACK_OPTIONS "threads=auto")
+
+# The program that links this library does not know of its threads.
+add_library(kernels STATIC ${SOURCE})
+target_link_libraries(kernels PRIVATE polypack::polypack)
+set_target_properties(kernels PROPERTIES POLYPACK_OPTIONS "threads=always")
+file(TOUCH ${CMAKE_BINARY_DIR}/empty.c)
+add_executable(through_library ${CMAKE_BINARY_DIR}/empty.c)
+target_link_libraries(through_library PRIVATE kernels)

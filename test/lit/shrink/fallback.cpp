@@ -1,5 +1,5 @@
 // A static array whose subscripts stay within their rows only for small sizes. With a larger size it
-// keeps its layout, on the heap, and the functions that use it are told so.
+// keeps its layout, in pages of its own, and the functions that use it are told so.
 // RUN: %remarks -O2 %s 2>&1 | FileCheck %s
 // RUN: %compare %s -O2 -g -- 0 1 99 100 101 150 && %forced %compare %s -O1 -fsanitize=address -- 99 150
 // RUN: env POLYPACK_OPTIONS=check=model %compare %s -O2 -- 99 150
