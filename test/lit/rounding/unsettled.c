@@ -10,6 +10,18 @@ void settled(int n, double *restrict c, const double *a) {
   EACH(i, n) EACH(k, n) EACH(j, n) c[i * n + j] += a[i * n + k] * a[k * n + j];
 }
 
+// A block of constant size holds no constants, and a product with a state that starts at zero is exact.
+// CHECK-DAG: unsettled.c:[[@LINE+4]]:{{.*}} side by side
+float *lines(unsigned long bytes);
+float *filter(float *restrict out) {
+  float *in = lines(4000000);
+  EACH(i, 1000) {
+    float x = 0, y = 0;
+    EACH(j, 1000) out[i * 1000 + j] = y = .3f * x + .7f * y, x = in[i * 1000 + j];
+  }
+  return in;
+}
+
 // CHECK-DAG: plain build rounds line [[@LINE+2]]: LLVM may yet find its operands to be constants
 void ramp(int n, float *restrict c, const float *a) {
   EACH(i, n) EACH(j, n) EACH(k, 64) c[i * 64 + k] += a[i * n + j] * (a[j] + k * .1f);

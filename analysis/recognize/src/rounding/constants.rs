@@ -9,6 +9,7 @@
 //! folded by the compiler's own mathematics.
 
 use super::fusion::is_power_of_two;
+use super::is_multiply_add;
 use crate::{Flow, is_linked_as_bitcode};
 use polypack_bridge::Opcode::*;
 use polypack_bridge::{Value, instructions};
@@ -21,7 +22,9 @@ const LONGEST_UNROLLED_LOOP: u32 = 8192;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Constancy {
     Never,
-    /// Only zero or a power of two, whose products are not rounded.
+    /// Only zero, as the state of a filter starts, or a NaN.
+    Zero,
+    /// Those, or a power of two. Products with them are not rounded.
     ExactFactor,
     Any,
 }
@@ -65,9 +68,8 @@ impl<'c> Constants<'c> {
             return self.instructions.get(&value).copied().unwrap_or(Constancy::Never);
         }
         let may_be_constant = match value.number() {
-            Some(number) if number == 0.0 || is_power_of_two(number) => {
-                return Constancy::ExactFactor;
-            }
+            Some(0.0) => return Constancy::Zero,
+            Some(number) if is_power_of_two(number) => return Constancy::ExactFactor,
             _ if value.is_pointer() => {
                 base(value).global_variable().is_some_and(|global| global.is_constant())
             }
@@ -81,6 +83,7 @@ impl<'c> Constants<'c> {
         let each = || operands.iter().map(|&operand| self.get(operand));
         let most = |skipped| each().skip(skipped).max().unwrap_or(Constancy::Never);
         let are_known = |skipped| each().skip(skipped).all(|own| own > Constancy::Never);
+        let starts_with_zero = || each().take(2).any(|own| own == Constancy::Zero);
         let can_be_unrolled = |block: usize| {
             let trips = || flow.analyses.most_iterations(flow.blocks[block]);
             !flow.is_header(block)
@@ -101,8 +104,13 @@ impl<'c> Constants<'c> {
                 self.get(operands[0])
             }
             Some(LLVMPHI | LLVMSelect | LLVMAlloca) => Constancy::Never,
-            _ if !operands.is_empty() && are_known(0) => Constancy::Any,
-            _ => Constancy::Never,
+            // `malloc(800)` has a constant argument, but what its block holds is not constant.
+            Some(LLVMCall | LLVMInvoke) if instruction.is_pointer() => Constancy::Never,
+            _ if operands.is_empty() || !are_known(0) => Constancy::Never,
+            Some(LLVMFMul) if starts_with_zero() => Constancy::Zero,
+            Some(LLVMFAdd | LLVMFSub) if starts_with_zero() => most(0),
+            _ if is_multiply_add(instruction) && starts_with_zero() => most(2),
+            _ => Constancy::Any,
         }
     }
 }
