@@ -52,7 +52,7 @@ pub const RAGGED_ROW: f64 = 2.0;
 pub const OVERLAPPED_ITERATIONS: f64 = 24.0;
 /// The same where the loop has little else to do. A guard's thresholds credit the original loops with it.
 pub const MOST_OVERLAPPED_ITERATIONS: f64 = 48.0;
-/// A guard with the call behind it, and `malloc` with `free`.
+/// A guard with the call behind it, and claiming memory from the pool with its release.
 pub const GUARD: f64 = 60.0;
 pub const ALLOCATION: f64 = 200.0;
 /// Waking a team of threads, with the data that then moves between their caches; and the team's
@@ -61,7 +61,7 @@ pub const FORK: f64 = 20_000.0;
 pub const BARRIER: f64 = 2_000.0;
 /// Sorting one row into place among the others, in the guard of a nest with row pointers.
 pub const ROW_TEST: f64 = 60.0;
-/// The first touch of a large block from `malloc`, for each byte: a page fault, and clearing the page.
+/// The first touch of freshly mapped pages, for each byte: a page fault, and clearing the page.
 pub const FRESH_BYTE: f64 = 0.25;
 /// The first run of a plan: its calls, fetching the code of each part, and mapping each byte of its
 /// panels in small pages.
