@@ -15,7 +15,7 @@ namespace {
 
 struct Effects {
   bool reads, writes, continues, ordered, speculatable, duplicable, mayReassociate, mayContract,
-      mayApproximate;
+      mayApproximate, mayIgnoreSpecialValues;
 };
 
 } // namespace
@@ -46,7 +46,8 @@ void polypack_effects(Instruction *instruction, Effects *effects) {
           !(call && (call->cannotDuplicate() || call->isConvergent() || call->isInlineAsm())),
       flags.allowReassoc(),
       flags.allowContract(),
-      flags.allowReciprocal() || flags.approxFunc()};
+      flags.allowReciprocal() || flags.approxFunc(),
+      flags.noSignedZeros() || flags.noNaNs() || flags.noInfs()};
 }
 
 /// The value of a floating-point constant of up to 64 bits, or of a vector that repeats one.

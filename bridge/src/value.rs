@@ -30,6 +30,15 @@ pub struct Effects {
     pub may_contract: bool,
     /// It may use a reciprocal, or a less exact function.
     pub may_approximate: bool,
+    /// It need not keep the sign of a zero, or allow for NaNs and infinities.
+    pub may_ignore_special_values: bool,
+}
+
+impl Effects {
+    /// Whether its flags allow more than one result, contraction aside.
+    pub fn is_relaxed(self) -> bool {
+        self.may_reassociate || self.may_approximate || self.may_ignore_special_values
+    }
 }
 
 /// # Safety

@@ -71,7 +71,7 @@ fn needs_no_guard<'c>(
             return Ok(false);
         }
         let [least, most] = flow.analyses.signed_range(value, start);
-        if least < -assumptions.limit || most > assumptions.limit {
+        if least < -assumptions.limits[column] || most > assumptions.limits[column] {
             return Ok(false);
         }
         bounds.extend([Affine::column(column) - least, -&Affine::column(column) + most]);

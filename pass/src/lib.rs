@@ -18,6 +18,7 @@ mod reuse;
 mod rotations;
 mod shrinking;
 mod streaming;
+mod trials;
 mod versions;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};

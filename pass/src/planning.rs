@@ -11,7 +11,7 @@ use crate::versions::Version;
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
-use polypack_model::{ArrayId, Check, Cpu, Expr, Mode, Options, Refusal};
+use polypack_model::{ArrayId, Check, Choose, Cpu, Expr, Mode, Options, Refusal};
 use polypack_plan::{
     Chosen, Goal, Guard, Inspection, Subject, Verdict, Wanted, choose, choose_pipeline,
 };
@@ -21,7 +21,8 @@ use polypack_recognize::{
     model_statements,
 };
 use polypack_transforms::{
-    InstructionSet, Rewrite, can_use_threads, has_pool, has_streaming_stores, machine, needs_pool,
+    InstructionSet, Rewrite, Trial, can_use_threads, has_pool, has_streaming_stores, machine,
+    needs_pool,
 };
 use std::cell::Cell;
 
@@ -50,7 +51,7 @@ pub enum Purpose {
 }
 
 pub struct Planner<'p, 'c> {
-    flow: &'p Flow<'c>,
+    pub flow: &'p Flow<'c>,
     pub options: &'p Options,
     pub machine: Machine,
     rounding: Rounding<'p, 'c>,
@@ -89,6 +90,8 @@ pub struct Planned<'c> {
     pub derivation: Derivation,
     /// The checker mostly runs once the versions are chosen.
     pub is_checked: bool,
+    /// Set once the versions are settled, if the program is to time them.
+    pub trial: Option<Trial<'c>>,
 }
 
 /// The parts of a [`Goal`] that differ from region to region.
@@ -102,6 +105,10 @@ pub struct Means {
 }
 
 impl<'c> Planned<'c> {
+    pub fn plans(&self) -> impl Iterator<Item = &Chosen> {
+        [&self.chosen].into_iter().chain(self.wider.iter().map(|version| &version.chosen))
+    }
+
     /// Its versions, from the narrowest on.
     pub fn rewrites<'r>(&'r self, model: &'r Model<'c>) -> Vec<Rewrite<'r, 'c>> {
         assert!(self.is_checked, "no plan is emitted unchecked");
@@ -116,6 +123,7 @@ impl<'c> Planned<'c> {
             threads: threads.as_ref(),
             inspections: &self.inspections,
             compared: self.compared.as_ref(),
+            trial: self.trial.as_ref(),
         };
         let wider = self.wider.iter();
         let wider = wider.map(|each| version(each.instruction_set, &each.chosen, &each.code));
@@ -251,7 +259,12 @@ impl<'p, 'c> Planner<'p, 'c> {
         };
 
         self.rounding.settle(&model.outline.blocks)?;
-        guard.pays = chosen.pays.clone();
+        let is_imposed = matches!(options.choose, Choose::Plan | Choose::Random);
+        if !is_imposed {
+            guard.pays = chosen.pays.clone();
+        }
+        let inspection =
+            inspection.filter(|each| !(is_imposed && matches!(each.subject, Subject::Passing(_))));
         log::debug!("the plan is used if {}", chosen.scop.nest.show_test(&guard.pays));
         // Hints are the same for any vectors.
         if chosen.is_only_hints() {
@@ -278,7 +291,9 @@ impl<'p, 'c> Planner<'p, 'c> {
         // The others take the SCoP to be true, so this one comes first.
         let inspections = magnitudes.into_iter().chain(inspection).map(|inspection| {
             let code = checked_code(&inspection.scop, &inspection.plan, budget)?;
-            guard.complete(&inspection.scop, |limit| code.fits(limit)).map(|()| (inspection, code))
+            guard
+                .complete(&inspection.scop, |limits| code.fits(limits))
+                .map(|()| (inspection, code))
         });
         let inspections = inspections.try_collect()?;
         let derivation =
@@ -300,6 +315,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             derivation,
             compared,
             is_checked,
+            trial: None,
         };
         Ok(Attempt { model, planned: Some(planned), unpacked, has_promising_part })
     }
@@ -344,7 +360,7 @@ impl<'p, 'c> Planner<'p, 'c> {
         }
         let bytes = Expr::sum(code.buffers.iter().map(|each| each.bytes.clone()));
         guard.assumptions.require(Expr::from(MOST_BYTES).at_least(bytes));
-        guard.complete(&chosen.scop, |limit| code.fits(limit))
+        guard.complete(&chosen.scop, |limits| code.fits(limits))
     }
 }
 

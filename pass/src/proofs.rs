@@ -1,7 +1,7 @@
 //! Asking the checker, whose objections leave the loops as they are, and preparing `check=results`.
 
 use crate::planning::Planned;
-use itertools::Itertools;
+
 use polypack_bridge::instructions;
 use polypack_check::{Premises, Violation, check, check_normalization};
 use polypack_codegen::{Code, generate};
@@ -34,7 +34,7 @@ impl Derivation {
         }
         let visits = written_elements(&self.recognized, &self.intermediates, budget)?;
         let code = checked_code(&visits.scop, &visits.plan, budget)?;
-        guard.complete(&visits.scop, |limit| code.fits(limit))?;
+        guard.complete(&visits.scop, |limits| code.fits(limits))?;
         Ok((visits, code))
     }
 }
@@ -42,15 +42,23 @@ impl Derivation {
 impl Planned<'_> {
     /// Proves that the statements which its plans run compute what the recognized ones do.
     pub fn check_statements(&self, budget: &Budget) -> Result<(), Refusal> {
+        let (stages, premises) = self.stages();
+        let before = budget.left();
+        let verdict = check_normalization(&stages, premises, budget);
+        log::debug!("{} operations to check the statements", before - budget.left());
+        verdict.map_err(refusal)
+    }
+
+    /// Its statements, from the recognized ones to those of its plans, and what may be assumed of them.
+    pub fn stages(&self) -> (Vec<&Scop>, Premises<'_>) {
         let Derivation { recognized, stages, intermediates } = &self.derivation;
         let stages = [recognized].into_iter().chain(stages).chain([&self.chosen.scop]);
         let mut inspections = self.inspections.iter().map(|(inspection, _)| inspection);
         let inspection = inspections.find(|each| each.subject == Subject::NoZeros);
-        let premises = Premises { intermediates, inspection: inspection.map(|each| &each.scop) };
-        let before = budget.left();
-        let verdict = check_normalization(&stages.collect_vec(), premises, budget);
-        log::debug!("{} operations to check the statements", before - budget.left());
-        verdict.map_err(refusal)
+        (
+            stages.collect(),
+            Premises { intermediates, inspection: inspection.map(|each| &each.scop) },
+        )
     }
 }
 

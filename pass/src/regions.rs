@@ -14,7 +14,7 @@ use polypack_plan::has_skipped_kernel;
 use polypack_recognize::{
     Flow, Model, Region, has_streaming_loop, has_strided_access, has_waiting_loop,
 };
-use polypack_transforms::{Counters, DONE, Fallback, pin_original, rewrite};
+use polypack_transforms::{Counters, DONE, Fallback, Sessions, pin_original, rewrite};
 use std::cell::RefCell;
 
 /// The most sibling loops that are modelled together. It keeps compile time linear in their number.
@@ -28,7 +28,7 @@ const ALMOST: f64 = 0.98;
 const AS_GOOD_INSIDE: f64 = 0.8;
 
 /// What tidies up the guards.
-const CLEAN_UP: &str = "instsimplify,simplifycfg";
+const CLEAN_UP: &str = "mem2reg,instsimplify,simplifycfg";
 
 pub struct Choice<'c> {
     pub region: Region,
@@ -79,8 +79,10 @@ pub fn carry_out<'c>(analyses: Analyses<'c>, chosen: &[Choice<'c>]) -> Vec<Fallb
     for choice in chosen {
         counters.add_outer(analyses, &choice.model).expect("counters can be built");
     }
+    let mut sessions = Sessions::default();
     let carry_out = |Choice { model, planned, .. }: &Choice<'c>| {
-        rewrite(analyses, &planned.rewrites(model), &counters).expect("a plan can be built")
+        rewrite(analyses, &planned.rewrites(model), &counters, &mut sessions)
+            .expect("a plan can be built")
     };
     let fallbacks = chosen.iter().rev().filter_map(carry_out).collect();
     // This changes the uses of values, which the plans rely on, so it comes last.
@@ -98,10 +100,14 @@ pub fn plan_function<'c>(flow: &Flow<'c>, options: &Options, explains: bool) -> 
     outcome.chosen.sort_by_key(|choice| choice.region.start());
     let regions = outcome.chosen.iter_mut().map(|choice| (&choice.model, &mut choice.planned));
     let verdicts = search.planner.add_versions(regions.collect());
-    for (choice, verdict) in std::mem::take(&mut outcome.chosen).into_iter().zip(verdicts) {
+    for (mut choice, verdict) in std::mem::take(&mut outcome.chosen).into_iter().zip(verdicts) {
         let header = choice.region.headers(flow)[0];
-        match verdict {
-            Ok(()) => outcome.chosen.push(choice),
+        let trial = || Ok(search.planner.trial(&choice.region, &choice.model, &choice.planned));
+        match verdict.and_then(|()| contained(trial)) {
+            Ok(trial) => {
+                choice.planned.trial = trial;
+                outcome.chosen.push(choice);
+            }
             Err(why) => outcome.remarks.push(left_alone(flow, header, "NotModelled", &why)),
         }
     }

@@ -9,7 +9,7 @@ use polypack_bridge::inkwell::values::FunctionValue;
 use polypack_bridge::{Analyses, Block, RemarkKind, Value, has_attribute};
 use polypack_check::check_window;
 use polypack_model::{Check, Mode, Options, Refusal};
-use polypack_plan::{ShrinkPlan, plan_shrinking, show_shrinking};
+use polypack_plan::{LEAST_SHRUNK_BYTES, ShrinkPlan, plan_shrinking, show_shrinking};
 use polypack_presburger::Budget;
 use polypack_recognize::{
     Flow, Object, PrivateModel, Repetition, Rounding, Usage, function_of, model_private,
@@ -17,9 +17,6 @@ use polypack_recognize::{
 use polypack_transforms::{
     DONE, Private, SHRUNK, check_footprints, initial_value, pin_original, shrink,
 };
-
-/// Smaller objects are not worth the compile time, unless rewrites are forced.
-const LEAST_BYTES: u64 = 4096;
 
 pub struct Shrinking<'c> {
     name: String,
@@ -116,7 +113,7 @@ fn large_objects<'c>(functions: &[Analyses<'c>], options: &Options) -> Vec<Objec
         .chain(functions.iter().flat_map(|&analyses| Object::allocated_in(analyses)));
     let is_large = |object: &Object| {
         options.linearize == Mode::Always
-            || object.constant_bytes().is_none_or(|bytes| bytes >= LEAST_BYTES)
+            || object.constant_bytes().is_none_or(|bytes| bytes >= LEAST_SHRUNK_BYTES)
     };
     objects.filter(is_large).filter(|object| !is_shrunk(any, object.value)).collect()
 }
@@ -212,7 +209,9 @@ fn explain<'c>(any: Analyses<'c>, object: &Object<'c>, usage: &Usage<'c>, refusa
         Refusal::Escapes { .. } => {
             depth_of(any, deepest) > usize::from(object.constant_bytes().is_none())
         }
-        Refusal::NotInLoops => object.constant_bytes().is_some_and(|bytes| bytes >= LEAST_BYTES),
+        Refusal::NotInLoops => {
+            object.constant_bytes().is_some_and(|bytes| bytes >= LEAST_SHRUNK_BYTES)
+        }
         _ => true,
     };
     // These are the original loops of a pipeline, whose own remark says what became of the array.

@@ -3,6 +3,7 @@
 //! All integers have 64 bits and no operation carries a wrap flag, so nothing here gives poison.
 
 use crate::Built;
+use itertools::Itertools;
 use polypack_bridge::inkwell::IntPredicate;
 use polypack_bridge::inkwell::builder::Builder;
 use polypack_bridge::inkwell::context::ContextRef;
@@ -215,11 +216,11 @@ impl<'c> Emitter<'c> {
         }
     }
 
-    /// Whether every parameter's absolute value is at most `limit`.
-    pub fn within_limit(&self, limit: i64) -> Built<IntValue<'c>> {
-        self.parameters.iter().try_fold(
+    /// Whether every parameter's absolute value is at most its limit.
+    pub fn within_limits(&self, limits: &[i64]) -> Built<IntValue<'c>> {
+        self.parameters.iter().zip_eq(limits).try_fold(
             self.context.bool_type().const_all_ones(),
-            |all, &parameter| {
+            |all, (&parameter, &limit)| {
                 let shifted = self.builder.build_int_add(parameter, self.constant(limit), "")?;
                 self.builder.build_and(
                     all,

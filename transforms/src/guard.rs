@@ -86,10 +86,8 @@ impl<'a, 'c> Guard<'a, 'c> {
         Ok(guard)
     }
 
-    /// Goes on only if a plan pays and is safe.
+    /// Goes on only if a plan is safe.
     pub fn admit(&mut self, tests: &polypack_plan::Guard) -> Built<()> {
-        let pays = self.emitter.test(&tests.pays)?;
-        self.require(pays)?;
         self.require_assumptions(&tests.assumptions)?;
         self.require_of_memory(&tests.memory)
     }
@@ -199,6 +197,6 @@ impl<'a, 'c> Guard<'a, 'c> {
 impl<'c> Emitter<'c> {
     pub fn assumptions(&mut self, assumptions: &Assumptions) -> Built<IntValue<'c>> {
         let tests = self.test(&polypack_model::Test::All(assumptions.tests.clone()))?;
-        self.builder.build_and(self.within_limit(assumptions.limit)?, tests, "")
+        self.builder.build_and(self.within_limits(&assumptions.limits)?, tests, "")
     }
 }

@@ -27,7 +27,7 @@ pub use check_model::{Expected, admit_aborts, check_models};
 pub use guard::Counters;
 pub use instruction_set::InstructionSet;
 pub use merged::with_plain_values;
-pub use outlined::{Fallback, Rewrite, can_use_threads, needs_pool, rewrite};
+pub use outlined::{Fallback, Rewrite, Sessions, Trial, can_use_threads, needs_pool, rewrite};
 pub use pin::pin_original;
 pub use pool::has_pool;
 pub use reuse::annotate;

@@ -18,7 +18,8 @@
 //! The checker shares nothing with the planner but the model and the engine. It finds dependences
 //! for itself, and decides each question over the integers.
 //!
-//! The windows of shrunk arrays have a proof of their own (`window`).
+//! The windows of shrunk arrays have a proof of their own (`window`), and so has changing between a plan
+//! and the original loops in the middle of a run (`slices`).
 //!
 //! This crate is internal to polypack and may change in any release.
 
@@ -30,10 +31,12 @@ mod instances;
 mod normalization;
 mod order;
 mod sites;
+mod slices;
 mod threads;
 mod window;
 
 pub use normalization::{Premises, check_normalization};
+pub use slices::{check_sliced_statements, granule};
 pub use window::check_window;
 
 use polypack_model::Scop;

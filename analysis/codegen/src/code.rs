@@ -7,6 +7,7 @@ use polypack_model::plan::Hint;
 use polypack_model::{
     BufferId, Expr, IndexVec, LoopId, Memory, Preparation, StatementId, Test, ValueType, bounded_by,
 };
+use polypack_presburger::Int;
 
 #[derive(Clone, Debug)]
 pub struct Code {
@@ -61,6 +62,8 @@ pub struct For {
     /// If threads divide it by something other than its variable: the work before an iteration.
     /// It only moves the ends of their ranges, so its arithmetic may wrap.
     pub rank: Option<Expr>,
+    /// The start and the step of its [`Pace`](polypack_model::Pace), by which it keeps to a slice.
+    pub pace: Option<(Expr, Int)>,
 }
 
 #[derive(Clone, Debug)]
@@ -177,10 +180,12 @@ pub enum Base {
 }
 
 impl Code {
-    /// Whether no arithmetic can overflow while each parameter's absolute value is at most `limit`.
-    pub fn fits(&self, limit: f64) -> bool {
-        self.buffers.iter().all(|buffer| buffer.bytes.magnitude(&|_| limit).is_finite())
-            && all_fit(&self.body, limit, &mut Vec::new())
+    /// Whether no arithmetic can overflow while each parameter's absolute value is within its limit.
+    pub fn fits(&self, limits: &[f64]) -> bool {
+        self.buffers
+            .iter()
+            .all(|buffer| buffer.bytes.magnitude(&bounded_by(limits, &[])).is_finite())
+            && all_fit(&self.body, limits, &mut Vec::new())
     }
 
     /// Every step, at any depth.
@@ -205,11 +210,11 @@ pub fn steps(body: &[Step]) -> impl Iterator<Item = &Step> {
 }
 
 /// `counters` bounds the absolute values of the enclosing loops' variables.
-fn all_fit(body: &[Step], limit: f64, counters: &mut Vec<f64>) -> bool {
+fn all_fit(body: &[Step], limits: &[f64], counters: &mut Vec<f64>) -> bool {
     body.iter().all(|step| {
         // The variables of lanes and of a square are zero.
         let bounds = [&counters[..], &[0.0; 2]].concat();
-        let bound_of = bounded_by(limit, &bounds);
+        let bound_of = bounded_by(limits, &bounds);
         let fits = |value: &Expr| value.magnitude(&bound_of).is_finite();
         match step {
             Step::For(each) => {
@@ -217,22 +222,22 @@ fn all_fit(body: &[Step], limit: f64, counters: &mut Vec<f64>) -> bool {
                 counters.push(each.first.magnitude(&bound_of).max(each.last.magnitude(&bound_of)));
                 let all = fits(&each.first)
                     && fits(&each.last)
-                    && all_fit(&each.body, limit, counters)
+                    && all_fit(&each.body, limits, counters)
                     && steady.is_none_or(|steady| {
                         steady.test.fits(&bound_of)
                             && fits(&steady.first)
                             && fits(&steady.last)
-                            && all_fit(&steady.body, limit, counters)
+                            && all_fit(&steady.body, limits, counters)
                     });
                 counters.pop();
                 all
             }
             Step::If { test, then, otherwise } => {
                 test.fits(&bound_of)
-                    && all_fit(then, limit, counters)
-                    && all_fit(otherwise, limit, counters)
+                    && all_fit(then, limits, counters)
+                    && all_fit(otherwise, limits, counters)
             }
-            Step::Alone(body) => all_fit(body, limit, counters),
+            Step::Alone(body) => all_fit(body, limits, counters),
             Step::Run(run) => {
                 let active = run
                     .lanes

@@ -8,13 +8,10 @@
 
 use crate::scan::Shadows;
 use crate::versions::is_in_tile;
-use polypack_counting::count;
-use polypack_model::{Expr, Nest, typical_points};
-use polypack_presburger::kernel::{Affine, ZPolytope};
-use polypack_presburger::{Budget, Result};
 
-/// The operations allowed for one count.
-const COUNTING_WORK: u64 = 100_000;
+use polypack_model::{Expr, Nest, points_before, typical_points};
+use polypack_presburger::kernel::ZPolytope;
+use polypack_presburger::{Budget, Result};
 
 /// The rank of the loop at `depth`, in terms of the loops up to it. It counts the tiles of the part
 /// with the most instances. `None` if all iterations have the same work, or counting takes long.
@@ -37,10 +34,5 @@ pub fn rank(
     if !system.forms().any(|form| form.uses(column) && form.uses_any(column + 1..dims)) {
         return Ok(None);
     }
-    // { parameters, outer loops, x, the loop's variable, inner loops : the variable is below x }
-    let mut earlier = system.map(|form| form.renumber(|at| at + usize::from(at >= column)));
-    earlier.inequalities.push((&Affine::column(column) - &Affine::column(column + 1)) - 1);
-    let points = ZPolytope::new(dims + 1, earlier).into();
-    let counted = budget.attempt(COUNTING_WORK, |budget| count(&points, column + 1, budget))?;
-    Ok(counted.map(|rank| Expr::of_piecewise(&rank, &Expr::variables(parameters, depth + 1))))
+    points_before(&ZPolytope::new(dims, system.clone()), parameters, depth, budget)
 }

@@ -12,8 +12,8 @@ use crate::versions::{fast_case, is_in_tile};
 use crate::{Code, For, Lanes, Steady, Step, Style};
 use itertools::Itertools;
 use polypack_model::plan::{Execution, Loop, Node, Part, Plan, leaves};
-use polypack_model::{BufferId, Effect, Expr, Scop, Test};
-use polypack_presburger::kernel::{Affine, System, ZPolytope};
+use polypack_model::{BufferId, Effect, Expr, Pace, Scop, Test};
+use polypack_presburger::kernel::{Affine, Floors, System, ZPolytope};
 use polypack_presburger::{Budget, Result};
 
 /// A part with its projections.
@@ -237,6 +237,12 @@ impl Scanner<'_> {
             }
             _ => None,
         };
+        let parts = leaves(&each.body).into_iter().map(|leaf| leaf.part).collect_vec();
+        let pace =
+            Pace::of(each.execution, &parts, context.column()).map(|Pace { start, step }| {
+                let names = Expr::variables(context.parameters, context.depth);
+                (Expr::of_affine(&start, &Floors::new(context.column()), &names), step)
+            });
         let each = For {
             first: bounds.first,
             last: bounds.last,
@@ -245,6 +251,7 @@ impl Scanner<'_> {
             body,
             steady,
             rank,
+            pace,
         };
         let step = transposition(&each, context.depth).unwrap_or(Step::For(each));
         Ok(guarded(bounds.entry, step))

@@ -55,6 +55,8 @@ pub const MOST_OVERLAPPED_ITERATIONS: f64 = 48.0;
 /// A guard with the call behind it, and claiming memory from the pool with its release.
 pub const GUARD: f64 = 60.0;
 pub const ALLOCATION: f64 = 200.0;
+/// Loops that take less than those two together are left to run as they are.
+pub const LEAST_WORK: f64 = GUARD + ALLOCATION;
 /// Waking a team of threads, with the data that then moves between their caches; and the team's
 /// waiting before and after one run of a divided loop.
 pub const FORK: f64 = 20_000.0;

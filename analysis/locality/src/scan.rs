@@ -114,19 +114,19 @@ impl Scan {
         }
     }
 
-    /// Bounds on the absolute values of the counters, given one on the parameters'; `None` if the
+    /// Bounds on the absolute values of the counters, given those of the parameters; `None` if the
     /// loops' own arithmetic could overflow.
-    pub fn counter_magnitudes(&self, limit: f64) -> Option<Vec<f64>> {
+    pub fn counter_magnitudes(&self, limits: &[f64]) -> Option<Vec<f64>> {
         let mut magnitudes = Vec::new();
         for (first, last) in &self.bounds {
-            let bound_of = bounded_by(limit, &magnitudes);
+            let bound_of = bounded_by(limits, &magnitudes);
             let magnitude = first.magnitude(&bound_of).max(last.magnitude(&bound_of));
             drop(bound_of);
             magnitudes.push(Some(magnitude).filter(|bound| bound.is_finite())?);
         }
         let fits = [&self.entry, &self.filter]
             .iter()
-            .all(|test| test.fits(&bounded_by(limit, &magnitudes)));
+            .all(|test| test.fits(&bounded_by(limits, &magnitudes)));
         fits.then_some(magnitudes)
     }
 }

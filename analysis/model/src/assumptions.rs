@@ -2,7 +2,7 @@
 //!
 //! The model computes with unbounded integers. For `a[i + k]` with `0 <= i < n` in 32-bit
 //! arithmetic, it is true only if `i + k` does not wrap. The guard checks that before the loops
-//! start, in one of three forms: a limit on all parameters, a constraint of the nest's context, or
+//! start, in one of three forms: a limit on each parameter, a constraint of the nest's context, or
 //! any other test.
 
 use crate::bounds::polynomial_extremes;
@@ -18,23 +18,24 @@ const LARGEST_PARAMETER: i64 = 1 << 40;
 const SMALLEST_LIMIT: i64 = 1 << 16;
 /// A plan that overflows even for parameters of this many bits is refused.
 const LEAST_LIMIT_BITS: u32 = 8;
+/// The limits that are tried for one parameter alone.
+const OWN_LIMIT_BITS: [u32; 3] = [30, 24, 16];
 
 /// What the guard must check, besides the nest's context.
 #[derive(Clone, Debug)]
 pub struct Assumptions {
-    /// No parameter exceeds this in absolute value.
-    pub limit: i64,
+    /// For each parameter, the largest absolute value.
+    pub limits: Vec<i64>,
     pub tests: Vec<Test>,
     pub equal_rows: Vec<EqualRows>,
 }
 
-impl Default for Assumptions {
-    fn default() -> Assumptions {
-        Assumptions { limit: LARGEST_PARAMETER, tests: Vec::new(), equal_rows: Vec::new() }
-    }
-}
-
 impl Assumptions {
+    pub fn new(parameters: usize) -> Assumptions {
+        let limits = vec![LARGEST_PARAMETER; parameters];
+        Assumptions { limits, tests: Vec::new(), equal_rows: Vec::new() }
+    }
+
     /// Assumes that a value stays within `range` in every iteration of its domain.
     pub fn assume_range(
         &mut self,
@@ -70,7 +71,7 @@ impl Assumptions {
         }
         let nearest = distance_from_origin(&bad.intersect(context), budget)?;
         if nearest > SMALLEST_LIMIT {
-            self.limit = self.limit.min(nearest - 1);
+            self.limits.iter_mut().for_each(|limit| *limit = (nearest - 1).min(*limit));
             return Ok(());
         }
         let bad = bad.gist(context, budget)?;
@@ -95,7 +96,7 @@ impl Assumptions {
         }
     }
 
-    /// Lowers the limit until no offset in the nest overflows 64 bits.
+    /// Lowers the limits until no offset in the nest overflows 64 bits.
     /// The code computes addresses modulo 2^64, so only then are different offsets different memory.
     pub fn keep_offsets_exact(&mut self, nest: &Nest, budget: &Budget) -> Result<(), Refusal> {
         let (parameters, counter) =
@@ -109,20 +110,37 @@ impl Assumptions {
                 offsets.push(nest.arrays[access.array].offset_of(subscripts, parameters));
             }
         }
-        self.tighten_limit(|limit| {
-            let counters = vec![counter.magnitude(&|_| limit); nest.depth()];
-            offsets.iter().all(|offset| offset.magnitude(&bounded_by(limit, &counters)).is_finite())
+        self.tighten_limits(|limits| {
+            let counters = vec![counter.magnitude(&bounded_by(limits, &[])); nest.depth()];
+            offsets
+                .iter()
+                .all(|offset| offset.magnitude(&bounded_by(limits, &counters)).is_finite())
         })
     }
 
-    /// Lowers the limit to the largest power of two for which `fits` holds and no test overflows.
-    pub fn tighten_limit(&mut self, fits: impl Fn(f64) -> bool) -> Result<(), Refusal> {
-        let mut powers =
-            (LEAST_LIMIT_BITS..=self.limit.ilog2()).rev().map(|exponent| 1i64 << exponent);
-        let safe = |limit: &i64| {
-            fits(*limit as f64) && self.tests.iter().all(|test| test.fits(&|_| *limit as f64))
+    /// Lowers the limits until `fits` holds and no test overflows.
+    ///
+    /// All come down to one power of two first. If that is low, as it is for a product of five sizes,
+    /// each goes up again as far as it can alone: a pitch need not share the limit of those sizes.
+    pub fn tighten_limits(&mut self, fits: impl Fn(&[f64]) -> bool) -> Result<(), Refusal> {
+        let is_safe = |limits: &Vec<i64>| {
+            let limits = limits.iter().map(|&limit| limit as f64).collect::<Vec<_>>();
+            fits(&limits) && self.tests.iter().all(|test| test.fits(&bounded_by(&limits, &[])))
         };
-        self.limit = powers.find(safe).ok_or(Refusal::Overflow)?;
+        let capped = |bits: u32| -> Vec<i64> {
+            self.limits.iter().map(|limit| 1 << limit.ilog2().min(bits)).collect()
+        };
+        let most = self.limits.iter().max().unwrap_or(&LARGEST_PARAMETER).ilog2();
+        let common = (LEAST_LIMIT_BITS..=most).rev().find(|&bits| is_safe(&capped(bits)));
+        let mut limits = capped(common.ok_or(Refusal::Overflow)?);
+        for (parameter, bits) in itertools::iproduct!(0..limits.len(), OWN_LIMIT_BITS) {
+            let mut raised = limits.clone();
+            raised[parameter] = capped(bits)[parameter];
+            if raised[parameter] > limits[parameter] && is_safe(&raised) {
+                limits = raised;
+            }
+        }
+        self.limits = limits;
         Ok(())
     }
 }

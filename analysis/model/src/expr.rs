@@ -389,7 +389,7 @@ impl<T: Into<Expr>> Mul<T> for Expr {
     }
 }
 
-/// Bounds on the variables: `limit` for each parameter, and one for each counter.
-pub fn bounded_by(limit: f64, counters: &[f64]) -> impl Fn(Variable) -> f64 {
-    move |variable| if let Variable::Counter(depth) = variable { counters[depth] } else { limit }
+/// Bounds on the variables, from one for each parameter and one for each counter.
+pub fn bounded_by(limits: &[f64], counters: &[f64]) -> impl Fn(Variable) -> f64 {
+    move |variable| *variable.among(limits, counters)
 }

@@ -13,6 +13,7 @@ mod footprint;
 mod ids;
 mod nest;
 mod options;
+mod pace;
 mod pair_space;
 mod pairs;
 pub mod plan;
@@ -34,7 +35,8 @@ pub use expr::{Expr, Test, Variable, bounded_by};
 pub use ids::*;
 pub use index_vec::{Idx, IndexVec};
 pub use nest::{Access, Array, Loop, Neighbour, Nest, Trips};
-pub use options::{Caches, Check, Cpu, Mode, Options, Order, parse_size};
+pub use options::{Caches, Check, Choose, Cpu, Mode, Options, Order, parse_size};
+pub use pace::Pace;
 pub use pair_space::{
     PairSpace, can_differ, graph_of, is_within, restrict, ways_to_be_positive, widened,
 };
@@ -50,4 +52,4 @@ pub use table::{
 };
 pub use term::{Effect, Element, Memory, Operation, OperationClass, Reduction, Term, ValueType};
 pub use typical::typical_point;
-pub use volume::typical_points;
+pub use volume::{points_before, typical_points};

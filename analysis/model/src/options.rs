@@ -3,8 +3,7 @@
 use itertools::Itertools;
 use std::path::PathBuf;
 
-const KEYS: &str =
-    "linearize, schedule, hints, order, cache, line, budget, only, dump, check, cpu, threads";
+const KEYS: &str = "linearize, schedule, hints, order, cache, line, budget, only, dump, check, cpu, threads, choose";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
@@ -30,6 +29,19 @@ pub enum Check {
     Model,
     /// Make the program run both versions of each region, and compare what they write.
     Results,
+}
+
+/// What decides, where a plan is safe, whether it runs or the original loops do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Choose {
+    /// The program times both, and keeps the faster.
+    Measure,
+    /// No clock is read.
+    Estimate,
+    /// The plan always runs.
+    Plan,
+    /// For tests: the program changes between the two at random.
+    Random,
 }
 
 /// The instruction sets that rewritten loops are emitted for.
@@ -70,6 +82,7 @@ pub struct Options {
     pub cpu: Cpu,
     /// Whether parallel loops run on the OpenMP runtime.
     pub threads: Mode,
+    pub choose: Choose,
 }
 
 impl Default for Options {
@@ -87,6 +100,7 @@ impl Default for Options {
             check: Check::Off,
             cpu: Cpu::Auto,
             threads: Mode::Off,
+            choose: Choose::Measure,
         }
     }
 }
@@ -142,6 +156,11 @@ impl Options {
                 "cpu" if value == "avx512" => self.cpu = Cpu::Avx512,
                 "cpu" => return Err(invalid("auto, target, avx2 or avx512")),
                 "threads" => self.threads = mode()?,
+                "choose" if value == "measure" => self.choose = Choose::Measure,
+                "choose" if value == "estimate" => self.choose = Choose::Estimate,
+                "choose" if value == "plan" => self.choose = Choose::Plan,
+                "choose" if value == "random" => self.choose = Choose::Random,
+                "choose" => return Err(invalid("measure, estimate, plan or random")),
                 _ => return Err(format!("unknown option `{key}`; the options are {KEYS}")),
             }
         }

@@ -1,11 +1,14 @@
-//! About how many points a domain has at given sizes, for estimates.
+//! How many points a domain has, for estimates: at given sizes, or before an iteration.
 
+use crate::Expr;
 use polypack_counting::count;
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};
 
 /// The operations allowed for an exact count. That of a tiled domain can take a million.
 const COUNTING_WORK: u64 = 5_000;
+/// The same for a ranking polynomial.
+const RANKING_WORK: u64 = 100_000;
 
 /// The count if it is quick, and otherwise the product of the loops' lengths, each with the outer
 /// ones half way.
@@ -33,4 +36,21 @@ pub fn typical_points(domain: &ZPolytope, sizes: &[Int], budget: &Budget) -> Res
         }
     }
     Ok(if simplex.is_empty() { 0.0 } else { points })
+}
+
+/// The ranking polynomial of the loop at `depth`: the points of a domain without floors that lie in its
+/// earlier iterations, in terms of the loops up to it. `None` if counting takes long.
+pub fn points_before(
+    domain: &ZPolytope,
+    parameters: usize,
+    depth: usize,
+    budget: &Budget,
+) -> Result<Option<Expr>> {
+    // { parameters, outer loops, x, the loop's variable, inner loops : the variable is below x }
+    let column = parameters + depth;
+    let mut earlier = domain.system.map(|form| form.renumber(|at| at + usize::from(at >= column)));
+    earlier.inequalities.push((&Affine::column(column) - &Affine::column(column + 1)) - 1);
+    let points = ZPolytope::new(domain.dims() + 1, earlier).into();
+    let counted = budget.attempt(RANKING_WORK, |budget| count(&points, column + 1, budget))?;
+    Ok(counted.map(|rank| Expr::of_piecewise(&rank, &Expr::variables(parameters, depth + 1))))
 }

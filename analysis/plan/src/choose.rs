@@ -1,6 +1,5 @@
 //! From a SCoP to a plan: normalize, schedule, derive the storage, add the hints.
 
-use crate::Inspection;
 use crate::hints::add_hints;
 use crate::normalize::{
     Speculation, ZeroTest, make_temporary, normalize, privatize_arrays, speculate,
@@ -9,6 +8,7 @@ use crate::schedule::{Candidate, pipeline, schedule, unchanged};
 use crate::skips::{sample, sunk_skips};
 use crate::storage::Packed;
 use crate::threads::Threads;
+use crate::{Inspection, Workload};
 use polypack_locality::machine::Machine;
 use polypack_model::plan::Plan;
 use polypack_model::{ArrayId, Intermediate, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
@@ -87,8 +87,10 @@ pub struct Chosen {
     pub contracted: Vec<(ArrayId, Memory)>,
     /// If there are such arrays, the SCoP before they became temporaries.
     pub uncontracted: Option<Scop>,
-    /// The sizes at which to use it.
+    /// The sizes at which the estimate favours it.
     pub pays: Test,
+    /// Set if the original loops are a rival that it could be timed against.
+    pub workload: Option<Workload>,
     /// Set if it divides loops among threads.
     pub threads: Option<Threads>,
     /// The estimated speed-up and saving, at typical sizes.

@@ -7,7 +7,8 @@ use polypack_presburger::Budget;
 
 #[derive(Clone, Debug)]
 pub struct Guard {
-    /// That the sizes are large enough. It comes first, and is computed with wrapping arithmetic.
+    /// That the estimate favours the plan at these sizes. It comes first, and is computed with wrapping
+    /// arithmetic. A trial takes it only as its first guess.
     pub pays: Test,
     /// That the model is true, and that different subscripts are different memory.
     pub assumptions: Assumptions,
@@ -46,11 +47,11 @@ impl Guard {
         Ok(Guard { pays: Test::All(Vec::new()), assumptions, memory })
     }
 
-    /// Completes the guard for some code: it adds the SCoP's context, and lowers the limit on the
-    /// parameters until `fits` accepts it and nothing here can overflow either.
-    pub fn complete(&mut self, scop: &Scop, fits: impl Fn(f64) -> bool) -> Result<(), Refusal> {
+    /// Completes the guard for some code: it adds the SCoP's context, and lowers the limits on the
+    /// parameters until `fits` accepts them and nothing here can overflow either.
+    pub fn complete(&mut self, scop: &Scop, fits: impl Fn(&[f64]) -> bool) -> Result<(), Refusal> {
         let names = Expr::variables(scop.parameters(), 0);
         self.assumptions.require(Test::of_polytope(&scop.nest.context, &names));
-        self.assumptions.tighten_limit(|limit| self.memory.fit(limit) && fits(limit))
+        self.assumptions.tighten_limits(|limits| self.memory.fit(limits) && fits(limits))
     }
 }

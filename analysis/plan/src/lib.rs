@@ -17,6 +17,7 @@ mod shrink;
 mod skips;
 mod storage;
 mod threads;
+mod trial;
 mod words;
 mod written;
 
@@ -28,9 +29,11 @@ pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
 
 pub use normalize::normalize;
 pub use shrink::{
-    Axis, Border, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking, show_shrinking,
+    Axis, Border, LEAST_SHRUNK_BYTES, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking,
+    show_shrinking,
 };
 pub use skips::has_skipped_kernel;
 pub use storage::{Packed, Packing};
 pub use threads::Threads;
+pub use trial::{Slices, Workload};
 pub use written::written_elements;

@@ -103,14 +103,14 @@ impl MemoryTests {
         })
     }
 
-    /// Whether nothing overflows while each parameter's absolute value is at most `limit`.
-    pub fn fit(&self, limit: f64) -> bool {
+    /// Whether nothing overflows while each parameter's absolute value is within its limit.
+    pub fn fit(&self, limits: &[f64]) -> bool {
         let fit_in = |scans: &[Scan], values: &[&Expr]| {
             scans.iter().all(|scan| {
-                let Some(counters) = scan.counter_magnitudes(limit) else { return false };
+                let Some(counters) = scan.counter_magnitudes(limits) else { return false };
                 values
                     .iter()
-                    .all(|value| value.magnitude(&bounded_by(limit, &counters)).is_finite())
+                    .all(|value| value.magnitude(&bounded_by(limits, &counters)).is_finite())
             })
         };
         let intervals = || self.intervals.iter();
@@ -120,7 +120,7 @@ impl MemoryTests {
         let mut rows = intervals().flat_map(|all| &all.rows).map(|(rows, _)| rows);
         fixed
             .chain(intervals().map(|all| &all.count))
-            .all(|value| value.magnitude(&|_| limit).is_finite())
+            .all(|value| value.magnitude(&bounded_by(limits, &[])).is_finite())
             && rows.all(|rows| fit_in(&rows.scans, &[&rows.entry, &rows.start, &rows.end]))
             && self.lengths.iter().all(|test| fit_in(&test.scans, &[&test.offset]))
     }

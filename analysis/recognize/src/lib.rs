@@ -20,6 +20,7 @@ mod memory;
 mod model;
 mod names;
 mod once;
+mod outer_loop;
 mod phis;
 mod pipeline;
 mod private;
@@ -45,6 +46,7 @@ pub use memory::Extent;
 pub use model::{Loads, Model, model_region, model_statements};
 pub use names::Names;
 pub use once::{is_called_once, is_main_for_good};
+pub use outer_loop::{Carry, OuterLoop};
 pub use pipeline::Pipeline;
 pub use private::{
     Address, Life, Object, PrivateModel, Repetition, RowEntry, Storage, Symbol, SymbolId,

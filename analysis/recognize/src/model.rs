@@ -47,7 +47,7 @@ impl<'c> Model<'c> {
         Spellings::of(&self.atoms, &atom_names(&self.atoms, flow))
     }
 
-    /// Whether a guard for it needs `errno` or `malloc`.
+    /// Whether a guard for it needs `errno`, or memory to sort rows in.
     pub fn needs_library(&self) -> bool {
         self.atoms.contains(&Source::Errno)
             || self.nest.arrays.iter().any(|array| array.indirections() > 0)
@@ -170,7 +170,7 @@ fn read_region<'c>(
     let mut draft = reader.draft(&located, parameters.len(), |atom| {
         parameters.iter().position(|&other| other == atom)
     })?;
-    let mut assumptions = Assumptions::default();
+    let mut assumptions = Assumptions::new(draft.context.dims());
     for (case, range) in &draft.obligations {
         assumptions.assume_range(case, range, &mut draft.context, budget)?;
     }

@@ -55,19 +55,19 @@ impl Expected {
             domains: sure_domains(nest, budget)?,
         };
         let counter = nest.counter_bound(nest.accesses.indices(), budget)?;
-        assumptions.tighten_limit(|limit| {
-            expected.fits(limit, &vec![counter.magnitude(&|_| limit); nest.depth()])
+        assumptions.tighten_limits(|limits| {
+            expected.fits(limits, &vec![counter.magnitude(&bounded_by(limits, &[])); nest.depth()])
         })?;
         expected.assumptions = assumptions;
         Ok(expected)
     }
 
     /// Whether no test overflows, given bounds on the parameters and the counters.
-    fn fits(&self, limit: f64, counters: &[f64]) -> bool {
-        let bound_of = bounded_by(limit, counters);
+    fn fits(&self, limits: &[f64], counters: &[f64]) -> bool {
+        let bound_of = bounded_by(limits, counters);
         let mut scans = self.domains.iter().flat_map(|domain| &domain.scans);
-        self.memory.fit(limit)
-            && scans.all(|scan| scan.counter_magnitudes(limit).is_some())
+        self.memory.fit(limits)
+            && scans.all(|scan| scan.counter_magnitudes(limits).is_some())
             && self.accesses.iter().all(|access| access.may_run.fits(&bound_of))
     }
 }

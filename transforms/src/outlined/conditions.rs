@@ -90,7 +90,7 @@ impl<'c> Frame<'_, 'c> {
             return body(self, emitter);
         };
         // The elements that the condition reads need not exist unless the loop runs.
-        let (first, last) = (emitter.integer(&each.first)?, emitter.integer(&each.last)?);
+        let [first, last] = self.range(emitter, each, [&each.first, &each.last])?;
         let runs = emitter.compare(IntPredicate::SLE, first, last)?;
         let tested = |emitter: &mut Emitter<'c>| {
             emitter.counters.push(first);

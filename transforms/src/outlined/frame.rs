@@ -42,6 +42,9 @@ const PARENT_ATTRIBUTES: &str = "allockind allocsize alloc-family alwaysinline i
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Argument {
     Parameter(usize),
+    /// The slice of the outermost loop that is to run. The code takes them for two more parameters.
+    From,
+    Until,
     /// The pointer that the array is reached from.
     Array(ArrayId),
     Input(InputId),
@@ -85,6 +88,10 @@ pub struct Frame<'r, 'c> {
 }
 
 impl Argument {
+    pub fn is_of_slice(self) -> bool {
+        matches!(self, Argument::From | Argument::Until)
+    }
+
     pub fn all(rewrite: Rewrite) -> Vec<Argument> {
         let Rewrite { scop, computation, .. } = rewrite;
         let elements = scop.statements.iter().flat_map(|statement| statement.elements());
@@ -185,7 +192,9 @@ impl<'r, 'c> Frame<'r, 'c> {
         };
         for (&(argument, _), value) in arguments.iter().zip(function.get_param_iter()) {
             match argument {
-                Argument::Parameter(_) => emitter.parameters.push(value.into_int_value()),
+                Argument::Parameter(_) | Argument::From | Argument::Until => {
+                    emitter.parameters.push(value.into_int_value())
+                }
                 Argument::Team => {
                     frame.team = Some(Team::join(&emitter, value.into_pointer_value())?)
                 }
@@ -327,6 +336,23 @@ impl<'r, 'c> Frame<'r, 'c> {
 /// The name of a function that stands in for a region of `parent`.
 pub fn name_after(parent: FunctionValue, suffix: &str) -> String {
     format!("{}.polypack{suffix}", parent.get_name().to_string_lossy().trim_start_matches('\u{1}'))
+}
+
+/// A small function that serves a region's new one. The emitter is at its `ret`, of zero so far.
+pub fn begin_function<'c>(
+    parent: Analyses<'c>,
+    rewrite: Rewrite<'_, 'c>,
+    suffix: &str,
+    signature: FunctionType<'c>,
+) -> Built<(FunctionValue<'c>, Emitter<'c>)> {
+    let context = parent.module.get_context();
+    let function = declare_like(parent, &name_after(parent.function, suffix), signature);
+    let builder = context.create_builder();
+    builder.position_at_end(context.append_basic_block(function, "polypack.entry"));
+    let zero = signature.get_return_type().expect("it returns a value").const_zero();
+    let emitter = Emitter::before(parent.of(function), builder.build_return(Some(&zero))?.into());
+    locate(&emitter.builder, rewrite.model.outline.back_edges[0]);
+    Ok((function, emitter))
 }
 
 /// A function without a body that is compiled like `parent`, and is never inlined.

@@ -66,7 +66,7 @@ impl<'c> Frame<'_, 'c> {
             }
             return Ok(());
         }
-        let range = [emitter.integer(&each.first)?, emitter.integer(&each.last)?];
+        let range = self.range(emitter, each, [&each.first, &each.last])?;
         if each.style == Style::Threads {
             return self.emit_divided(emitter, each, range);
         }
@@ -79,6 +79,25 @@ impl<'c> Frame<'_, 'c> {
         }
     }
 
+    /// Some iterations of a loop, less those that lie outside the slice which is to run.
+    pub fn range(
+        &self,
+        emitter: &mut Emitter<'c>,
+        each: &For,
+        ends: [&Expr; 2],
+    ) -> Built<[IntValue<'c>; 2]> {
+        let [mut first, mut last] = ends.map(Expr::clone);
+        let parameters = self.rewrite.scop.parameters();
+        if let (Some((start, step)), [from, until]) =
+            (&each.pace, &Expr::variables(emitter.parameters.len(), 0)[parameters..])
+        {
+            let holding = |counter: Expr| (counter - start.clone()).floor(step.clone());
+            first = Expr::max([first, holding(from.clone())]);
+            last = Expr::min([last, holding(until.clone() - 1)]);
+        }
+        Ok([emitter.integer(&first)?, emitter.integer(&last)?])
+    }
+
     /// A loop whose steady iterations have a loop of their own.
     fn emit_with_steady(
         &mut self,
@@ -87,11 +106,8 @@ impl<'c> Frame<'_, 'c> {
         steady: &Steady,
         [first, last]: [IntValue<'c>; 2],
     ) -> Built<()> {
-        let (low, high, test) = (
-            emitter.integer(&steady.first)?,
-            emitter.integer(&steady.last)?,
-            emitter.test(&steady.test)?,
-        );
+        let [low, high] = self.range(emitter, each, [&steady.first, &steady.last])?;
+        let test = emitter.test(&steady.test)?;
         let (builder, one) = (&emitter.builder, emitter.constant(1));
         let exists = builder.build_and(
             test,

@@ -21,9 +21,11 @@ mod lanes;
 mod loops;
 mod memory;
 mod results;
+mod resume;
 mod statements;
 mod streaming;
 mod team;
+mod trial;
 
 use crate::emit::Emitter;
 use crate::guard::Guard;
@@ -41,6 +43,8 @@ use polypack_plan::{Inspection, Threads};
 use polypack_recognize::{Computation, Model};
 use results::Comparison;
 pub use team::can_use_threads;
+use trial::{OPEN_END, Session};
+pub use trial::{Sessions, Trial};
 
 /// A region and one version of the code that is to take its place.
 #[derive(Clone, Copy)]
@@ -57,6 +61,8 @@ pub struct Rewrite<'r, 'c> {
     pub inspections: &'r [(Inspection, Code)],
     /// Under `check=results`, the elements that are compared, and the code that visits them.
     pub compared: Option<&'r (Inspection, Code)>,
+    /// Set if the clock decides between the versions, and not the estimate.
+    pub trial: Option<&'r Trial<'c>>,
 }
 
 /// Rewrites a region, given its versions from the narrowest on, which have one guard. Of several
@@ -66,12 +72,19 @@ pub fn rewrite<'c>(
     analyses: Analyses<'c>,
     versions: &[Rewrite<'_, 'c>],
     counters: &Counters<'c>,
+    sessions: &mut Sessions<'c>,
 ) -> Built<Option<Fallback<'c>>> {
     let rewrite @ Rewrite { model, computation, .. } = versions[0];
     let Some(bypass) = Bypass::around(&model.outline, computation) else { return Ok(None) };
     let start = bypass.entry.block().expect("it is an instruction");
-    let fallback = Fallback { guard: start, original: bypass.original };
+
     let mut guard = Guard::new(analyses, model, counters, bypass.entry, bypass.original)?;
+    let begin = |trial| Session::begin(&mut guard, terminator(start), rewrite, trial, sessions);
+    let session = rewrite.trial.map(begin).transpose()?;
+    if session.is_none() {
+        let pays = guard.emitter.test(&rewrite.guard.pays)?;
+        guard.require(pays)?;
+    }
     guard.admit(rewrite.guard)?;
 
     let slot = |&(_, value_type): &(_, ValueType)| {
@@ -90,7 +103,8 @@ pub fn rewrite<'c>(
         guard.require(holds.basic().into_int_value())?;
     }
     let threads = versions.iter().rev().find_map(|version| version.threads);
-    let all = versions.iter().copied().flat_map(Argument::all).unique();
+    let all = versions.iter().copied().flat_map(Argument::all);
+    let all = all.chain(rewrite.trial.into_iter().flat_map(Trial::arguments)).unique();
     let all = all.chain(threads.map(|_| Argument::Team)).collect();
     let arguments = evaluate(&mut guard, all, computation, &outputs)?;
     let mut function = dispatch::define(analyses, versions, &arguments)?;
@@ -98,6 +112,9 @@ pub fn rewrite<'c>(
         function = team::define(analyses, rewrite, threads, (function, &arguments))?;
     }
 
+    if let Some(session) = &session {
+        session.start(&mut guard, rewrite, (function, &arguments), sessions)?;
+    }
     let begin = |compared| Comparison::begin(&mut guard, terminator(start), rewrite, compared);
     let comparison = rewrite.compared.map(begin).transpose()?;
     let has_run = call(&guard, function, &arguments, model)?;
@@ -117,9 +134,11 @@ pub fn rewrite<'c>(
     let has_effects = |version: &Rewrite| {
         version.instruction_set != InstructionSet::Target || version.code.steps().any(has_hints)
     };
-    if allocates || threads.is_some() || versions.iter().any(has_effects) {
+    if allocates || threads.is_some() || session.is_some() || versions.iter().any(has_effects) {
         crate::library::admit_new_effects(analyses.function);
     }
+    guard.emitter.settle()?;
+    let finished = guard.emitter.block();
     let mut results = IndexVec::new();
     for (&slot, &(_, value_type)) in outputs.iter().zip(&computation.outputs) {
         let of =
@@ -128,14 +147,18 @@ pub fn rewrite<'c>(
             guard.emitter.builder.build_load(of, slot.basic().into_pointer_value(), "")?.into(),
         );
     }
-    let (end, live) = (terminator(bypass.last), bypass.live.clone());
+    let (original, last, live) = (bypass.original, bypass.last, bypass.live.clone());
+    let (entry, end) = (terminator(original), terminator(last));
     bypass.join(analyses, &results)?;
+    if let Some(session) = session {
+        session.surround(&guard.emitter, &arguments, [original, last, finished])?;
+    }
     if let Some(comparison) = comparison {
         let mut emitter = Emitter::before(analyses, model.outline.back_edges[0]);
         emitter.move_before(end);
         comparison.end(&mut emitter, &live, &outputs)?;
     }
-    Ok(Some(fallback))
+    Ok(Some(Fallback { guard: start, original: entry.block().expect("it is an instruction") }))
 }
 
 /// Each argument with its value in the guard.
@@ -148,6 +171,8 @@ fn evaluate<'c>(
     let with_value = |argument| {
         let value = match argument {
             Argument::Parameter(index) => guard.emitter.parameters[index].into(),
+            Argument::From => guard.emitter.constant(0).into(),
+            Argument::Until => guard.emitter.constant(OPEN_END).into(),
             Argument::Array(array) => guard.base(array)?.into(),
             Argument::Input(input) => computation.inputs[input],
             Argument::Output(output) => outputs[output],

@@ -8,7 +8,7 @@
 //! ```
 
 use super::Rewrite;
-use super::frame::{Argument, Frame, declare_like, name_after};
+use super::frame::{Argument, Frame, begin_function};
 use crate::Built;
 use crate::emit::Emitter;
 use crate::library::runtime_function;
@@ -17,7 +17,7 @@ use polypack_bridge::inkwell::IntPredicate::{EQ, SGT, SLT};
 use polypack_bridge::inkwell::values::{
     BasicMetadataValueEnum, FunctionValue, IntValue, PointerValue,
 };
-use polypack_bridge::{Analyses, Opcode, Value, finish_loop, locate};
+use polypack_bridge::{Analyses, Opcode, Value, finish_loop};
 use polypack_codegen::{For, Step};
 use polypack_model::Expr;
 use polypack_plan::Threads;
@@ -81,15 +81,7 @@ pub fn define<'c>(
     let (pointer, truth) = (context.ptr_type(Default::default()), context.bool_type());
     let types = arguments.iter().map(|(_, value)| value.basic().get_type()).collect_vec();
     let record = context.struct_type(&types[..types.len() - 1], false);
-    let begin = |suffix: &str, signature| -> Built<(FunctionValue<'c>, Emitter<'c>)> {
-        let function = declare_like(parent, &name_after(parent.function, suffix), signature);
-        let builder = context.create_builder();
-        builder.position_at_end(context.append_basic_block(function, "polypack.entry"));
-        let end = builder.build_return(Some(&truth.const_zero()))?;
-        let emitter = Emitter::before(parent.of(function), end.into());
-        locate(&emitter.builder, rewrite.model.outline.back_edges[0]);
-        Ok((function, emitter))
-    };
+    let begin = |suffix: &str, signature| begin_function(parent, rewrite, suffix, signature);
 
     let (work, emitter) = begin(".thread", truth.fn_type(&[pointer.into(); 2], false))?;
     let [packed, team] = [0, 1].map(|at| work.get_params()[at].into_pointer_value());

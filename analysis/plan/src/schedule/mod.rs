@@ -27,11 +27,13 @@ mod traffic;
 mod unrolled;
 mod waiting;
 mod wavefront;
+mod workload;
 
 pub use candidates::{Candidate, MOST_STRIDED_LANES};
 pub use fronts::Sweep;
 pub use pipeline::pipeline;
 pub use tile::{Cut, Tiling};
+pub use workload::deepest_domains;
 
 use crate::skips::has_tested_kernel;
 use crate::storage::{Buffers, Packed, Storage};
@@ -103,7 +105,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     };
     let original_cycles = written_cycles(Core::usual(goal.machine), &planner.sizes.typical);
     let mut verdict = Verdict::default();
-    if !goal.is_forced() && original_cycles < machine::GUARD + machine::ALLOCATION {
+    if !goal.is_forced() && original_cycles < machine::LEAST_WORK {
         return Ok(verdict);
     }
     if goal.schedule != Mode::Always {
@@ -163,7 +165,9 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         verdict.has_promising_part = original_cycles - best.cycles > cold_start;
         return Ok(verdict);
     };
-    verdict.chosen = planner.finish(best, packed, pays, original_cycles)?;
+    let workload = Some(planner.workload(&drafts, original_cycles));
+    let chosen = planner.finish(best, packed, pays, original_cycles)?;
+    verdict.chosen = chosen.map(|chosen| Chosen { workload, ..chosen });
     Ok(verdict)
 }
 
@@ -320,6 +324,7 @@ impl<'p> Planner<'p> {
             contracted: Vec::new(),
             uncontracted: None,
             pays,
+            workload: None,
             threads: None,
             gain,
             saved_cycles: original_cycles - cycles,

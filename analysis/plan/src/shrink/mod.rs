@@ -26,6 +26,8 @@ use polypack_presburger::{Budget, Int, Set};
 
 /// The bytes kept for each of the two places that stand for all holes.
 const HOLE_BYTES: i64 = 16;
+/// A smaller array gains nothing from shrinking, and its new index may cost time.
+pub const LEAST_SHRUNK_BYTES: u64 = 4096;
 
 /// How a subscript becomes a coordinate: `subscript = period * coordinate + residue`.
 #[derive(Clone, Debug, PartialEq)]
@@ -167,6 +169,12 @@ pub fn plan_shrinking(
         true => before.at_least(plan.bytes.clone()),
         false => (before * 4).at_least(plan.bytes.clone() * 5),
     });
+    if !planner.accepts_cost && !table.parameters.is_empty() {
+        tests.push(
+            Expr::of_parameters(&table.bytes, table.parameters.len())
+                .at_least(Expr::bytes(LEAST_SHRUNK_BYTES)),
+        );
+    }
     plan.condition = planner.condition(&plan, tests)?;
     Ok(plan)
 }

@@ -20,6 +20,9 @@ pub struct Computation<'c> {
     pub inputs: IndexVec<InputId, Value<'c>>,
     pub recipes: IndexVec<OperationId, Recipe<'c>>,
     pub outputs: IndexVec<OutputId, (LiveOut<'c>, ValueType)>,
+    /// The phis of the region's outermost loop that are read as scalars, each with an input of its own for
+    /// its first value. A later slice of the loop starts from another.
+    pub carried: Vec<(Value<'c>, InputId)>,
     /// For each origin of statements, an instruction with its place in the source.
     pub origins: Vec<Value<'c>>,
     /// Statements whose values the guard must find true, or the SCoP is not the region's.
@@ -91,8 +94,10 @@ impl<'c> Tables<'c> {
     }
 
     pub fn input(&mut self, value: Value<'c>) -> Term {
-        let inputs = &mut self.computation.inputs;
-        Term::Input(inputs.position(|&known| known == value).unwrap_or_else(|| inputs.push(value)))
+        let Computation { inputs, carried, .. } = &mut self.computation;
+        let is_shared = |id: &InputId| carried.iter().all(|(_, own)| own != id);
+        let known = inputs.indices().filter(is_shared).find(|&id| inputs[id] == value);
+        Term::Input(known.unwrap_or_else(|| inputs.push(value)))
     }
 
     pub fn boolean(&self, holds: bool) -> Value<'c> {

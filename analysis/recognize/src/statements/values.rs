@@ -147,12 +147,20 @@ impl<'c> Builder<'_, 'c> {
 
     fn define_next(&mut self, phi: Value<'c>, target: Element) -> Result<(), Refusal> {
         let header = self.block_of(phi).expect("it is in the region");
-        // Which way the region is entered is not part of the model.
-        let entries = self.paths.edges[&header].iter().map(|(from, _)| self.incoming(phi, *from));
-        if header == self.region.start() && !entries.into_iter().all_equal() {
-            return Err(Refusal::Unstructured);
+        if header == self.region.start() {
+            // Which way the region is entered is not part of the model.
+            let edges = &self.paths.edges[&header];
+            let starts = edges.iter().map(|(from, _)| self.incoming(phi, *from));
+            let start = starts.into_iter().all_equal_value().map_err(|_| Refusal::Unstructured)?;
+            let input = self.tables.computation.inputs.push(start);
+            self.tables.computation.carried.push((phi, input));
+            for edge in edges.iter().filter(|(_, edge)| !edge.pieces.is_empty()) {
+                let place = self.place_on(edge, header, Phase::Entry, phi);
+                self.assign(&place, target.clone(), Term::Input(input));
+            }
+        } else {
+            self.merge(phi, header, Phase::Entry, &target);
         }
-        self.merge(phi, header, Phase::Entry, &target);
         let latch = self.flow.latches(header).next().expect("a loop has a back edge");
         let mut place = self.place_of(polypack_bridge::terminator(self.flow.blocks[latch]));
         // A latch may end an inner loop too.
