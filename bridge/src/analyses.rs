@@ -199,6 +199,11 @@ impl<'c> Analyses<'c> {
         unsafe { ffi::polypack_type_bytes(self.module.as_mut_ptr(), of.as_type_ref(), true) }
     }
 
+    /// All of the function's, in the order of its blocks.
+    pub fn instructions(&self) -> Vec<Value<'c>> {
+        self.function.get_basic_block_iter().flat_map(crate::instructions).collect()
+    }
+
     pub fn pointer_bits(&self) -> u32 {
         8 * self.stored_bytes(self.module.get_context().ptr_type(Default::default()).into()) as u32
     }

@@ -19,6 +19,7 @@ mod rotations;
 mod shrinking;
 mod streaming;
 mod trials;
+mod vectorized;
 mod versions;
 
 use polypack_bridge::{Analyses, Invocation, Pass, RemarkKind, Stage};

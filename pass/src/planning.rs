@@ -7,13 +7,14 @@ use crate::pipelines::intermediates;
 use crate::proofs::{Derivation, check_plan, checked_code};
 use crate::shrinking::is_shrunk;
 use crate::streaming::may_stream;
+use crate::vectorized::{may_meet, vectorized_loops};
 use crate::versions::Version;
 use itertools::Itertools;
 use polypack_codegen::Code;
 use polypack_locality::machine::Machine;
 use polypack_model::{ArrayId, Check, Choose, Cpu, Expr, Mode, Options, Refusal};
 use polypack_plan::{
-    Chosen, Goal, Guard, Inspection, Subject, Verdict, Wanted, choose, choose_pipeline,
+    Chosen, Goal, Guard, Inspection, Subject, Vectorized, Verdict, Wanted, choose, choose_pipeline,
 };
 use polypack_presburger::Budget;
 use polypack_recognize::{
@@ -24,7 +25,8 @@ use polypack_transforms::{
     InstructionSet, Rewrite, Trial, can_use_threads, has_pool, has_streaming_stores, machine,
     needs_pool,
 };
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
+use std::collections::HashMap;
 
 /// The most extra memory that one region takes, in bytes.
 const MOST_BYTES: i64 = 1 << 30;
@@ -55,6 +57,8 @@ pub struct Planner<'p, 'c> {
     pub options: &'p Options,
     pub machine: Machine,
     rounding: Rounding<'p, 'c>,
+    /// By the header of each loop, once some region has asked.
+    vectorized: OnceCell<HashMap<usize, Vectorized>>,
     /// If set, a plan must contract the arrays of this pipeline.
     pipeline: Option<&'p Pipeline<'c>>,
     /// Whether some region of the function has spent its whole budget.
@@ -182,6 +186,7 @@ impl<'p, 'c> Planner<'p, 'c> {
             options,
             machine: machine(flow.analyses, caches(flow.analyses, options)),
             rounding: Rounding::of(flow),
+            vectorized: OnceCell::new(),
             pipeline: None,
             has_run_out: Cell::new(false),
         }
@@ -249,7 +254,15 @@ impl<'p, 'c> Planner<'p, 'c> {
         let machine = allowed[allowed.len() - 1].machine(&self.machine);
         let wanted = if purpose == Purpose::Fusion { Wanted::Fusion } else { Wanted::Any };
         let zero_tests = &computation.zero_tests();
-        let goal = Goal { wanted, zero_tests, ..self.goal(means, &machine) };
+        let vectorized = &|| {
+            let known = self.vectorized.get_or_init(|| vectorized_loops(self.flow));
+            let is_reached = |id: usize| may_meet(&model.nest, id.into(), budget) == Ok(false);
+            let headers = region.headers(self.flow).into_iter().enumerate();
+            headers
+                .map(|(id, header)| known.get(&header).copied().filter(|_| is_reached(id)))
+                .collect()
+        };
+        let goal = Goal { wanted, zero_tests, vectorized, ..self.goal(means, &machine) };
         let Verdict { chosen, unpacked, has_promising_part, inspection, stages } = match &own {
             Some(own) => choose_pipeline(scop.clone(), own, goal, budget)?,
             None => choose(scop.clone(), goal, budget)?,
@@ -327,6 +340,7 @@ impl<'p, 'c> Planner<'p, 'c> {
         Goal {
             machine,
             baseline: &self.machine,
+            vectorized: &Vec::new,
             schedule,
             linearize,
             hints,

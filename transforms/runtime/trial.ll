@@ -19,17 +19,19 @@
   i64,  ;  9 for the policy: the ticks that the guard took,
   ptr,  ; 10 the class of this run,
   i64,  ; 11 and whether the slice is a sample
-  i64   ; 12 the estimated speed-up of the plan
+  i64,  ; 12 the estimated speed-up of the plan
+  i64   ; 13 the least work that is worth a slice of the plan
 }
 
 ; The guard has found the plan safe.
-define void @polypack.trial.start(ptr %session, ptr %run, ptr %rank, i64 %iterations, i64 %granule, i64 %gain) #0 {
+define void @polypack.trial.start(ptr %session, ptr %run, ptr %rank, i64 %iterations, i64 %granule, i64 %gain, i64 %least) #0 {
   %at.end = getelementptr %polypack.session, ptr %session, i32 0, i32 2
   %at.iterations = getelementptr %polypack.session, ptr %session, i32 0, i32 3
   %at.granule = getelementptr %polypack.session, ptr %session, i32 0, i32 4
   %at.run = getelementptr %polypack.session, ptr %session, i32 0, i32 6
   %at.rank = getelementptr %polypack.session, ptr %session, i32 0, i32 7
   %at.gain = getelementptr %polypack.session, ptr %session, i32 0, i32 12
+  %at.least = getelementptr %polypack.session, ptr %session, i32 0, i32 13
   %some = call i64 @llvm.smax.i64(i64 %iterations, i64 1)
   store i64 0, ptr %session
   store i64 0, ptr %at.end
@@ -38,6 +40,7 @@ define void @polypack.trial.start(ptr %session, ptr %run, ptr %rank, i64 %iterat
   store ptr %run, ptr %at.run
   store ptr %rank, ptr %at.rank
   store i64 %gain, ptr %at.gain
+  store i64 %least, ptr %at.least
   call void @polypack.trial.prepare(ptr %session)
   ret void
 }

@@ -234,7 +234,10 @@ sample:
   %samples = load volatile i8, ptr %at.samples
   %is.odd = trunc i8 %samples to i1
   %size = load volatile i64, ptr %at.size
-  %own = select i1 %is.odd, i64 %size, i64 0
+  %at.least = getelementptr %polypack.session, ptr %session, i32 0, i32 13
+  %least = load i64, ptr %at.least
+  %of.plan = call i64 @llvm.smax.i64(i64 %size, i64 %least)
+  %own = select i1 %is.odd, i64 %of.plan, i64 0
   %enough = call i64 @llvm.smax.i64(i64 %own, i64 16384)
   br label %done
 

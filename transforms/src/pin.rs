@@ -43,7 +43,7 @@ pub fn pin_original<'c>(analyses: Analyses<'c>, blocks: &[Block<'c>]) {
 
 /// Does the same for the calls in a new function. `fuser` is that of the function which it stems from.
 pub fn pin_calls(function: Analyses, fuser: Fuser) {
-    for call in all_instructions(function) {
+    for call in function.instructions() {
         if is_multiply_add(call)
             && let Some(is_fused) = fuser.fuses_call(call)
         {
@@ -59,7 +59,7 @@ pub fn pin_calls(function: Analyses, fuser: Fuser) {
 
 /// Whether the back end could fuse something in a new function that the program does not.
 pub fn could_fuse_more(function: Analyses, original: Fuser) -> bool {
-    let (own, all) = (Fuser::of(function), all_instructions(function));
+    let (own, all) = (Fuser::of(function), function.instructions());
     // Where the program cannot fuse at all, not even its relaxed sums may differ between processors.
     let is_at_risk = |&each: &Value| {
         if original.can_fuse { own.is_open_sum(each) } else { own.is_contractible_sum(each) }
@@ -69,7 +69,7 @@ pub fn could_fuse_more(function: Analyses, original: Fuser) -> bool {
 
 /// Rounds each product of a function before it is added. LLVM vectorizes none afterwards.
 pub fn keep_products_apart(function: Analyses) {
-    for each in all_instructions(function) {
+    for each in function.instructions() {
         forbid_contraction(each);
         if is_product(each) && is_float_or_double(each) {
             fence(each);
@@ -82,7 +82,7 @@ pub fn keep_products_apart(function: Analyses) {
 pub fn keep_calls(function: Analyses) {
     let noinline = Attribute::get_named_enum_kind_id("noinline");
     let noinline = function.module.get_context().create_enum_attribute(noinline, 0);
-    for call in all_instructions(function) {
+    for call in function.instructions() {
         if call.opcode() == Some(Opcode::LLVMCall) && call.intrinsic_name().is_none() {
             let call = CallSiteValue::try_from(call.instruction()).expect("it is a call");
             call.add_attribute(AttributeLoc::Function, noinline);
@@ -114,8 +114,4 @@ fn replace<'c>(
     let builder = analyses.module.get_context().create_builder();
     builder.position_before(&old.instruction());
     old.replace_everywhere(build(&builder));
-}
-
-fn all_instructions<'c>(function: Analyses<'c>) -> Vec<Value<'c>> {
-    function.function.get_basic_block_iter().flat_map(instructions).collect()
 }

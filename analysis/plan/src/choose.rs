@@ -1,14 +1,14 @@
 //! From a SCoP to a plan: normalize, schedule, derive the storage, add the hints.
 
+use crate::Inspection;
 use crate::hints::add_hints;
 use crate::normalize::{
     Speculation, ZeroTest, make_temporary, normalize, privatize_arrays, speculate,
 };
-use crate::schedule::{Candidate, pipeline, schedule, unchanged};
+use crate::schedule::{Candidate, Vectorized, pipeline, schedule, unchanged};
 use crate::skips::{sample, sunk_skips};
 use crate::storage::Packed;
 use crate::threads::Threads;
-use crate::{Inspection, Workload};
 use polypack_locality::machine::Machine;
 use polypack_model::plan::Plan;
 use polypack_model::{ArrayId, Intermediate, LoopId, Memory, Mode, Order, Refusal, Scop, Test};
@@ -25,6 +25,8 @@ pub struct Goal<'g> {
     pub machine: &'g Machine,
     /// The machine that the original loops are compiled for. Its vectors may be narrower.
     pub baseline: &'g Machine,
+    /// What LLVM's vectorizers make of each of the program's loops. Finding out takes a while.
+    pub vectorized: &'g dyn Fn() -> Vec<Option<Vectorized>>,
     /// Whether loops are reordered.
     pub schedule: Mode,
     /// Whether arrays are copied, whole or in panels.
@@ -89,8 +91,8 @@ pub struct Chosen {
     pub uncontracted: Option<Scop>,
     /// The sizes at which the estimate favours it.
     pub pays: Test,
-    /// Set if the original loops are a rival that it could be timed against.
-    pub workload: Option<Workload>,
+    /// If the original loops are a rival to time it against, their cycles for one of the innermost iterations.
+    pub original_cycles_each: Option<f64>,
     /// Set if it divides loops among threads.
     pub threads: Option<Threads>,
     /// The estimated speed-up and saving, at typical sizes.

@@ -28,6 +28,7 @@ pub use inspection::{Inspection, Subject};
 pub use memory_tests::{Intervals, LengthTest, MemoryTests, RowSpans, Span};
 
 pub use normalize::normalize;
+pub use schedule::{Load, Vectorized};
 pub use shrink::{
     Axis, Border, LEAST_SHRUNK_BYTES, Route, RowBounds, ShrinkPlan, WindowLayout, plan_shrinking,
     show_shrinking,

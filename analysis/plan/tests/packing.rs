@@ -24,6 +24,7 @@ fn plan(text: &str, schedule: Mode, linearize: Mode, order: Order) -> Chosen {
     let goal = Goal {
         machine: &machine,
         baseline: &machine,
+        vectorized: &Vec::new,
         schedule,
         linearize,
         hints: Mode::Off,

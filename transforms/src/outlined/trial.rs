@@ -1,7 +1,7 @@
 //! Letting the program time a region's versions, and keep the faster.
 //!
 //! ```text
-//! if (work >= floor && (verdict = begin(session, sizes, work)) != ORIGINAL && the plan is safe) {
+//! if (the work is worth it && (verdict = begin(session, sizes, work)) != ORIGINAL && the plan is safe) {
 //!   if (verdict == PLAN) { f.polypack(...); goto join; }
 //!   session.arguments = ...; start(session); on_trial = true;
 //! }
@@ -41,7 +41,7 @@ const AT_RANDOM: &str = include_str!("../../runtime/trial_random.ll");
 const ORIGINAL: i64 = 0;
 const PLAN: i64 = 1;
 const TABLE_BYTES: u32 = 16 * 64;
-const SESSION_WORDS: u32 = 13;
+const SESSION_WORDS: u32 = 14;
 /// The end of a slice that takes all that is left.
 pub const OPEN_END: i64 = 1 << 62;
 
@@ -50,6 +50,8 @@ pub struct Trial<'c> {
     pub workload: Workload,
     /// The estimated speed-up, which says how dear a sample of the original loops will be.
     pub gain: f64,
+    /// Whether the plan copies whole arrays. It would for each slice, so it gets no small ones.
+    pub copies_arrays: bool,
     /// Without this, only whole runs are timed.
     pub sliced: Option<(Slices, OuterLoop<'c>)>,
     /// For tests: chance takes the place of the clock.
@@ -104,13 +106,14 @@ impl<'t, 'c> Session<'t, 'c> {
         Emitter::before(emitter.analyses, start)
             .builder
             .build_store(on_trial, truth.const_zero())?;
-        let cycles = trial.workload.cycles();
-        let floor = if trial.is_random { 0 } else { machine::LEAST_WORK as i64 };
-        let is_worth_it = emitter.test(&cycles.clone().at_least(floor))?;
+        let cycles = &trial.workload.cycles;
+        let favours_plan = emitter.test(&rewrite.guard.pays)?;
+        let is_long = emitter.test(&cycles.clone().at_least(machine::LEAST_WORK as i64))?;
+        let is_worth_it = emitter.builder.build_or(favours_plan, is_long, "")?;
         guard.require(is_worth_it)?;
 
         let emitter = &mut guard.emitter;
-        let (work, favours_plan) = (emitter.integer(&cycles)?, emitter.test(&rewrite.guard.pays)?);
+        let work = emitter.integer(cycles)?;
         let class = class_of_sizes(emitter, &trial.workload, favours_plan)?;
         let state = sessions.reserve(emitter, 8 * u64::from(SESSION_WORDS))?;
         let values: [Value; 5] =
@@ -147,10 +150,11 @@ impl<'t, 'c> Session<'t, 'c> {
                 Some((slices, _)) => (emitter.integer(&slices.iterations)?, slices.granule),
                 None => (emitter.constant(1), 1),
             };
-            let [granule, gain] =
-                [granule, trial.gain.ceil() as i64].map(|each| emitter.constant(each));
+            let least = if trial.copies_arrays { OPEN_END } else { 0 };
+            let constants = [granule, trial.gain.ceil() as i64, least]
+                .map(|each| emitter.constant(each).into());
             let values =
-                [self.state.into(), run, rank, iterations.into(), granule.into(), gain.into()];
+                [&[self.state.into(), run, rank, iterations.into()], &constants[..]].concat();
             trial.call(&emitter, "start", &values)?;
             emitter
                 .builder

@@ -56,6 +56,7 @@ impl Case {
         let goal = Goal {
             machine: &machine,
             baseline: &machine,
+            vectorized: &Vec::new,
             schedule: dice.pick([Mode::Always, Mode::Always, Mode::Always, Mode::Off]),
             linearize: dice.pick([Mode::Always, Mode::Auto]),
             hints: Mode::Off,

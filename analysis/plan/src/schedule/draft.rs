@@ -177,7 +177,12 @@ impl Draft {
 
     /// Whether consecutive values of a level touch elements that are apart in memory.
     pub fn is_strided(&self, scop: &Scop, element: &Element, level: usize) -> bool {
-        let is_gathered = matches!(self.levels[level].role, Role::Lanes(_))
+        let Level { role, source, .. } = self.levels[level];
+        let was_innermost = self
+            .part
+            .statement()
+            .is_none_or(|id| scop.statements[id].loops.last() == source.as_ref());
+        let is_gathered = (matches!(role, Role::Lanes(_)) || !was_innermost)
             && matches!(element.memory, Memory::Array(array) if unit_stride(scop, array).is_some())
             && self.direction_of(element).is_none()
             && self.moves(element, level);

@@ -33,11 +33,21 @@ pub struct Core<'m> {
     pub machine: &'m Machine,
     /// How many iterations of a chain overlap with the next run of its loop.
     pub overlapped_iterations: f64,
+    /// For each of the program's own loops, what LLVM is known to make of it.
+    pub vectorized: &'m [Option<Vectorized>],
+}
+
+/// An innermost loop after LLVM's vectorizers.
+#[derive(Clone, Copy, Debug)]
+pub struct Vectorized {
+    /// The program's iterations that one of its own stands for, and the cycles that it takes.
+    pub iterations: f64,
+    pub cycles: f64,
 }
 
 impl<'m> Core<'m> {
     pub fn usual(machine: &'m Machine) -> Core<'m> {
-        Core { machine, overlapped_iterations: machine::OVERLAPPED_ITERATIONS }
+        Core { machine, overlapped_iterations: machine::OVERLAPPED_ITERATIONS, vectorized: &[] }
     }
 }
 
@@ -161,7 +171,16 @@ fn computing(core: Core, node: &Node<Profile>, depth: usize, shape: &Shape) -> f
         }
         _ => scalar,
     };
-    best + entries * machine::LOOP_ENTRY
+    let known = level.source.and_then(|source| *core.vectorized.get(source.index())?);
+    let seen = known.map_or(f64::INFINITY, |Vectorized { iterations: together, cycles }| {
+        // Straight-line vectors still wait for what the last iteration has stored.
+        if together == 1.0 {
+            return chains.max(cycles * iterations);
+        }
+        let left_over = if trips < together { 1.0 } else { REMAINDER_PER_LANE * together / trips };
+        cycles * iterations / together + scalar * left_over
+    });
+    best.min(seen) + entries * machine::LOOP_ENTRY
 }
 
 /// The lanes that LLVM's vectorizer would give the loop at `depth` around these parts.

@@ -1,7 +1,8 @@
 //! Vectors whose elements lie a run-time increment apart, as `x[i * incx]` in a BLAS.
 //!
 //! The increment is nearly always one, and LLVM gives the original loop a vector version for that
-//! case. So the prices take it to be one too. Only a plan's own lanes must gather the elements.
+//! case. So the prices take it to be one too. Only a plan's own lanes, or a loop that it has moved
+//! innermost, must gather the elements.
 
 use polypack_model::{ArrayId, Scop};
 use polypack_presburger::Int;

@@ -27,13 +27,13 @@ mod traffic;
 mod unrolled;
 mod waiting;
 mod wavefront;
-mod workload;
 
 pub use candidates::{Candidate, MOST_STRIDED_LANES};
+pub use estimate::Vectorized;
 pub use fronts::Sweep;
 pub use pipeline::pipeline;
+pub use profile::Load;
 pub use tile::{Cut, Tiling};
-pub use workload::deepest_domains;
 
 use crate::skips::has_tested_kernel;
 use crate::storage::{Buffers, Packed, Storage};
@@ -128,6 +128,11 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         return Ok(verdict);
     }
 
+    // Only a plan that wins so far is worth asking LLVM what it would do.
+    let vectorized = if goal.is_forced() { Vec::new() } else { (goal.vectorized)() };
+    let usual = Core { vectorized: &vectorized, ..Core::usual(goal.machine) };
+    let original_cycles = written_cycles(usual, &planner.sizes.typical);
+    log::debug!("after {vectorized:?}, {original_cycles:.3e} cycles as written");
     let estimate = Estimate::of(scop, goal.machine, &best.tree, 0);
     let guard = planner.guard_cycles(&drafts);
     let is_only_split = packed.is_empty() && is_only_split(scop, &best.decisions);
@@ -148,7 +153,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         };
         // The search credits the original loops with the plan's vectors. Those that run keep their own.
         let overlapped_iterations = machine::MOST_OVERLAPPED_ITERATIONS;
-        let baseline = Core { machine: goal.baseline, overlapped_iterations };
+        let baseline = Core { machine: goal.baseline, overlapped_iterations, ..usual };
         // Loops that stay as they are dilute a gain, but do not make it less sure.
         let has_tiles = leaves(&best.tree)
             .iter()
@@ -165,9 +170,13 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
         verdict.has_promising_part = original_cycles - best.cycles > cold_start;
         return Ok(verdict);
     };
-    let workload = Some(planner.workload(&drafts, original_cycles));
+    let deepest = drafts.iter().max_set_by_key(|draft| draft.levels.len()).into_iter();
+    let nests = deepest.unique_by(|draft| &draft.part.domain);
+    let instances: f64 =
+        nests.map(|draft| estimate::runs(&draft.levels, &planner.sizes.typical)).sum();
+    let original_cycles_each = Some(original_cycles / instances);
     let chosen = planner.finish(best, packed, pays, original_cycles)?;
-    verdict.chosen = chosen.map(|chosen| Chosen { workload, ..chosen });
+    verdict.chosen = chosen.map(|chosen| Chosen { original_cycles_each, ..chosen });
     Ok(verdict)
 }
 
@@ -324,7 +333,7 @@ impl<'p> Planner<'p> {
             contracted: Vec::new(),
             uncontracted: None,
             pays,
-            workload: None,
+            original_cycles_each: None,
             threads: None,
             gain,
             saved_cycles: original_cycles - cycles,

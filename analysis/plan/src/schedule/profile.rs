@@ -88,12 +88,12 @@ enum Unit {
 /// The slots that each unit must start.
 #[derive(Default)]
 pub struct Load {
-    arithmetic: f64,
-    divides: f64,
-    calls: f64,
+    pub arithmetic: f64,
+    pub divides: f64,
+    pub calls: f64,
     tests: f64,
-    loads: f64,
-    stores: f64,
+    pub loads: f64,
+    pub stores: f64,
     /// What slanted bounds add to all that.
     ragged_cycles: f64,
 }

@@ -5,7 +5,7 @@
 
 use itertools::Itertools;
 use polypack_counting::count;
-use polypack_model::{Expr, IndexVec, Scop};
+use polypack_model::{IndexVec, Scop};
 use polypack_presburger::kernel::{Affine, ZPolytope};
 use polypack_presburger::{Budget, Int, Result, Set};
 
@@ -69,20 +69,6 @@ impl Trips {
         let terms = self.terms.iter().flatten().map(|&(size, scale)| scale * shape[size]);
         let cap = self.cap.map_or(f64::INFINITY, |(size, scale, more)| scale * shape[size] + more);
         (terms.sum::<f64>() + self.constant).min(cap).max(1.0)
-    }
-
-    /// About the same, for the program to compute from each `size`.
-    pub fn formula(&self, size: impl Fn(SizeId) -> Expr) -> Expr {
-        let line = |terms: &[(SizeId, f64)], constant: f64| {
-            let parts =
-                if terms.iter().all(|(_, scale)| scale.fract() == 0.0) { 1.0 } else { 16.0 };
-            let rounded = |number: f64| (number * parts).ceil() as i64;
-            let terms = terms.iter().map(|&(id, scale)| size(id) * rounded(scale));
-            (Expr::sum(terms) + rounded(constant)).floor(parts as i64)
-        };
-        let whole = line(&self.terms.into_iter().flatten().collect_vec(), self.constant);
-        let cap = self.cap.map(|(id, scale, more)| line(&[(id, scale)], more));
-        Expr::max([Expr::min(cap.into_iter().chain([whole])), 1.into()])
     }
 
     pub fn at(&self, shape: &Shape) -> f64 {

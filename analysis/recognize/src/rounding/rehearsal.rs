@@ -37,7 +37,7 @@ enum Form {
 
 /// The sums of a function of which some descendant is rounded in another way.
 pub fn disturbed_sums<'c>(analyses: Analyses<'c>, fuser: Fuser) -> HashSet<Value<'c>> {
-    let originals = all_instructions(analyses);
+    let originals = analyses.instructions();
     let mut disturbed = HashSet::new();
     analyses.on_a_copy(|copy| {
         copy.number_lines();
@@ -74,7 +74,7 @@ fn beside_nameless_sums(copy: Analyses, originals: &[Value]) -> Vec<u32> {
         each.line() == 0 && each.intrinsic_name().as_deref() == Some("llvm.vector.reduce.fadd")
     };
     let homes =
-        all_instructions(copy).into_iter().filter(is_nameless).filter_map(Value::block).unique();
+        copy.instructions().into_iter().filter(is_nameless).filter_map(Value::block).unique();
     let neighbours = homes.flat_map(instructions).filter(|each| each.line() > 0);
     let blocks: HashSet<_> =
         neighbours.map(|each| originals[each.line() as usize - 1].block()).collect();
@@ -83,10 +83,6 @@ fn beside_nameless_sums(copy: Analyses, originals: &[Value]) -> Vec<u32> {
         .filter(|(_, each)| blocks.contains(&each.block()))
         .map(|(line, _)| line)
         .collect()
-}
-
-fn all_instructions<'c>(analyses: Analyses<'c>) -> Vec<Value<'c>> {
-    analyses.function.get_basic_block_iter().flat_map(instructions).collect()
 }
 
 fn adds_two_products(sum: Value) -> bool {
@@ -108,7 +104,8 @@ fn sums(function: Analyses, fuser: Fuser) -> Vec<(u32, Form)> {
             (_, Some("llvm.fmuladd")) => Some(Form::Call),
             _ => None,
         };
-    all_instructions(function)
+    function
+        .instructions()
         .into_iter()
         .filter_map(|each| Some((each.line(), form(each)?)))
         .collect()
