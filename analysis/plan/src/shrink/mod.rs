@@ -19,9 +19,9 @@ use footprint::Footprints;
 use itertools::Itertools;
 use polypack_model::{
     AccessId, Caches, Contents, Expr, IndexVec, Mode, Options, Order, Reach, Refusal, Table,
-    TableOperation, Test, Variable, Variation, Window,
+    TableOperation, Test, Variable, Variation, Window, is_within,
 };
-use polypack_presburger::kernel::Affine;
+use polypack_presburger::kernel::{Affine, System, ZPolytope};
 use polypack_presburger::{Budget, Int, Set};
 
 /// The bytes kept for each of the two places that stand for all holes.
@@ -165,16 +165,11 @@ pub fn plan_shrinking(
         return Err(Refusal::NothingToGain);
     }
     let before = Expr::of_parameters(&table.bytes, table.parameters.len());
+    let least = if planner.accepts_cost { 0 } else { LEAST_SHRUNK_BYTES };
     tests.push(match is_forced || is_gain_in_order {
         true => before.at_least(plan.bytes.clone()),
-        false => (before * 4).at_least(plan.bytes.clone() * 5),
+        false => (before * 4).at_least(Expr::max([plan.bytes.clone() * 5, Expr::bytes(4 * least)])),
     });
-    if !planner.accepts_cost && !table.parameters.is_empty() {
-        tests.push(
-            Expr::of_parameters(&table.bytes, table.parameters.len())
-                .at_least(Expr::bytes(LEAST_SHRUNK_BYTES)),
-        );
-    }
     plan.condition = planner.condition(&plan, tests)?;
     Ok(plan)
 }
@@ -340,7 +335,16 @@ impl Planner<'_> {
         if !tests.iter().all(|test| test.holds_at(&self.footprints.typical, &[])) {
             return Err(Refusal::NothingToGain);
         }
-        tests.retain(|test| test.innermost().is_some());
+        // A sum of products of natural numbers is not negative, now that it cannot overflow.
+        let natural = ZPolytope::new(count, System::of_inequalities(Affine::columns(0..count)));
+        let are_natural = is_within(&context, &natural, self.budget)?;
+        let is_evident = |test: &Test| {
+            let Test::AtLeastZero(value) = test else { return false };
+            let polynomial = value.to_polynomial(count, self.budget);
+            polynomial
+                .is_some_and(|each| each.terms().iter().all(|(_, factor)| !factor.is_negative()))
+        };
+        tests.retain(|test| test.innermost().is_some() && !(are_natural && is_evident(test)));
         Ok((count > 0).then_some(Test::All(tests)))
     }
 

@@ -25,6 +25,7 @@ SETTINGS = {
     "check": "model",
     "cpu": "target",
     "threads": "auto",
+    "choose": "estimate",
 }
 PROGRAM = """
 void multiply(int n, int *c, const int *a, const int *b) {
