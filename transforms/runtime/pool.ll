@@ -8,8 +8,9 @@
 %polypack.mapping = type { ptr, ptr, i64 }
 @polypack.mappings = linkonce_odr hidden global [256 x %polypack.mapping] zeroinitializer, align 64
 
-; So many bytes at a multiple of 64, or null. A granule has 2^shift bytes.
-define ptr @polypack.pool.claim(ptr %pool, i64 %shift, ptr %owner, i64 %bytes) #0 {
+; So many bytes at a multiple of 64, or null. A granule has 2^shift bytes. Unless the block is known
+; to overlap nothing, a tile whose sums are on the stack loads its panel again for each row.
+define noalias ptr @polypack.pool.claim(ptr %pool, i64 %shift, ptr %owner, i64 %bytes) #0 {
 entry:
   %last.byte = sub i64 %bytes, 1
   %last = lshr i64 %last.byte, %shift

@@ -24,7 +24,7 @@
 }
 
 ; The guard has found the plan safe.
-define void @polypack.trial.start(ptr %session, ptr %run, ptr %rank, i64 %iterations, i64 %granule, i64 %gain, i64 %least) #0 {
+define void @polypack.trial.start(ptr %session, ptr %run, ptr %rank, i64 %iterations, i64 %granule, i64 %gain, i64 %least) #0 cold {
   %at.end = getelementptr %polypack.session, ptr %session, i32 0, i32 2
   %at.iterations = getelementptr %polypack.session, ptr %session, i32 0, i32 3
   %at.granule = getelementptr %polypack.session, ptr %session, i32 0, i32 4
@@ -46,7 +46,7 @@ define void @polypack.trial.start(ptr %session, ptr %run, ptr %rank, i64 %iterat
 }
 
 ; Called after start, and after each slice of the original loops. Returns whether they have another.
-define i1 @polypack.trial.step(ptr %session) #0 {
+define i1 @polypack.trial.step(ptr %session) #0 cold {
 entry:
   %at.stop = getelementptr %polypack.session, ptr %session, i32 0, i32 1
   %at.end = getelementptr %polypack.session, ptr %session, i32 0, i32 2

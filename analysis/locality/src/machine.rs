@@ -57,6 +57,9 @@ pub const GUARD: f64 = 60.0;
 pub const ALLOCATION: f64 = 200.0;
 /// Loops that take less than those two together are left to run as they are.
 pub const LEAST_WORK: f64 = GUARD + ALLOCATION;
+/// Looking up which version has won takes ten cycles. That is too much for a shorter run than this, whose real
+/// time may be a tenth of the estimate, unless the estimate favours the plan.
+pub const LEAST_TIMED_WORK: f64 = 2_000.0;
 /// Waking a team of threads, with the data that then moves between their caches; and the team's
 /// waiting before and after one run of a divided loop.
 pub const FORK: f64 = 20_000.0;

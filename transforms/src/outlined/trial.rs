@@ -108,7 +108,7 @@ impl<'t, 'c> Session<'t, 'c> {
             .build_store(on_trial, truth.const_zero())?;
         let cycles = &trial.workload.cycles;
         let favours_plan = emitter.test(&rewrite.guard.pays)?;
-        let is_long = emitter.test(&cycles.clone().at_least(machine::LEAST_WORK as i64))?;
+        let is_long = emitter.test(&cycles.clone().at_least(machine::LEAST_TIMED_WORK as i64))?;
         let is_worth_it = emitter.builder.build_or(favours_plan, is_long, "")?;
         guard.require(is_worth_it)?;
 
