@@ -59,6 +59,7 @@ check:
 	test/generator/compare.py shared --programs 300 --llvm $(BUILT)
 	test/generator/compare_wide.py --programs 120 --llvm $(BUILT)
 	test/generator/schedules.py --programs 100 --llvm $(BUILT)
+	test/generator/schedules.py --first 100 --programs 60 --options choose=random --llvm $(BUILT)
 	test/generator/compare_spellings.py --programs 170 --llvm $(BUILT)
 	test/generator/compare.py private --programs 200 --llvm $(BUILT)
 	test/generator/compare_tables.py --programs 150 --llvm $(BUILT)
@@ -70,6 +71,7 @@ campaign:
 	lit -sv --param llvm=$(firstword $(WANTED)) --param slow=1 test/lit/driver/fetch.test
 	test/generator/compare_wide.py --programs 5000 --llvm $(WANTED)
 	test/generator/schedules.py --programs 5000 --llvm $(WANTED)
+	test/generator/schedules.py --first 5000 --programs 5000 --options choose=random --llvm $(WANTED)
 	test/generator/compare_spellings.py --programs 5000 --llvm $(WANTED)
 	test/generator/compare_tables.py --programs 5000 --llvm $(WANTED)
 
@@ -94,6 +96,7 @@ bench:
 	$(BUILD)/calibrate analysis/locality/src/machine.rs
 	bench/programs.py --llvm $(firstword $(WANTED))
 	bench/generated.py --llvm $(firstword $(WANTED))
+	bench/sweep.py --llvm $(firstword $(WANTED))
 	bench/threads.py --llvm $(firstword $(WANTED))
 	bench/memory.py --llvm $(firstword $(WANTED))
 	bench/blas.py --llvm $(firstword $(WANTED)) --chart docs/blas.svg
@@ -103,7 +106,8 @@ INSTALLED := bin/polypack $(SUPPORTED:%=lib/libpolypack-%.so) \
   lib/cmake/polypack/polypackConfig.cmake lib/cmake/polypack/polypackConfigVersion.cmake \
   share/bash-completion/completions/polypack share/zsh/site-functions/_polypack \
   share/fish/vendor_completions.d/polypack.fish \
-  share/doc/polypack/LICENSE share/doc/polypack/NOTICE share/doc/polypack/README.md
+  share/doc/polypack/LICENSE share/doc/polypack/NOTICE share/doc/polypack/README.md \
+  share/doc/polypack/CHANGELOG.md
 ROOT = $(DESTDIR)$(PREFIX)
 
 install: all
@@ -112,7 +116,7 @@ install: all
 	for plugin in $(PLUGINS); do install -m 644 $$plugin "$(ROOT)/lib" || exit; done
 	install -m 644 cmake/polypackConfig.cmake "$(ROOT)/lib/cmake/polypack"
 	sed 's/@VERSION@/$(VERSION)/' cmake/polypackConfigVersion.cmake.in > "$(ROOT)/lib/cmake/polypack/polypackConfigVersion.cmake"
-	install -m 644 LICENSE NOTICE README.md "$(ROOT)/share/doc/polypack"
+	install -m 644 LICENSE NOTICE README.md CHANGELOG.md "$(ROOT)/share/doc/polypack"
 	$(BUILD)/bin/polypack completions bash > "$(ROOT)/share/bash-completion/completions/polypack"
 	$(BUILD)/bin/polypack completions zsh > "$(ROOT)/share/zsh/site-functions/_polypack"
 	$(BUILD)/bin/polypack completions fish > "$(ROOT)/share/fish/vendor_completions.d/polypack.fish"

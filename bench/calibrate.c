@@ -174,12 +174,12 @@ PROBE(guards) {
   }
 }
 
-/* A block as large as a small panel, which the allocator's fastest lists do not hold. */
+/* A claim of the usual size takes up to 16 granules of a pool, each with an atomic exchange. */
 PROBE(allocations) {
+  static long owners[16];
   for (long step = 0; step < count; step++) {
-    void *block = malloc(64 << 10);
-    HIDE(block);
-    free(block);
+    for (int granule = 0; granule < 16; granule++) __sync_val_compare_and_swap(&owners[granule], 0, 1);
+    for (int granule = 0; granule < 16; granule++) __atomic_store_n(&owners[granule], 0, __ATOMIC_RELEASE);
   }
 }
 
