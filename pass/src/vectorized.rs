@@ -20,10 +20,8 @@ use std::collections::HashMap;
 
 /// For the header of each innermost loop that gets vectors, the loop that does most of its work.
 pub fn vectorized_loops(flow: &Flow) -> HashMap<usize, Vectorized> {
-    let innermost = |instruction| {
-        let header = flow.loop_of(flow.home(instruction)?)?;
-        flow.body(header).all(|block| flow.loop_of(block) == Some(header)).then_some(header)
-    };
+    let innermost =
+        |instruction| flow.loop_of(flow.home(instruction)?).filter(|&at| flow.is_innermost(at));
     let loops = flow.analyses.instructions().into_iter().map(innermost).collect_vec();
     let stem = |instruction: Value| loops[(instruction.line() as usize).checked_sub(1)?];
     let mut found = HashMap::new();
@@ -97,7 +95,7 @@ fn main_bodies<'c>(
     }
     let body = |(header, (iterations, number)): (usize, (u32, usize))| {
         let around = flow.body(flow.loop_of(number)?).map(|block| flow.blocks[block]).collect_vec();
-        let is_innermost = flow.children(flow.loop_of(number)).is_empty();
+        let is_innermost = flow.is_innermost(flow.loop_of(number)?);
         // A loop of just one vector has become a block of the loop around it.
         let blocks = if is_innermost { around } else { vec![flow.blocks[number]] };
         (is_innermost || iterations > 1).then_some((header, iterations, blocks))

@@ -12,7 +12,7 @@
   i64,        ; 1 the credit: the work that the winner gets before the next round
   [2 x i64],  ; 2 for the original and the plan, the ticks that 65,536 units of work take
   i64,        ; 3 the work of the plan's next sample
-  i64,        ; 4 the ticks of this round's samples
+  i64,        ; 4 the ticks of this round's samples, or of the runs before the first
   i64,        ; 5 the allowance: the work that the plan's samples may still lose
   i8,         ; 6 the winner: 0 for the original, 1 for the plan
   i8,         ; 7 the logarithm of the credit over the last round, or 0 before the first
@@ -102,6 +102,7 @@ entry:
 take:
   %at.credit = getelementptr %polypack.class, ptr %class, i32 0, i32 1
   %at.size = getelementptr %polypack.class, ptr %class, i32 0, i32 3
+  %at.spent = getelementptr %polypack.class, ptr %class, i32 0, i32 4
   %at.allowance = getelementptr %polypack.class, ptr %class, i32 0, i32 5
   %at.winner = getelementptr %polypack.class, ptr %class, i32 0, i32 6
   ; The first run of a version takes tens of thousands of cycles longer, which this much work repays.
@@ -110,6 +111,7 @@ take:
   store volatile i64 %tag, ptr %class
   store volatile i64 %credit, ptr %at.credit
   store volatile i64 0, ptr %at.size
+  store volatile i64 0, ptr %at.spent
   store volatile i64 0, ptr %at.allowance
   ; This also clears the three bytes after the winner.
   store volatile i32 %flags, ptr %at.winner
@@ -181,22 +183,26 @@ class.known:
   %is.first = icmp eq i8 %patience, 0
   br i1 %is.first, label %first, label %done
 
-; The favourite must first run 16 times as long as the other's sample is expected to take. A sample that
-; is short anyway is not put off for a gain beyond 8, which may not be real.
+; A sample of the other version should take a sixteenth of this run at most, by the estimate. Failing that, the
+; favourite's runs are timed until they add up to four such samples: a plan that is slower than it has promised
+; to be is soon put to the test.
 first:
-  store volatile i8 3, ptr %at.patience
   %winner = load volatile i8, ptr %at.winner
   %favours.plan = icmp ne i8 %winner, 0
   %gain = load i64, ptr %at.gain
-  %is.short = icmp slt i64 %sample, 1048576
-  %modest = call i64 @llvm.smin.i64(i64 %gain, i64 8)
-  %believed = select i1 %is.short, i64 %modest, i64 %gain
-  %factor = select i1 %favours.plan, i64 %believed, i64 1
+  %factor = select i1 %favours.plan, i64 %gain, i64 1
   %cost = mul i64 %sample, %factor
-  %wait = shl i64 %cost, 4
-  %must.wait = icmp sgt i64 %wait, %whole
-  %credit = select i1 %must.wait, i64 %wait, i64 0
+  %sixteenth = ashr i64 %whole, 4
+  %is.cheap = icmp sle i64 %cost, %sixteenth
+  %at.spent = getelementptr %polypack.class, ptr %class, i32 0, i32 4
+  %spent = load volatile i64, ptr %at.spent
+  %quarter = ashr i64 %spent, 2
+  %is.repaid = icmp sle i64 %sample, %quarter
+  %is.due = or i1 %is.cheap, %is.repaid
+  %credit = select i1 %is.due, i64 0, i64 %whole
+  %new.patience = select i1 %is.due, i8 3, i8 0
   store volatile i64 %credit, ptr %at.credit
+  store volatile i8 %new.patience, ptr %at.patience
   br label %done
 
 done:
@@ -258,6 +264,8 @@ entry:
   %at.class = getelementptr %polypack.session, ptr %session, i32 0, i32 10
   %at.is.sample = getelementptr %polypack.session, ptr %session, i32 0, i32 11
   %class = load ptr, ptr %at.class
+  %at.spent = getelementptr %polypack.class, ptr %class, i32 0, i32 4
+  %spent = load volatile i64, ptr %at.spent
   %flag = load i64, ptr %at.is.sample
   %is.sample = icmp ne i64 %flag, 0
   br i1 %is.sample, label %sample, label %settled
@@ -267,6 +275,8 @@ settled:
   %credit = load volatile i64, ptr %at.credit
   %left = sub i64 %credit, %work
   store volatile i64 %left, ptr %at.credit
+  %so.far = add i64 %spent, %ticks
+  store volatile i64 %so.far, ptr %at.spent
   ret void
 
 sample:
@@ -284,13 +294,11 @@ sample:
 
   %version = zext i1 %is.plan to i64
   %at.rate = getelementptr %polypack.class, ptr %class, i32 0, i32 2, i64 %version
-  %at.spent = getelementptr %polypack.class, ptr %class, i32 0, i32 4
   %at.samples = getelementptr %polypack.class, ptr %class, i32 0, i32 8
   %samples = load volatile i8, ptr %at.samples
   %more = add i8 %samples, 1
   store volatile i8 %more, ptr %at.samples
   %is.opening = icmp eq i8 %samples, 0
-  %spent = load volatile i64, ptr %at.spent
   %earlier = select i1 %is.opening, i64 0, i64 %spent
   %total = add i64 %earlier, %time
   store volatile i64 %total, ptr %at.spent

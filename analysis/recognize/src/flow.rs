@@ -86,6 +86,10 @@ impl<'c> Flow<'c> {
         self.nodes[block].end > 0
     }
 
+    pub fn is_innermost(&self, header: usize) -> bool {
+        self.body(header).all(|block| self.loop_of(block) == Some(header))
+    }
+
     pub fn loop_of(&self, block: usize) -> Option<usize> {
         self.nodes[block].loops.last().copied()
     }

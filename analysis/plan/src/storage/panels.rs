@@ -17,6 +17,7 @@ use itertools::Itertools;
 use polypack_model::plan::{Buffer, Layout, Loop, Node};
 use polypack_model::{ArrayId, BufferId, IndexVec, Memory, Preparation};
 use polypack_presburger::Result;
+use polypack_presburger::kernel::Affine;
 
 /// A copy is made for a loop that is expected to use it at least so many times.
 const LEAST_USES: f64 = 3.0;
@@ -32,13 +33,24 @@ impl Storage<'_> {
         }
         let uses = self.uses(std::slice::from_ref(&node));
         for seed in uses.iter().filter(|each| self.wants_panel(each, depth)) {
-            // Neighbouring elements, as of a stencil, share a panel.
+            // Neighbouring elements, as of a stencil, share a panel. But a vector that is shifted along
+            // its lanes would lie across two of the panel's strips.
+            let levels = &seed.draft.levels;
+            let is_in_strips = |&lanes: &usize| {
+                let mut outer = levels[depth..].iter().filter(|level| !level.role.is_in_tile());
+                outer.any(|level| level.source == levels[lanes].source)
+            };
+            let cut = seed.draft.lanes_level().filter(is_in_strips).map(|at| seed.draft.column(at));
+            let is_near = |(theirs, mine): (&Affine, &Affine)| match cut {
+                Some(lanes) if mine.uses(lanes) => theirs == mine,
+                _ => theirs.linear() == mine.linear(),
+            };
             let is_alike = |other: &Use| {
                 let pairs =
                     other.touch.element.subscripts.iter().zip(&seed.touch.element.subscripts);
                 (other.touch.element.memory, other.location) == (seed.touch.element.memory, None)
                     && other.draft.runs_beside(seed.draft)
-                    && pairs.into_iter().all(|(theirs, mine)| theirs.linear() == mine.linear())
+                    && pairs.into_iter().all(is_near)
             };
             let seeds = uses.iter().filter(|other| is_alike(other)).cloned().collect();
             if let Some(served) = self.closure(seeds, &uses, depth, is_alike)?
