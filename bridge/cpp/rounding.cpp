@@ -2,11 +2,13 @@
 
 #include "bridge.h"
 
+#include "llvm/IR/DIBuilder.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DiagnosticHandler.h"
 #include "llvm/IR/IRBuilder.h"
 #include "llvm/IR/InstIterator.h"
 #include "llvm/IR/IntrinsicInst.h"
+#include "llvm/IR/Module.h"
 
 using namespace llvm;
 
@@ -51,9 +53,14 @@ void polypack_fence(Instruction *value) {
 void polypack_number_lines(Function *copy) {
   stripDebugInfo(*copy);
   LLVMContext &context = copy->getContext();
+  // The verifier wants a compile unit, which must not be listed in the program's module.
+  Module scratch("", context);
+  DIBuilder builder(scratch);
+  DIFile *file = builder.createFile("copy", "");
+  DICompileUnit *unit = builder.createCompileUnit(dwarf::DW_LANG_C, file, "", true, "", 0);
   DISubprogram *scope =
       DISubprogram::getDistinct(context, nullptr, "", "", nullptr, 0, nullptr, 0, nullptr, 0, 0,
-                                DINode::FlagZero, DISubprogram::SPFlagDefinition, nullptr);
+                                DINode::FlagZero, DISubprogram::SPFlagDefinition, unit);
   unsigned line = 0;
   for (Instruction &each : instructions(*copy))
     each.setDebugLoc(DILocation::get(context, ++line, 0, scope));

@@ -23,9 +23,9 @@ libraries += [OPENMP] * ("threads=" in os.environ.get("POLYPACK_OPTIONS", ""))
 plain, ours, hook = Path(f"{scratch}.plain"), Path(f"{scratch}.ours"), Path(f"{scratch}.hook.o")
 run(f"clang-{llvm}", *[flag for flag in flags if flag == "-m32"], "-c", HERE / "taken.c", "-o", hook)
 run(f"clang-{llvm}", "-w", *flags, "-O0", "-fno-openmp", source, hook, *libraries, "-o", plain)
-Build(llvm, tuple(flags), os.environ.get("POLYPACK_OPTIONS", "")).instrumented(
-    Path(source), ours, hook, *libraries
-)
+# Which version runs must not depend on the clock here.
+options = "choose=estimate;" + os.environ.get("POLYPACK_OPTIONS", "")
+Build(llvm, tuple(flags), options).instrumented(Path(source), ours, hook, *libraries)
 for argument in [[each] for each in arguments] or [[]]:
     expected, output = run(plain, *argument), run(ours, *argument)
     print(output, end="")

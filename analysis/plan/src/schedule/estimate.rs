@@ -171,7 +171,11 @@ fn computing(core: Core, node: &Node<Profile>, depth: usize, shape: &Shape) -> f
         }
         _ => scalar,
     };
-    let known = level.source.and_then(|source| *core.vectorized.get(source.index())?);
+    // A plan's loop fares as the program's does, if it is still that one loop with nothing inside.
+    let is_as_written =
+        |part: &&Profile| matches!(&part.levels[depth..], [own] if own.source == level.source);
+    let source = level.source.filter(|_| parts.iter().all(is_as_written));
+    let known = source.and_then(|source| *core.vectorized.get(source.index())?);
     let seen = known.map_or(f64::INFINITY, |Vectorized { iterations: together, cycles }| {
         // Straight-line vectors still wait for what the last iteration has stored.
         if together == 1.0 {

@@ -138,7 +138,10 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let is_only_split = packed.is_empty() && is_only_split(scop, &best.decisions);
     let allocation = if is_only_split { 0.0 } else { machine::ALLOCATION };
     let new_cycles = |shape: &Shape| {
-        estimate.cycles(shape) + guard(shape) + allocation + planner.cold_start(&best.tree, shape)
+        estimate.cycles_on(usual, shape)
+            + guard(shape)
+            + allocation
+            + planner.cold_start(&best.tree, shape)
     };
     let is_forced = goal.schedule == Mode::Always && !best.decisions.is_empty()
         || goal.linearize == Mode::Always && !packed.is_empty();
@@ -175,6 +178,7 @@ pub fn schedule(scop: &Scop, original: &Scop, goal: Goal, budget: &Budget) -> Re
     let instances: f64 =
         nests.map(|draft| estimate::runs(&draft.levels, &planner.sizes.typical)).sum();
     let original_cycles_each = Some(original_cycles / instances);
+    best.cycles = best.cycles.min(estimate.cycles_on(usual, &planner.sizes.typical));
     let chosen = planner.finish(best, packed, pays, original_cycles)?;
     verdict.chosen = chosen.map(|chosen| Chosen { original_cycles_each, ..chosen });
     Ok(verdict)
