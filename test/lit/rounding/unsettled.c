@@ -2,9 +2,12 @@
 // REQUIRES: x86-64
 // RUN: %remarks -O3 -march=haswell -ffp-contract=fast -fno-math-errno -fveclib=libmvec %s 2>&1 | FileCheck %s
 // RUN: %remarks -O3 --target=aarch64-linux-gnu %s 2>&1 | FileCheck %s --check-prefix=ARM
+// RUN: %remarks -O2 -march=haswell -ffp-contract=fast -flto %s 2>&1 | FileCheck %s --check-prefix=LINKED
 float expf(float);
 #define EACH(i, n) for (int i = 0; i < (n); i++)
 
+// The linker may unroll it for constant sizes, and part the products from their sums.
+// LINKED: plain build rounds line [[@LINE+3]]: later passes may or may not fuse
 // CHECK-DAG: unsettled.c:[[@LINE+2]]:{{.*}} in vector lanes
 void settled(int n, double *restrict c, const double *a) {
   EACH(i, n) EACH(k, n) EACH(j, n) c[i * n + j] += a[i * n + k] * a[k * n + j];

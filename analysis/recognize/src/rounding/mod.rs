@@ -60,8 +60,10 @@ impl<'f, 'c> Rounding<'f, 'c> {
         };
         let disturbed =
             || self.disturbed.get_or_init(|| rehearsal::disturbed_sums(self.flow.analyses, fuser));
-        match own.into_iter().chain(later).filter(is_at_risk).find(|sum| disturbed().contains(sum))
-        {
+        // The linker runs those passes again, after inlining, with sizes that may then be constants.
+        let is_linked = is_linked_as_bitcode(self.flow.analyses);
+        let is_unsettled = |sum: &Value| is_linked || disturbed().contains(sum);
+        match own.into_iter().chain(later).filter(is_at_risk).find(is_unsettled) {
             Some(sum) => refuse(sum, Doubt::Fusion),
             None => Ok(()),
         }

@@ -90,6 +90,15 @@ fn adds_two_products(sum: Value) -> bool {
         && sum.operands().iter().all(|term| term.opcode() == Some(LLVMFMul))
 }
 
+/// Whether a vector becomes part of a longer one. The back end may then make one long sum of several, and
+/// leave their products behind.
+fn is_concatenated(sum: Value) -> bool {
+    let lanes = |vector: Value| vector.basic().into_vector_value().get_type().get_size();
+    let is_longer =
+        |user: Value| user.opcode() == Some(LLVMShuffleVector) && lanes(user) > lanes(sum);
+    sum.basic().is_vector_value() && sum.users().into_iter().any(is_longer)
+}
+
 /// The line and the form of each sum.
 fn sums(function: Analyses, fuser: Fuser) -> Vec<(u32, Form)> {
     let form =
@@ -97,6 +106,7 @@ fn sums(function: Analyses, fuser: Fuser) -> Vec<(u32, Form)> {
         {
             (LLVMFAdd | LLVMFSub, _) => Some(match fuser.fusion(instruction) {
                 Fusion::None => Form::Apart,
+                Fusion::Fused(_) if is_concatenated(instruction) => Form::Unknown,
                 Fusion::Fused(fused) => Form::FusedWith(fused.product.line()),
                 Fusion::Unknown => Form::Unknown,
             }),
