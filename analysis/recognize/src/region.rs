@@ -40,8 +40,6 @@ pub struct Outline<'c> {
     pub blocks: Vec<Block<'c>>,
     /// The branches that close its loops.
     pub back_edges: Vec<Value<'c>>,
-    /// Those among them that close innermost loops.
-    pub innermost: Vec<Value<'c>>,
     /// The branches of its side exits, each with the number of the successor that leaves.
     pub side_exits: Vec<(Value<'c>, usize)>,
 }
@@ -186,13 +184,7 @@ impl Region {
     }
 
     pub fn outline<'c>(&self, flow: &Flow<'c>) -> Outline<'c> {
-        let closing = |is_wanted: &dyn Fn(usize) -> bool| {
-            let headers = self.headers(flow).into_iter().filter(|&header| is_wanted(header));
-            headers
-                .flat_map(|header| flow.latches(header))
-                .map(|latch| terminator(flow.blocks[latch]))
-                .collect()
-        };
+        let latches = self.headers(flow).into_iter().flat_map(|header| flow.latches(header));
         let side_exit = |&(from, to): &Edge| {
             (terminator(flow.blocks[from]), usize::from(flow.nodes[from].successors[0] != to))
         };
@@ -202,8 +194,7 @@ impl Region {
                 _ => Entry::After(flow.blocks[self.start()]),
             },
             blocks: self.blocks.iter().map(|&block| flow.blocks[block]).collect(),
-            back_edges: closing(&|_| true),
-            innermost: closing(&|header| flow.is_innermost(header)),
+            back_edges: latches.map(|latch| terminator(flow.blocks[latch])).collect(),
             side_exits: self.side_exits.iter().map(side_exit).collect(),
         }
     }

@@ -15,7 +15,7 @@ use polypack_model::Expr;
 use polypack_recognize::Architecture;
 
 /// A short loop that happens to straddle two lines of code can take nearly twice as long.
-pub const CODE_ALIGNMENT: u32 = 64;
+const CODE_ALIGNMENT: u32 = 64;
 /// A loop that writes more vectors than this in each iteration needs most of the registers.
 const CROWDED: usize = 8;
 /// LLVM takes each loop to run 32 times, so the edges of a tile, which are nested deeper, would get

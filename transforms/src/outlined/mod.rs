@@ -36,11 +36,11 @@ pub use frame::needs_pool;
 use frame::{Argument, Frame, Job};
 use itertools::Itertools;
 use polypack_bridge::inkwell::values::FunctionValue;
-use polypack_bridge::{Analyses, Value, align_loop, locate, terminator};
+use polypack_bridge::{Analyses, Value, locate, terminator};
 use polypack_codegen::{Code, Step};
 use polypack_model::{IndexVec, OutputId, Scop, ValueType};
 use polypack_plan::{Inspection, Threads};
-use polypack_recognize::{Architecture, Computation, Model};
+use polypack_recognize::{Computation, Model};
 use results::Comparison;
 pub use team::can_use_threads;
 use trial::{OPEN_END, Session};
@@ -76,14 +76,6 @@ pub fn rewrite<'c>(
 ) -> Built<Option<Fallback<'c>>> {
     let rewrite @ Rewrite { model, computation, .. } = versions[0];
     let Some(bypass) = Bypass::around(&model.outline, computation) else { return Ok(None) };
-    // The guard moves the original loops, which must not lose by where they come to lie.
-    if Architecture::of(analyses).is_x86() {
-        model
-            .outline
-            .innermost
-            .iter()
-            .for_each(|&branch| align_loop(branch, loops::CODE_ALIGNMENT));
-    }
     let start = bypass.entry.block().expect("it is an instruction");
 
     let mut guard = Guard::new(analyses, model, counters, bypass.entry, bypass.original)?;
